@@ -1,0 +1,75 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+CLVLIB := $(BIN)/python -m clvlib
+# Names or paths, as in: make refresh NOTEBOOKS="01_toy_model 02_principal_angles"
+NOTEBOOKS ?=
+SOURCES = $(if $(NOTEBOOKS),$(patsubst %,notebooks/%.py,$(basename $(notdir $(NOTEBOOKS)))),notebooks)
+CELL_TIMEOUT ?= 3600
+
+.PHONY: all install paper publish sweep lab test lint test-unit test-notebooks \
+	test-notebooks-generic refresh bench pins help
+
+all: $(INSTALLED) ## Run the notebooks and build the book, in build/
+	$(CLVLIB) reproduce --out build
+
+install: $(INSTALLED) ## Only create .venv from the pinned versions
+
+$(INSTALLED): pyproject.toml requirements.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.11")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --requirement requirements.txt --editable .
+	touch $@
+
+paper: $(INSTALLED) ## The same at the paper's scale, in build/paper/
+	$(CLVLIB) reproduce --scale paper --out build/paper
+
+publish: $(INSTALLED) ## Copy the figures and claims of a finished `make paper` into docs/
+	$(CLVLIB) publish build/paper docs
+
+sweep: $(INSTALLED) ## Run the example sweeps, in build/sweeps/
+	@status=0; for file in notebooks/sweeps/*.yaml; do \
+		$(CLVLIB) sweep "$$file" --out "build/sweeps/$$(basename "$$file" .yaml)"; \
+		case $$? in 0) ;; 130) exit 130 ;; *) status=1 ;; esac; \
+	done; exit $$status
+
+lab: $(INSTALLED) ## Install JupyterLab and open the notebooks
+	$(BIN)/python -m pip install --quiet --requirement requirements.txt --editable '.[lab]'
+	$(BIN)/jupyter lab notebooks
+
+test: lint test-unit test-notebooks ## Lint, types, unit tests and notebooks
+
+lint: $(INSTALLED) ## ruff and mypy
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+test-unit: $(INSTALLED) ## Unit and property tests
+	$(BIN)/python -m pytest -q
+
+test-notebooks: $(INSTALLED) ## Pair check and strict nbval
+	$(CLVLIB) check $(SOURCES)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q --nbval --nbval-current-env \
+		--nbval-cell-timeout $(CELL_TIMEOUT) -o python_files= $(SOURCES:.py=.ipynb)
+
+test-notebooks-generic: ## The same, compiled for a CPU with no vector extensions
+	NUMBA_CPU_NAME=generic $(MAKE) test-notebooks
+
+refresh: $(INSTALLED) ## Rebuild the executed .ipynb files from the .py (NOTEBOOKS=... for some)
+	$(CLVLIB) refresh $(SOURCES)
+
+bench: $(INSTALLED) .venv-peers/.installed ## Benchmarks, against peers installed in .venv-peers
+	$(BIN)/python tests/benchmarks/run.py
+	$(BIN)/python tests/benchmarks/sweep_cost.py
+
+.venv-peers/.installed: tests/benchmarks/peers.txt
+	test -x .venv-peers/bin/pip || $(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --quiet --requirement $<
+	touch $@
+
+pins: ## Bring requirements.txt in step with pyproject.toml (needs uv on PATH)
+	uv pip compile pyproject.toml --extra dev --extra distributed --universal --python-version 3.11 \
+		--no-annotate --custom-compile-command "make pins" --quiet --output-file requirements.txt
+
+help: ## This list
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-23s %s\n", $$1, $$2}' Makefile

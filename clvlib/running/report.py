@@ -1,0 +1,161 @@
+"""What a notebook hands back: figures, key numbers, claims and data files."""
+
+import base64
+import io
+import json
+import os
+import re
+import sys
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from clvlib.errors import InputError
+from clvlib.running.parameters import settle_parameters
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+OUTPUT_VARIABLE = "CLVLIB_OUT"
+SAVED_DPI = 150
+INLINE_DPI = 80
+
+
+def start(name: str, namespace: dict[str, Any]) -> "Report":
+    """Check and convert a notebook's parameters, and return its report.
+
+    Parameters
+    ----------
+    name : str
+        The notebook's name.
+    namespace : dict
+        The notebook's ``globals()``, in the cell after the one tagged ``parameters``.
+    """
+    settle_parameters(namespace)
+    folder = os.environ.get(OUTPUT_VARIABLE)
+    return Report(name, Path(folder).absolute() if folder else None)
+
+
+class Report:
+    """Shows a notebook's results, and writes them to `folder` if there is one."""
+
+    def __init__(self, name: str, folder: Path | None = None) -> None:
+        self.name = _file_name(name)
+        self.folder = folder
+        self.numbers: dict[str, Any] = {}
+        self.claims: list[dict[str, str]] = []
+        self._scratch: tempfile.TemporaryDirectory[str] | None = None
+        self._save()
+
+    def figure(self, figure: "Figure", name: str, /, **arrays: Any) -> None:
+        """Show and close a figure; save it as PNG and PDF, with the arrays behind it."""
+        import matplotlib.pyplot as plt
+
+        _file_name(name)
+        data: dict[str, Any] = {key: _plain_array(key, array) for key, array in arrays.items()}
+        dpi = SAVED_DPI if self.folder else INLINE_DPI
+        png = io.BytesIO()
+        figure.savefig(png, format="png", dpi=dpi, bbox_inches="tight", facecolor="white")
+        if self.folder:
+            stem = _made(self.folder / "figures") / name
+            Path(f"{stem}.png").write_bytes(png.getvalue())
+            undated = {"CreationDate": None}
+            figure.savefig(f"{stem}.pdf", dpi=dpi, bbox_inches="tight", metadata=undated)
+            if data:
+                np.savez(self.path(f"{name}.npz"), **data)
+        plt.close(figure)
+        ipython = sys.modules.get("IPython")
+        if ipython and ipython.get_ipython():
+            from IPython.display import display
+
+            image = base64.b64encode(small_png(png.getvalue())).decode()
+            display({"image/png": image, "text/plain": f"<Figure {name}>"}, raw=True)
+
+    def record(self, /, **numbers: Any) -> None:
+        """Keep key numbers, each of which becomes a column of a sweep's summary."""
+        for key, value in numbers.items():
+            self.numbers[key] = None if value is None else _plain_array(key, value).tolist()
+        self._save()
+
+    def claim(
+        self, statement: str, *, paper: str, rerun: str, criterion: str, holds: bool, where: str
+    ) -> None:
+        """Print a statement of the paper beside the rerun's result, and keep it for claims.csv."""
+        if not isinstance(holds, bool | np.bool_):
+            raise InputError(f"holds must be True or False, not {holds!r:.80}")
+        verdict = "agrees" if holds else "differs"
+        self.claims.append(
+            {
+                "notebook": self.name,
+                "where": where,
+                "statement": statement,
+                "paper": paper,
+                "rerun": rerun,
+                "criterion": criterion,
+                "verdict": verdict,
+            }
+        )
+        self._save()
+        print(
+            f"{verdict.upper()}: {statement} ({where})\n"
+            f"  paper:     {paper}\n  rerun:     {rerun}\n  criterion: {criterion}"
+        )
+
+    def path(self, name: str) -> Path:
+        """Return where to write the data file, or folder, of this name."""
+        if self.folder:
+            folder = self.folder / "data"
+        elif "PYTEST_CURRENT_TEST" in os.environ:  # nbval must leave the checkout clean.
+            self._scratch = self._scratch or tempfile.TemporaryDirectory(prefix="clvlib-")
+            folder = Path(self._scratch.name)
+        else:
+            folder = Path("results")
+        return _made(folder) / _file_name(name)
+
+    def _save(self) -> None:
+        if self.folder:
+            text = json.dumps({"numbers": self.numbers, "claims": self.claims}, indent=1)
+            (_made(self.folder / "reports") / f"{self.name}.json").write_text(text)
+
+
+def read_reports(folder: Path) -> tuple[dict[str, Any], list[dict[str, str]]]:
+    """Return the key numbers and the claims that were written to an output folder."""
+    numbers, claims = {}, []
+    for path in sorted(folder.glob("reports/*.json")):
+        report = json.loads(path.read_text())
+        numbers.update(report["numbers"])
+        claims.extend(report["claims"])
+    return numbers, claims
+
+
+def small_png(png: bytes) -> bytes:
+    """Return the picture in a palette of colours, at about a third of the size."""
+    from PIL import Image
+
+    picture = Image.open(io.BytesIO(png)).convert("RGB")
+    smaller = io.BytesIO()
+    picture.quantize(256, Image.Quantize.MAXCOVERAGE).save(smaller, "png")
+    return smaller.getvalue()
+
+
+def _plain_array(name: str, value: Any) -> np.ndarray:
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind in "biufU":
+            return array
+    except ValueError:
+        pass
+    raise InputError(f"{name} must be a real number, text, or a rectangular array of them")
+
+
+def _file_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w .=+-]*", name):
+        raise InputError(f"{name!r} must be a plain file name, with no folder in it")
+    return name
+
+
+def _made(folder: Path) -> Path:
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder

@@ -1,0 +1,118 @@
+"""Convert a parameter's value to its declared type, by parsing and never by evaluating."""
+
+import math
+import re
+from fractions import Fraction
+from numbers import Integral, Real
+from types import NoneType
+from typing import Any, get_args, get_origin
+
+from clvlib.errors import InputError
+from clvlib.running.plain_yaml import DECIMAL_COMMA, Unquoted, parse_yaml
+
+_DECIMAL = r"[-+]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?"
+_NUMBER = re.compile(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL}))?")
+_TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_NONE = {"none", "null", "~"}
+_EXPECTED = {
+    bool: "true or false",
+    int: "a whole number",
+    float: "a finite number, such as 0.15, 1e7 or 1/6",
+    str: "text",
+    list: "a list, such as [0, 0.5]",
+    dict: "names with values, such as {a: 1}",
+}
+
+
+def convert(value: Any, kind: Any, name: str) -> Any:
+    """Return `value` as a `kind`, such as `list[float] | None`, or raise `InputError`."""
+    if isinstance(value, Unquoted):
+        if not value:
+            raise InputError(f'{name} has no value; write None for none, or "" for empty text')
+        if value.half_of and kind not in (int, str):
+            raise InputError(f"{name}: {DECIMAL_COMMA.format(value.half_of)}")
+    if kind is Any:
+        return _guess(value, name)
+    container, members = get_origin(kind) or kind, get_args(kind)
+    if container in (list, dict):
+        return _collection(value, container, members[-1] if members else Any, name)
+    if members:
+        return _first_that_fits(value, members, name)
+    if kind is str and isinstance(value, str | Real) and not isinstance(value, bool):
+        return str(value)
+    if kind is bool and (word := str(value).strip().lower()) in {*_TRUTH, "0", "1"}:
+        return _TRUTH.get(word, word == "1")
+    if kind in (int, float) and (number := exact_number(value)) is not None:
+        if kind is float:
+            return float(number)
+        if number.denominator == 1:
+            return int(number)
+    if kind in (int, float) and isinstance(value, str) and re.search(r"\d,\d", value):
+        raise InputError(f"{name}: {DECIMAL_COMMA.format(value)}")
+    raise _wrong_type(value, kind, name)
+
+
+def exact_number(value: Any) -> Fraction | None:
+    """Return the number that `value` is or spells, or None unless a float can hold it."""
+    if isinstance(value, bool) or not isinstance(value, str | Real):
+        return None
+    text = str(value if isinstance(value, str | Integral) else float(value))
+    match = _NUMBER.fullmatch(text.strip().replace("−", "-")) if len(text) < 400 else None
+    if not match:
+        return None
+    try:
+        number = Fraction(match[1]) / Fraction(match[2] or 1)
+        return number if math.isfinite(number) else None
+    except (ZeroDivisionError, OverflowError):
+        return None
+
+
+def _wrong_type(value: Any, kind: Any, name: str) -> InputError:
+    return InputError(f"{name} must be {_EXPECTED[kind]}, not {value!r:.80}")
+
+
+def _collection(value: Any, container: type, member: Any, name: str) -> Any:
+    if isinstance(value, str):
+        try:
+            value = parse_yaml(str(value))
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if container is list and isinstance(value, list | tuple):
+        return [convert(item, member, f"{name}[{i}]") for i, item in enumerate(value)]
+    if container is dict and isinstance(value, dict):
+        return {str(key): convert(item, member, f"{name}.{key}") for key, item in value.items()}
+    raise _wrong_type(value, container, name)
+
+
+def _first_that_fits(value: Any, kinds: tuple[Any, ...], name: str) -> Any:
+    may_spell_none = isinstance(value, str if str not in kinds else Unquoted)
+    if NoneType in kinds and (value is None or may_spell_none and value.lower() in _NONE):
+        return None
+    # Text fits anything, so it is tried last.
+    *others, last = sorted((k for k in kinds if k is not NoneType), key=lambda k: k is str)
+    for kind in others:
+        try:
+            return convert(value, kind, name)
+        except InputError:
+            if float in kinds and getattr(value, "half_of", None):
+                raise
+    return convert(value, last, name)
+
+
+def _guess(value: Any, name: str) -> Any:
+    """Read a value that has no declared type as a person would."""
+    if isinstance(value, list | dict):
+        return _collection(value, type(value), Any, name)
+    if not isinstance(value, Unquoted):
+        return value
+    if value.lower() in _NONE:
+        return None
+    if value.lower() in ("true", "false"):
+        return value.lower() == "true"
+    if re.fullmatch(r"[-+−]?\d+,\d+", value):
+        raise InputError(f"{name}: {DECIMAL_COMMA.format(value)}")
+    if (number := exact_number(value)) is None:
+        return str(value)
+    return float(number) if re.search(r"[./eE]", value) else int(number)
