@@ -1,0 +1,1 @@
+"""The four phases of Ginelli's algorithm, the tests that stop its transients, and results."""

@@ -1,0 +1,87 @@
+"""Which neighbouring vectors belong to different subspaces.
+
+A boundary j lies between vectors j and j + 1, counted from 1. The last boundary is always k.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..errors import ConvergenceError, InputError
+from ..inputs import whole
+from .checks import digits_lost, is_at_rest
+from .run import Run
+
+
+class Splitting:
+    """The boundaries that the transients wait for: given by the user, or found on the way."""
+
+    def __init__(self, run: Run, multiplicities: Any) -> None:
+        self._run, self.given = run, multiplicities is not None
+        self.zero_pair = None  # the boundary that was left out on theoretical grounds
+        if self.given:
+            self.boundaries = self._from_multiplicities(multiplicities)
+            return
+        self.boundaries = list(range(1, run.k + 1))
+        middle = run.n // 2
+        # At an equilibrium nothing forces an exponent to vanish.
+        if run.system.conservative and middle <= run.k and not is_at_rest(run, run.x0, 0):
+            if middle == run.k:
+                raise InputError(
+                    f"k={middle} cuts through the center subspace, the two zero exponents of a "
+                    f"Hamiltonian orbit: use {f'k={middle - 1} or ' * (middle > 1)}k={middle + 1}"
+                )
+            self.boundaries.remove(middle)
+            self.zero_pair = middle
+
+    def _from_multiplicities(self, multiplicities: Any) -> list[int]:
+        if not isinstance(multiplicities, Iterable) or isinstance(multiplicities, str):
+            raise InputError(
+                f"multiplicities must be a list like [1, 2, 1], not {multiplicities!r}"
+            )
+        sizes = [whole("each of multiplicities", size) for size in multiplicities]
+        ends, k, n = np.cumsum(sizes).tolist(), self._run.k, self._run.n
+        if not k <= sum(sizes) <= n:
+            wanted = f"{n}" if k == n else f"k={k}, or to at most N={n}"
+            raise InputError(f"multiplicities {sizes} add up to {sum(sizes)}, not to {wanted}")
+        if k not in ends:
+            after = next(end for end in ends if end > k)
+            raise InputError(
+                f"k={k} cuts through a subspace of multiplicities {sizes}: use k={after}"
+            )
+        return [end for end in ends if end <= k]
+
+    @property
+    def multiplicities(self) -> tuple[int, ...]:
+        return tuple(np.diff([0, *self.boundaries]).tolist())
+
+    def give_up(self, phase: str, stuck: dict[int, float], count: int, tolerance: float) -> None:
+        """Merge across the boundaries whose Delta is `stuck`, if that is ours to decide."""
+        run, k = self._run, self._run.k
+        gaps = ", ".join(
+            f"{j} and {j + 1} (Delta = {delta:.1e})" for j, delta in list(stuck.items())[:6]
+        )
+        problem = (
+            f"the {phase} transient did not converge to {tolerance:g} in {count * run.interval:g} "
+            f"time units, at the gap between exponents {gaps}{' and more' * (len(stuck) > 6)}"
+        )
+        longer = "raise max_transient" if run.system.length is None else "supply more matrices"
+        if lost := digits_lost(run):
+            problem += f". Also, {lost}"
+        if self.given:
+            raise ConvergenceError(
+                f"{problem}. If they are equal, as on a regular orbit, change or omit "
+                f"multiplicities; if they are only close, {longer}"
+            )
+        if k in stuck:
+            raise ConvergenceError(
+                f"{problem}. If they are equal, k={k} cuts through a degenerate subspace: change "
+                f"k. If they are only close, {longer}"
+            )
+        self.boundaries = [j for j in self.boundaries if j not in stuck]
+        run.doubts.append(
+            f"{problem}. Such neighbours are returned as one subspace, so the multiplicities are "
+            f"{self.multiplicities}. If they are equal, as on a regular orbit, pass these "
+            f"multiplicities to save the wait; if they are only close, {longer}"
+        )

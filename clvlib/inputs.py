@@ -1,0 +1,59 @@
+"""Checks on the numbers that users pass in."""
+
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+
+from .errors import InputError
+
+
+def real(name: str, value: Any) -> float:
+    """`value` as a finite float."""
+    try:
+        if isinstance(value, str | bytes | bool | np.bool_) or np.iscomplexobj(value):
+            raise TypeError
+        number = float(value)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be a real number, not {value!r}") from None
+    if not math.isfinite(number):
+        raise InputError(f"{name} must be finite, not {number}")
+    return number
+
+
+def positive(name: str, value: Any, or_zero: bool = False) -> float:
+    number = real(name, value)
+    if number < 0 or (number == 0 and not or_zero):
+        raise InputError(f"{name} must be {'zero or ' * or_zero}positive, not {number:g}")
+    return number
+
+
+def whole(name: str, value: Any, least: int = 1, most: float = math.inf) -> int:
+    """`value` as an int within limits; 1e7 counts as one."""
+    exact = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    number = int(value) if exact else real(name, value)
+    if number != int(number) or not least <= number <= most:
+        limits = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
+        raise InputError(f"{name} must be a whole number {limits}, not {value!r}")
+    return int(number)
+
+
+def real_array(name: str, values: Any) -> np.ndarray:
+    """`values` as an array of finite floats."""
+    try:
+        if np.iscomplexobj(values) or np.ma.is_masked(values):
+            raise TypeError
+        array = np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must hold real numbers only, not {values!r:.80}") from None
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} must be finite, but it holds {array[~np.isfinite(array)][0]}")
+    return array
+
+
+def switch(name: str, value: Any) -> bool:
+    """`value` as a bool. Text is refused, because "false" would count as true."""
+    if not isinstance(value, int | np.bool_) or value not in (0, 1):
+        raise InputError(f"{name} must be True or False, not {value!r}")
+    return bool(value)

@@ -1,0 +1,1 @@
+"""numba building blocks: vector lanes, Gram-Schmidt, back-substitution and their cache."""

@@ -1,0 +1,74 @@
+"""Compile a kernel for given constants, through a disk cache that cannot go stale.
+
+A kernel is a plain function whose module has placeholder constants, such as a dimension. It is
+copied with the constants filled in and named after a hash of all that shapes its machine code.
+Each cache file therefore holds one version of one function, and processes that race to write it
+write the same thing.
+"""
+
+import functools
+import hashlib
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from types import FunctionType
+from typing import Any, TypeVar
+
+import llvmlite
+import numba
+from numba.core.registry import cpu_target
+
+F = TypeVar("F", bound=Callable[..., Any])
+_OPTIONS = {"error_model": "numpy", "_nrt": False}  # kernels neither raise nor allocate
+_compiled: dict[str, Any] = {}
+
+
+def inlined(function: F) -> F:
+    """Mark a helper of a kernel. It sees the same constants, and is compiled into its caller."""
+    function.is_inlined = True  # type: ignore[attr-defined]
+    return function
+
+
+def _environment() -> str:
+    package = Path(__file__).parent.parent
+    files = sorted([*package.glob("kernels/*.py"), *package.glob("systems/*.py")])
+    sources = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+    return f"{sources} {sys.version} {numba.__version__} {llvmlite.__version__}"
+
+
+_ENVIRONMENT = _environment()  # read on import, so that it describes the code that is running
+
+
+@functools.cache
+def _cpu() -> str:
+    return str(cpu_target.target_context.codegen().magic_tuple())
+
+
+def _copy(function: Any, constants: dict[str, Any], suffix: str) -> FunctionType:
+    namespace = function.__globals__ | constants
+    for name in function.__code__.co_names:
+        if getattr(namespace.get(name), "is_inlined", False):
+            helper = _copy(namespace[name], constants, suffix)
+            namespace[name] = numba.njit(
+                forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
+            )(helper)
+    copy = FunctionType(function.__code__, namespace, f"{function.__name__}_{suffix}")
+    copy.__qualname__ = copy.__name__
+    return copy
+
+
+def specialise(function: Any, signature: Any, key: object, *, c: bool, **constants: Any) -> Any:
+    """`function`, compiled with `constants` in place of its globals. `key` must identify them.
+
+    With `c`, the result has the `address` of a C function; otherwise Python can call it.
+    """
+    identity = f"{function.__qualname__} {key} {_ENVIRONMENT} {_cpu()}"
+    digest = hashlib.sha256(identity.encode()).hexdigest()[:24]
+    if digest not in _compiled:
+        jit = numba.cfunc if c else functools.partial(numba.njit, nogil=True, no_cfunc_wrapper=True)
+        copy = _copy(function, constants, digest)
+        try:
+            _compiled[digest] = jit(signature, cache=True, **_OPTIONS)(copy)
+        except Exception:  # an unwritable or damaged cache; a real fault is raised again below
+            _compiled[digest] = jit(signature, **_OPTIONS)(copy)
+    return _compiled[digest]

@@ -1,0 +1,117 @@
+"""Gram-Schmidt and back-substitution on frames of vectors.
+
+A frame of k vectors with n components is stored as panels of WIDTH vectors, in an array of shape
+(panels, n, WIDTH). One row of a panel is one register, and lanes past k hold zeros.
+
+The R of a QR factorisation is kept as R = D U, with D diagonal and ones on the diagonal of U.
+It is packed into k (k + 1) / 2 numbers: D, then the rows of U to the right of the diagonal.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .compiler import inlined
+from .lanes import fma, keep, load, shift, sqrt, store, store_some, zeros
+
+WIDTH = 8  # filled in by `specialise`
+
+
+def lane_width(k: int) -> int:
+    return 4 if k <= 4 else 8
+
+
+def aligned_zeros(*shape: int) -> np.ndarray:
+    """Zeros that start on a cache line, so that no register straddles two."""
+    size = int(np.prod(shape))
+    block = np.zeros(size + 7)
+    start = -block.ctypes.data % 64 // 8
+    return block[start : start + size].reshape(shape)
+
+
+def to_panels(matrices: np.ndarray) -> np.ndarray:
+    """(..., n, k) matrices as frames."""
+    *stack, n, k = matrices.shape
+    width = lane_width(k)
+    frames = aligned_zeros(*stack, -(-k // width), n, width)
+    for first in range(0, k, width):
+        frames[..., first // width, :, : k - first] = matrices[..., first : first + width]
+    return frames
+
+
+def from_panels(frames: np.ndarray, k: int) -> np.ndarray:
+    """Frames as new (..., n, k) matrices."""
+    *stack, panels, n, width = frames.shape
+    return frames.swapaxes(-3, -2).reshape(*stack, n, panels * width)[..., :k].copy()
+
+
+@inlined
+def row_of_u(factor: Any, k: int, j: int) -> Any:
+    """A pointer p with p[l] = U[j, l] for l > j."""
+    return shift(factor, k - 1 + j * (k - 1) - (j * (j + 1) >> 1))
+
+
+@inlined
+def squares(panel: Any, rows: int) -> Any:
+    """The squared length of each vector of a panel."""
+    total = zeros(WIDTH)
+    for i in range(rows):
+        row = load(panel, i * WIDTH, WIDTH)
+        total = fma(row, row, total)
+    return total
+
+
+@inlined
+def project_out(frame: Any, n: int, rows: int, j: int, end: int, amounts: Any) -> None:
+    """Remove from vectors j + 1 to end - 1 their parts along vector j, noting the amounts."""
+    vector = shift(frame, (j & -WIDTH) * n + (j & WIDTH - 1))
+    square = 0.0
+    for i in range(rows):
+        square = fma(vector[i * WIDTH], vector[i * WIDTH], square)
+    for first in range(j + 1 & -WIDTH, end, WIDTH):
+        panel = shift(frame, first * n)
+        dots = zeros(WIDTH)
+        for i in range(rows):
+            dots = fma(vector[i * WIDTH], load(panel, i * WIDTH, WIDTH), dots)
+        amount = keep(dots * (1.0 / square), j + 1 - first, end - first)
+        for i in range(rows):
+            store(panel, i * WIDTH, fma(-vector[i * WIDTH], amount, load(panel, i * WIDTH, WIDTH)))
+        store_some(amounts, first, amount, j + 1 - first, end - first)
+
+
+@inlined
+def normalise(frame: Any, n: int, k: int, lengths: Any) -> None:
+    """Scale each vector to unit length, noting the lengths in whole registers."""
+    for first in range(0, k, WIDTH):
+        panel = shift(frame, first * n)
+        length = sqrt(squares(panel, n))
+        scale = keep(1.0 / length, 0, k - first)
+        for i in range(n):
+            store(panel, i * WIDTH, load(panel, i * WIDTH, WIDTH) * scale)
+        store(lengths, first, length)
+
+
+@inlined
+def back_substitute(factor: Any, frame: Any, k: int) -> None:
+    """Replace the upper-triangular frame C by inv(R) C."""
+    for first in range(0, k, WIDTH):
+        panel = shift(frame, first * k)
+        rows = min(k, first + WIDTH)
+        for i in range(rows - 1, -1, -1):
+            u = row_of_u(factor, k, i)
+            row = load(panel, i * WIDTH, WIDTH) * (1.0 / factor[i])
+            for below in range(rows - 1, i, -1):
+                row = fma(-u[below], load(panel, below * WIDTH, WIDTH), row)
+            store(panel, i * WIDTH, row)
+
+
+@inlined
+def multiply(matrix: Any, n: int, k: int, frame: Any) -> None:
+    """Replace the n-by-k matrix Q by Q C, for an upper-triangular frame C."""
+    for first in range(k - 1 & -WIDTH, -1, -WIDTH):  # a column needs only those to its left
+        panel = shift(frame, first * k)
+        for i in range(n - 1, -1, -1):
+            row = zeros(WIDTH)
+            for j in range(min(k, first + WIDTH)):
+                row = fma(matrix[i * k + j], load(panel, j * WIDTH, WIDTH), row)
+            store_some(matrix, i * k + first, row, 0, k - first)

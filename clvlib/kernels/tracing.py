@@ -1,0 +1,122 @@
+"""Numbers that write machine code: arithmetic on a `Value` emits the LLVM instruction for it.
+
+An integration scheme is an ordinary Python function. Running it once on `Value`s, inside a numba
+intrinsic, unrolls it into registers. Nothing is reordered or fused behind our back, so a result
+built from +, -, *, / and sqrt has the same bits on every CPU.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils
+
+DOUBLE = ir.DoubleType()
+INT32 = ir.IntType(32)
+_LLVM_FUNCTIONS = {"fma", "sqrt", "fabs", "floor", "copysign", "maxnum", "minnum"}
+
+
+def broadcast(builder: ir.IRBuilder, scalar: ir.Value, width: int) -> ir.Value:
+    """A vector with `scalar` in every lane."""
+    empty = ir.Constant(ir.VectorType(scalar.type, width), ir.Undefined)
+    first = builder.insert_element(empty, scalar, INT32(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(INT32, width), None))
+
+
+def declare(builder: ir.IRBuilder, name: str, returns: ir.Type, args: Sequence[ir.Value]) -> Any:
+    """The external function `name`, typed to take `args`."""
+    signature = ir.FunctionType(returns, [arg.type for arg in args])
+    return cgutils.get_or_insert_function(builder.module, signature, name)
+
+
+def _operator(instruction: str, reflected: bool = False) -> Callable[[Value, Any], Value]:
+    def emit(self: Value, other: Any) -> Value:
+        operands = self.align((other, self) if reflected else (self, other))
+        return Value(self.builder, getattr(self.builder, instruction)(*operands))
+
+    return emit
+
+
+class Value:
+    """A double, or a vector of doubles, in the function that is being compiled."""
+
+    def __init__(self, builder: ir.IRBuilder, llvm: ir.Value) -> None:
+        self.builder, self.llvm = builder, llvm
+
+    __add__, __radd__ = _operator("fadd"), _operator("fadd", reflected=True)
+    __sub__, __rsub__ = _operator("fsub"), _operator("fsub", reflected=True)
+    __mul__, __rmul__ = _operator("fmul"), _operator("fmul", reflected=True)
+    __truediv__, __rtruediv__ = _operator("fdiv"), _operator("fdiv", reflected=True)
+
+    def align(self, operands: Sequence[Value | float]) -> list[ir.Value]:
+        """LLVM operands of one type: floats become constants, and scalars fill the lanes."""
+        values = [x.llvm if isinstance(x, Value) else DOUBLE(float(x)) for x in operands]
+        width = max(getattr(x.type, "count", 0) for x in values)
+        return [
+            broadcast(self.builder, x, width) if width and x.type == DOUBLE else x for x in values
+        ]
+
+    def call(self, name: str, *operands: Value | float) -> Value:
+        """Call the C maths function `name`."""
+        args = self.align(operands)
+        kind = args[0].type
+        if name in _LLVM_FUNCTIONS:
+            name = f"llvm.{name}." + ("f64" if kind == DOUBLE else f"v{kind.count}f64")
+        function = declare(self.builder, name, kind, args)
+        function.attributes.add("readnone")  # lets LLVM share repeated calls
+        function.attributes.add("nounwind")
+        return Value(self.builder, self.builder.call(function, args))
+
+    def largest(self) -> Value:
+        """The largest magnitude in any lane."""
+        size = self.call("fabs", self).llvm
+        if size.type != DOUBLE:
+            name = f"llvm.vector.reduce.fmax.v{size.type.count}f64"
+            size = self.builder.call(declare(self.builder, name, DOUBLE, [size]), [size])
+        return Value(self.builder, size)
+
+    def if_below(self, limit: Value | float, then: Value | float, other: Value | float) -> Value:
+        """`then if self < limit else other`."""
+        below = self.builder.fcmp_ordered("<", *self.align((self, limit)))
+        return Value(self.builder, self.builder.select(below, *self.align((then, other))))
+
+
+def fma(a: Any, b: Any, c: Any) -> Any:
+    """a * b + c, with a single rounding in compiled code."""
+    for operand in (a, b):
+        if isinstance(operand, Value):
+            return operand.call("fma", a, b, c)
+    return a * b + c
+
+
+def repeat(
+    body: Callable[[Value, list[Value]], tuple[Value, Sequence[Any]]], start: Sequence[Value]
+) -> list[Value]:
+    """Emit a loop. `body(turn, values)` returns (more, values), and runs again while more > 0."""
+    builder = start[0].builder
+    before, inside = builder.block, builder.append_basic_block("repeat")
+    builder.branch(inside)
+    builder.position_at_end(inside)
+    first = [DOUBLE(0.0), *(value.llvm for value in start)]
+    carried = [Value(builder, builder.phi(value.type)) for value in first]
+    more, results = body(carried[0], carried[1:])
+    # A result that is a constant, or the same in every lane, still has to fill its register.
+    last = [
+        old.align((old, new))[1]
+        for old, new in zip(carried, [carried[0] + 1, *results], strict=True)
+    ]
+    for phi, entering, looping in zip(carried, first, last, strict=True):
+        phi.llvm.add_incoming(entering, before)
+        phi.llvm.add_incoming(looping, builder.block)
+    after = builder.append_basic_block("after")
+    builder.cbranch(builder.fcmp_ordered(">", more.llvm, DOUBLE(0.0)), inside, after)
+    builder.position_at_end(after)
+    return [Value(builder, value) for value in last[1:]]
+
+
+def address(builder: ir.IRBuilder, pointer: ir.Value, index: Any, width: int = 0) -> ir.Value:
+    """Where double number `index` lives, as a pointer to a vector if `width` is given."""
+    item = builder.gep(pointer, [INT32(index) if isinstance(index, int) else index], inbounds=True)
+    return builder.bitcast(item, ir.VectorType(DOUBLE, width).as_pointer()) if width else item

@@ -1,0 +1,25 @@
+"""Equations in, a compiled step of the orbit and its tangent vectors out; and a catalogue."""
+
+from .catalogue import (
+    fput_chain,
+    henon_heiles,
+    henon_map,
+    lorenz63,
+    lorenz96,
+    lozi_map,
+    rossler,
+    standard_map,
+    three_oscillators,
+)
+
+__all__ = [
+    "fput_chain",
+    "henon_heiles",
+    "henon_map",
+    "lorenz63",
+    "lorenz96",
+    "lozi_map",
+    "rossler",
+    "standard_map",
+    "three_oscillators",
+]

@@ -1,0 +1,157 @@
+"""Hamiltonian systems given by their energy."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+
+from ..errors import InputError
+from ..inputs import real, real_array
+from . import schemes
+from .evaluation import add_product
+from .functions import gradient
+from .symbolic import TIME, SymbolicSystem
+
+
+def _derivative(expression: sympy.Expr, symbol: sympy.Symbol) -> sympy.Expr:
+    return gradient(expression).get(symbol, sympy.S.Zero)
+
+
+def _is_linear(expression: sympy.Expr, symbols: Sequence[sympy.Symbol]) -> bool:
+    smooth = not any(f.has(*symbols) for f in expression.atoms(sympy.Function))
+    return smooth and not any(_derivative(expression, s).has(*symbols) for s in symbols)
+
+
+class Hamiltonian(SymbolicSystem):
+    """A system that follows Hamilton's equations. The state is q, then p.
+
+    A separable H = T(p) + V(q, t) is integrated by the splitting scheme "aba864", or on request
+    by "srkn14a" if T is quadratic. Any other gets the implicit symplectic scheme "gauss6".
+
+    Parameters
+    ----------
+    hamiltonian : str or SymPy expression
+        The energy. It may depend on the time `t`.
+    q, p : sequence of str
+        The names of the positions and of their momenta.
+    parameters : dict, optional
+        The value of every other name.
+
+    Examples
+    --------
+    >>> pendulum = Hamiltonian("p^2/2 - g*cos(q)", q=["q"], p=["p"], parameters={"g": 9.81})
+    """
+
+    kind = "Hamiltonian"
+    reversible = True
+
+    def __init__(
+        self,
+        hamiltonian: Any,
+        q: Sequence[Any],
+        p: Sequence[Any],
+        parameters: Mapping[Any, Any] | None = None,
+    ) -> None:
+        q, p = ([v] if isinstance(v, str | sympy.Symbol) else list(v) for v in (q, p))
+        if len(q) != len(p):
+            raise InputError(f"q has {len(q)} names and p has {len(p)}: they must pair up")
+        super().__init__([*q, *p], parameters)
+        (self._h,) = self._read({"H": hamiltonian})
+        positions, momenta = self._state[: len(q)], self._state[len(q) :]
+        velocities = [_derivative(self._h, momentum) for momentum in momenta]
+        forces = [-_derivative(self._h, position) for position in positions]
+        self.right_sides = velocities + forces
+        self.conservative = not self._h.has(TIME)
+        self.schemes = ("gauss6", "rk4")
+        mixed = any(v.has(*positions, TIME) for v in velocities)
+        if not mixed and not any(force.has(*momenta) for force in forces):
+            quadratic = all(_is_linear(velocity, momenta) for velocity in velocities)
+            self.schemes = ("aba864", *["srkn14a"] * quadratic, *self.schemes)
+        self._warn_of_jumps()
+
+    def _step(self, scheme: str, constants: list[Any], t: Any, z: list[Any], h: Any) -> list[Any]:
+        if scheme not in schemes.SPLITTINGS:
+            return super()._step(scheme, constants, t, z, h)
+        n = self.dim
+
+        def shear(moving: range) -> schemes.Shear:
+            def move(t: Any, z: list[Any], h: Any) -> list[Any]:
+                at, moved = self._point(constants, t, z), list(z)
+                for i in moving:
+                    moved[i] = add_product(z[i], [h, *at.factors(self.right_sides[i])])
+                    if len(z) > n:
+                        moved[n + i] = self._tangent(i, at, z, z[n + i], h)
+                return moved
+
+            return move
+
+        return schemes.splitting(scheme, shear(range(n // 2)), shear(range(n // 2, n)), t, z, h)
+
+    def _energy(self, constants: Iterable[Any], x: Iterable[Any]) -> Any:
+        return self._point(constants, 0.0, x)(self._h) if self.conservative else 0.0
+
+    def _identity(self) -> Any:
+        return self._h
+
+    def _values(self, expression: sympy.Expr, states: np.ndarray, t: Any = 0.0) -> np.ndarray:
+        constants = np.array([*self.parameter_values().values()])
+        with np.errstate(all="ignore"):
+            values = self._point(constants, t, np.moveaxis(states, -1, 0))(expression)
+        return values + np.zeros(states.shape[:-1])
+
+    def energy(self, states: Any, t: Any = 0.0) -> np.ndarray:
+        """H at one state, or at each of a stack of shape (..., N)."""
+        states = real_array("states", states)
+        if states.shape[-1:] != (self.dim,):
+            raise InputError(f"a state needs {self.dim} numbers, but the shape is {states.shape}")
+        return self._values(self._h, states, t)
+
+    def energy_scale(self, state: np.ndarray) -> float:
+        """The size of the terms of H: the yardstick for errors, even where H itself is zero."""
+        return sum(abs(float(self._values(term, state))) for term in sympy.Add.make_args(self._h))
+
+    def on_shell(self, /, energy: float, **coordinates: float) -> np.ndarray:
+        """The state of given energy, from every coordinate except one momentum.
+
+        The missing momentum is solved for, and is not negative.
+        """
+        energy = real("energy", energy)
+        missing = [name for name in self.names if name not in coordinates]
+        if unknown := [name for name in coordinates if name not in self.names]:
+            raise InputError(f"{unknown[0]!r} is not one of {', '.join(self.names)}")
+        if len(missing) != 1 or missing[0] not in self.names[self.dim // 2 :]:
+            raise InputError(f"leave out exactly one momentum, but the missing names are {missing}")
+        state = np.array([real(name, coordinates.get(name, 0.0)) for name in self.names])
+        i = self.names.index(missing[0])
+        roots = [root for root in self._momenta_with(energy, state, i) if 0 <= root < math.inf]
+        if not roots:
+            raise InputError(
+                f"no {missing[0]} >= 0 reaches energy {energy:g} from this point, where "
+                f"{missing[0]} = 0 has energy {self.energy(state):g}: change the energy or the point"
+            )
+        state[i] = max(roots)
+        return state
+
+    def _momenta_with(self, energy: float, state: np.ndarray, i: int) -> list[float]:
+        momentum, velocity = self._state[i], self.right_sides[i - self.dim // 2]
+        excess = float(self.energy(state)) - energy
+        if abs(excess) <= 4e-16 * self.energy_scale(state):  # a turning point, up to rounding
+            excess = 0.0
+        if _is_linear(velocity, [momentum]):  # the formula gives the same bits on every machine
+            a, b = (self._values(f, state) for f in (_derivative(velocity, momentum), velocity))
+            with np.errstate(all="ignore"):
+                q = -(b + np.copysign(np.sqrt(b * b - 2 * a * excess), b))
+                return [q / a + 0.0, 2 * excess / q, *[0.0] * (excess == 0)]
+        from scipy.optimize import brentq
+
+        def miss(p: Any) -> np.ndarray:
+            states = state + np.multiply.outer(p, np.eye(self.dim)[i])
+            return self._values(self._h, states) - energy
+
+        grid = np.append(0.0, np.geomspace(1e-30, 1e30, 6001))
+        signs = np.sign(miss(grid))
+        crossings = np.flatnonzero(signs[:-1] * signs[1:] <= 0)[:1]
+        roots = [brentq(miss, grid[j], grid[j + 1], xtol=1e-300) for j in crossings]
+        return roots or [0.0] * (excess == 0)

@@ -1,0 +1,47 @@
+"""Lorenz-96, written as loops so that one compiled step serves every N at a cost linear in N."""
+
+from typing import Any
+
+import numpy as np
+
+from ..inputs import whole
+from ..kernels.compiler import inlined
+from ..kernels.lanes import fma, load
+from . import looped
+from .base import Stepper, System
+
+WIDTH = 8  # filled in by `specialise`
+
+
+@inlined
+def _neighbours(i: int, n: int) -> tuple[int, int, int]:
+    """Sites i - 2, i - 1 and i + 1 on the ring."""
+    return i - 2 if i > 1 else i - 2 + n, i - 1 if i > 0 else n - 1, i + 1 if i < n - 1 else 0
+
+
+@inlined
+def _field(t: float, x: Any, n: int, parameters: Any, f: Any, linear: Any) -> None:
+    for i in range(n):
+        far, left, right = _neighbours(i, n)
+        f[i], linear[i] = fma(x[right] - x[far], x[left], parameters[0] - x[i]), x[i]
+
+
+@inlined
+def _jacobian_row(x: Any, n: int, i: int, w: Any) -> Any:
+    far, left, right = _neighbours(i, n)
+    across = load(w, right * WIDTH, WIDTH) - load(w, far * WIDTH, WIDTH)
+    rest = fma(x[left], across, load(w, i * WIDTH, WIDTH) * -1.0)
+    return fma(x[right] - x[far], load(w, left * WIDTH, WIDTH), rest)
+
+
+class Lorenz96(System):
+    kind = "Flow"
+    schemes = ("rk4",)
+
+    def __init__(self, n: int, forcing: float) -> None:
+        super().__init__(tuple(f"x{i}" for i in range(whole("n", n, least=4))), {"F": forcing})
+        self.equations = {"dx[i]/dt": "(x[i+1] - x[i-2])*x[i-1] - x[i] + F"}
+
+    def stepper(self, scheme: str, k: int, x0: np.ndarray) -> Stepper:
+        compiled, size = looped.compile_step(scheme, self.dim, k, _field, _jacobian_row)
+        return Stepper(compiled, None, np.array([self.parameter_values()["F"]]), size)

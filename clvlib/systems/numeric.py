@@ -1,0 +1,136 @@
+"""Flows and maps given as Python functions, plain or jitted."""
+
+import contextlib
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numba import types
+from numba.extending import is_jitted
+
+from ..errors import InputError
+from ..inputs import whole
+from ..kernels.compiler import inlined
+from ..kernels.lanes import POINTER, call_c, shift
+from . import looped, schemes
+from .base import Stepper, System
+from .differences import check_jacobian, choose_steps, differences
+
+
+@inlined
+def _call_back(t: float, x: Any, n: int, parameters: Any, f: Any, linear: Any) -> None:
+    """`parameters` holds the address of the user's function, then the difference steps."""
+    call_c(int(parameters[0]), (t, x, shift(parameters, 1), f, linear))
+
+
+def _as_c_function(f: Any, jacobian: Any, n: int, takes_time: bool) -> Any:
+    """Jitted functions behind the interface that `looped` asks for."""
+
+    def adapted(function: Any, size: int) -> Any:
+        timed = function if takes_time else numba.njit(lambda t, x: function(x))
+        return numba.njit(lambda t, x: np.asarray(timed(t, x.copy())).copy().reshape(size))
+
+    value, slopes = adapted(f, n), adapted(jacobian, n * n) if jacobian else None
+    differenced = numba.njit(differences, error_model="numpy", inline="always")
+    if slopes:
+        matrix = numba.njit(lambda t, x, here, steps: slopes(t, x))
+    else:
+        matrix = numba.njit(lambda t, x, here, steps: differenced(value, t, x, here, steps).ravel())
+
+    @numba.njit
+    def fill(t: float, x: Any, steps: Any, out: Any, linear: Any) -> None:
+        here = value(t, numba.carray(x, n))
+        entries = matrix(t, numba.carray(x, n), here, numba.carray(steps, n))
+        for i in range(n * n):
+            out[i % n], linear[i] = here[i % n], entries[i]
+
+    def linearise(t: float, x: Any, steps: Any, out: Any, linear: Any) -> float:
+        try:
+            fill(t, x, steps, out, linear)
+        except Exception:  # stop the orbit; the step is then repeated in Python, which raises
+            out[0] = np.nan
+        return 0.0
+
+    return numba.cfunc(types.float64(types.float64, *[POINTER] * 4))(linearise)
+
+
+class FunctionSystem(System):
+    """What `Flow.from_function` and `Map.from_function` return."""
+
+    def __init__(
+        self, kind: str, f: Callable[..., Any], dim: int, jacobian: Callable[..., Any] | None
+    ) -> None:
+        if not callable(f) or not (jacobian is None or callable(jacobian)):
+            raise InputError("f, and jacobian if it is given, must be functions")
+        super().__init__(tuple(f"x{i}" for i in range(whole("dim", dim))))
+        self.kind, self._f, self._jacobian = kind, f, jacobian
+        self.equations = {"f": getattr(f, "__name__", type(f).__name__)}
+        self._jitted = is_jitted(f) and (jacobian is None or is_jitted(jacobian))
+        if kind == "Flow":
+            self.schemes = ("rk4",)
+        else:
+            self.dt = self.interval = 1.0
+        if self.discrete or not self._jitted:
+            self.patience = 100_000
+
+    def _call(self, name: str, shape: tuple[int, ...], t: float, x: np.ndarray) -> np.ndarray:
+        function: Any = self._f if name == "f" else self._jacobian
+        value = np.array(function(x.copy()) if self.discrete else function(t, x.copy()))
+        if value.dtype.kind not in "fiu" or (value.shape != shape and value.size * x.size != 1):
+            raise InputError(f"{name} must return real numbers of shape {shape}, not {value!r:.80}")
+        return value.reshape(shape)
+
+    @functools.cached_property
+    def _c_function(self) -> Any:
+        with contextlib.suppress(numba.TypingError):  # an odd return type: Python can call it
+            if self._jitted:
+                return _as_c_function(self._f, self._jacobian, self.dim, not self.discrete)
+        return None
+
+    def stepper(self, scheme: str, k: int, x0: np.ndarray) -> Stepper:
+        f = functools.partial(self._call, "f", (self.dim,))
+        jacobian = functools.partial(self._call, "jacobian", (self.dim, self.dim))
+        steps = np.zeros(self.dim)
+
+        def field(t: float, z: list[np.ndarray]) -> list[np.ndarray]:
+            x, frame = z
+            if not np.isfinite(x).all():
+                return z
+            here = f(t, x)
+            matrix = jacobian(t, x) if self._jacobian else differences(f, t, x, here, steps)
+            return [here, matrix @ frame]
+
+        def advance(x: np.ndarray, frame: np.ndarray, first: int, count: int, dt: float) -> None:
+            for i in range(first, first + count):
+                z = [x, frame]
+                try:
+                    z = field(i, z) if self.discrete else schemes.rk4(field, i * dt, z, dt)
+                except OverflowError:  # how Python's own floats say infinity
+                    z = [x + np.inf, frame]
+                x[:], frame[:] = z
+
+        with np.errstate(all="ignore"):
+            f(0.0, x0)
+            if self._jacobian:
+                self._check(f, jacobian, x0)
+            else:
+                steps = choose_steps(f, x0)
+        if not self._c_function:
+            return Stepper(python=advance)
+        compiled, size = looped.compile_step(scheme, self.dim, k, _call_back)
+        return Stepper(compiled, advance, np.append(float(self._c_function.address), steps), size)
+
+    def _check(self, f: Any, jacobian: Any, x0: np.ndarray) -> None:
+        """Check near x0, not at it: a start is often special, with zeros that hide a mistake."""
+        jacobian(0.0, x0)
+        rng = np.random.default_rng(0)
+        scale = np.where(x0 == 0, np.abs(x0).max() or 1.0, np.abs(x0))
+        for t in 0.0, 0.37:
+            x = x0 + 0.05 * scale * rng.uniform(0.2, 1, self.dim)
+            try:
+                inside = np.isfinite(f(t, x)).all()
+            except (ArithmeticError, ValueError):
+                inside = False
+            check_jacobian(f, jacobian, t, x if inside else x0)
