@@ -1,0 +1,103 @@
+"""Build the HTML book from executed notebooks, the claims and the docs."""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from clvlib import __version__
+from clvlib.errors import ClvError
+from clvlib.running.claims import claims_markdown
+from clvlib.running.files import write_text
+from clvlib.running.notebooks import SHIPPED
+
+TITLE = "Covariant Lyapunov vectors"
+SETTINGS = {
+    "project": TITLE,
+    "release": __version__,
+    "extensions": [
+        "myst_nb",
+        "sphinx.ext.autodoc",
+        "sphinx.ext.napoleon",
+        "sphinx-mathjax-offline",
+    ],
+    "nb_execution_mode": "off",
+    "myst_enable_extensions": ["amsmath", "dollarmath"],
+    "myst_dmath_double_inline": True,
+    "myst_heading_anchors": 3,
+    "autodoc_member_order": "bysource",
+    "autodoc_typehints": "none",
+    "napoleon_use_ivar": True,
+    "html_theme": "furo",
+    "html_title": TITLE,
+    "html_copy_source": False,
+    "html_show_copyright": False,
+    "html_static_path": ["static"],
+    "html_css_files": ["book.css"],
+}
+STYLE = """
+table.docutils { font-size: 0.85rem; }
+mjx-container[display] { overflow-x: auto; overflow-y: hidden; }
+"""
+INDEX = """\
+# {title}
+
+These notebooks explain and rerun a paper on how long the transients of Ginelli's algorithm must be.
+They were executed at {size}. Read them in order, or go to the [claims](results/claims.md), which
+sets each quantitative statement of the paper beside this run's value.
+
+```{{toctree}}
+:caption: Notebooks
+:maxdepth: 1
+:glob:
+
+notebooks/*
+```
+
+```{{toctree}}
+:caption: Results and reference
+:maxdepth: 1
+:glob:
+
+results/claims
+{pages}
+```
+"""
+
+
+def build_book(executed: list[Path], claims: list[dict[str, str]], scale: str, html: Path) -> None:
+    """Write `html`/index.html, which needs no network."""
+    size = "the paper's scale" if scale == "paper" else "a reduced scale"
+    with tempfile.TemporaryDirectory() as scratch:
+        # The same layout as the checkout, so that relative links work in both.
+        source = Path(scratch) / "source"
+        shutil.copytree(SHIPPED / "docs", source / "docs")
+        shutil.copytree(SHIPPED / "notebooks", source / "notebooks", ignore=_all_but_sweeps)
+        for folder in ("results", "static"):
+            (source / folder).mkdir()
+        for path in executed:
+            shutil.copyfile(path, source / "notebooks" / path.name)
+        pages = "docs/*"
+        if (SHIPPED / "README.md").is_file():
+            shutil.copyfile(SHIPPED / "README.md", source / "README.md")
+            pages = f"Overview <README>\n{pages}"
+        write_text(source / "index.md", INDEX.format(title=TITLE, size=size, pages=pages))
+        write_text(
+            source / "results" / "claims.md",
+            f"# Claims in this run\n\nComputed at {size}. {claims_markdown(claims)}",
+        )
+        write_text(source / "static" / "book.css", STYLE)
+        write_text(source / "conf.py", "".join(f"{k} = {v!r}\n" for k, v in SETTINGS.items()))
+
+        built = Path(scratch) / "html"
+        command = [sys.executable, "-m", "sphinx", "-q", "-d", "doctrees", "source", "html"]
+        if subprocess.run(command, cwd=scratch, check=False).returncode:
+            raise ClvError("Sphinx could not build the book; its messages are above")
+        if (html / ".buildinfo").is_file():  # Sphinx's mark, so this is an earlier book.
+            shutil.rmtree(html)
+        shutil.copytree(built, html, dirs_exist_ok=True)
+
+
+def _all_but_sweeps(folder: str, names: list[str]) -> list[str]:
+    return [name for name in names if "sweeps" not in (name, Path(folder).name)]

@@ -1,0 +1,105 @@
+"""The `clvlib` command."""
+
+import argparse
+import signal
+import sys
+from pathlib import Path
+
+from clvlib import __version__
+from clvlib.errors import ClvError
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    options = _parser().parse_args(arguments)
+    # A batch system ends a job with SIGTERM, which should tidy up as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        _dispatch(options)
+    except (ClvError, OSError) as error:
+        print(f"clvlib {options.command}: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("Interrupted. The same command carries on from the finished runs.", file=sys.stderr)
+        return 130
+    return 0
+
+
+def _dispatch(options: argparse.Namespace) -> None:
+    # Each command imports only what it needs, so that --help is quick.
+    match options.command:
+        case "reproduce":
+            from clvlib.running.reproduce import reproduce
+
+            reproduce(options.out, options.scale, options.jobs)
+        case "sweep":
+            _sweep(options)
+        case "notebooks":
+            from clvlib.running.notebooks import copy_notebooks
+
+            for path in copy_notebooks(options.folder):
+                print(f"Kept {path}, which differs from the shipped file")
+            print(f"The notebooks are in {options.folder}")
+        case "check":
+            from clvlib.running.pairs import check_pairs
+
+            check_pairs(options.paths)
+        case "refresh":
+            from clvlib.running.pairs import refresh_pairs
+
+            refresh_pairs(options.paths, options.jobs)
+        case "publish":
+            from clvlib.running.publish import publish
+
+            publish(options.run, options.docs)
+
+
+def _sweep(options: argparse.Namespace) -> None:
+    from clvlib.running.sweep import run_sweep
+
+    rows = run_sweep(
+        options.file, options.out, jobs=options.jobs, scheduler=options.scheduler, progress=True
+    )
+    print(f"Wrote {options.out / 'summary.csv'}")
+    if failed := [row for row in rows if row["status"] != "ok"]:
+        raise ClvError(
+            f"{len(failed)} of {len(rows)} runs failed. "
+            f"The first, in {options.out / failed[0]['folder']}: {failed[0]['error']}"
+        )
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("clvlib", description="Covariant Lyapunov vector notebooks.")
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=purpose, description=purpose)
+
+    reproduce = command("reproduce", "run the notebooks; write the book, figures and claims")
+    reproduce.add_argument("--scale", choices=["default", "paper"], default="default")
+    sweep = command("sweep", "run one notebook over a grid of parameters")
+    sweep.add_argument("file", type=Path, help="the sweep, in YAML")
+    sweep.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    notebooks = command("notebooks", "copy the notebooks to a folder, replacing no file")
+    notebooks.add_argument("folder", type=Path)
+    check = command("check", "check that each .ipynb is the executed form of its .py")
+    refresh = command("refresh", "rebuild each executed .ipynb from its .py")
+    publish = command("publish", "copy a paper-scale run's figures and claims into the docs")
+    publish.add_argument("run", type=Path, help="the output folder of reproduce --scale paper")
+    publish.add_argument("docs", type=Path, help="the folder that holds reproduction.md")
+    for each in (reproduce, sweep):
+        each.add_argument("--out", type=Path, required=True, metavar="DIR", help="output folder")
+    for each in (check, refresh):
+        each.add_argument("paths", type=Path, nargs="+", help="notebooks, or folders of them")
+    for each in (reproduce, sweep, refresh):
+        each.add_argument(
+            "--jobs", type=_count, metavar="N", help="runs at a time (default: cores)"
+        )
+    return parser
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"must be a whole number, 1 or more, not {text!r}")
+    return int(text)

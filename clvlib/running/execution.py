@@ -1,0 +1,184 @@
+"""Run one notebook with papermill, in a kernel and a folder of its own."""
+
+import hashlib
+import json
+import logging
+import os
+import platform
+import re
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from threading import Event, Thread
+from typing import Any
+
+import nbformat
+import psutil
+from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
+from nbclient.exceptions import DeadKernelError
+from papermill.engines import NBClientEngine
+from papermill.exceptions import PapermillExecutionError
+from papermill.execute import raise_for_execution_errors, remove_error_markers
+from papermill.iorw import load_notebook_node
+from papermill.parameterize import parameterize_notebook
+
+from clvlib import __version__
+from clvlib.running.files import write_json, write_text
+from clvlib.running.notebooks import PACKAGE, Notebook
+from clvlib.running.report import OUTPUT_VARIABLE
+
+NUMERICAL_PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "sympy", "matplotlib", "xarray")
+ONE_THREAD = {
+    f"{library}_THREADS": "1"
+    for library in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "NUMBA_NUM", "VECLIB_MAXIMUM")
+}
+OUTCOME_FILE = "outcome.json"
+
+# A dead kernel is reported in the outcome; papermill's log would break into the progress bar.
+logging.getLogger("papermill").addHandler(logging.NullHandler())
+
+
+@dataclass(frozen=True)
+class Run:
+    """Everything that a run needs, so that it can be sent to another machine."""
+
+    notebook: Notebook
+    parameters: dict[str, Any] = field(default_factory=dict)
+    files: dict[str, bytes] = field(default_factory=dict)
+    timeout: float | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    error: str = ""
+    seconds: float = 0.0
+    peak_bytes: int = 0
+    python: str = platform.python_version()
+
+    def describe(self, name: str) -> str:
+        line = f"{name:<34}{self.seconds:7.1f} s{self.peak_bytes / 2**20:7.0f} MiB"
+        return f"{line}  FAILED: {self.error}" if self.error else line
+
+    def save(self, folder: Path) -> None:
+        write_json(folder / OUTCOME_FILE, asdict(self))
+
+    @staticmethod
+    def load(folder: Path) -> "Outcome":
+        try:
+            return Outcome(**json.loads((folder / OUTCOME_FILE).read_text()))
+        except (OSError, ValueError, TypeError):
+            return Outcome(error="not run: interrupted")
+
+
+def library_versions() -> dict[str, str]:
+    """Return what the numbers depend on, besides the notebook and its parameters."""
+    source = hashlib.sha256()
+    for path in sorted(PACKAGE.rglob("*.py")):
+        if path.relative_to(PACKAGE).parts[0] != "shipped":
+            source.update(path.read_text("utf-8").encode())
+    own = {"clv-notebooks": __version__, "clvlib source": source.hexdigest()[:16]}
+    return own | {name: version(name) for name in NUMERICAL_PACKAGES}
+
+
+def execute(run: Run, folder: Path, stop: Event | None = None, keep_output: bool = True) -> Outcome:
+    """Run a notebook in `folder`, and leave there the executed copy and the outcome."""
+    for name, content in run.files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)
+    document = _with_parameters(run)
+    environment = os.environ | ONE_THREAD | {OUTPUT_VARIABLE: str(folder) if keep_output else ""}
+    started, error = time.monotonic(), ""
+    watch = _Watch(run.timeout, stop or Event())
+    try:
+        with _kernel_manager(folder, environment, watch) as manager:
+            NBClientEngine.execute_notebook(
+                document,
+                "python3",
+                progress_bar=False,
+                start_timeout=300,
+                record_timing=False,
+                store_widget_state=False,
+                coalesce_streams=True,
+                kernel_manager_class=manager,
+            )
+        raise_for_execution_errors(document, None)
+    except PapermillExecutionError as failure:
+        error = re.sub(r"\x1b\[[\d;]*m", "", f"{failure.ename}: {failure.evalue}")
+    except DeadKernelError:
+        error = watch.reason or "the kernel died; it may have run out of memory"
+    except Exception as failure:  # Whatever befalls one run, the others go on.
+        error = watch.reason or f"{type(failure).__name__}: {failure}"
+    outcome = Outcome(error, time.monotonic() - started, watch.peak_bytes)
+    write_text(folder / f"{run.notebook.name}.ipynb", nbformat.writes(document))
+    outcome.save(folder)
+    return outcome
+
+
+def _with_parameters(run: Run) -> nbformat.NotebookNode:
+    document = remove_error_markers(load_notebook_node(run.notebook.document))
+    # Opened in Jupyter, a copy that was still paired would look for its .py.
+    document.metadata.pop("jupytext", None)
+    document.metadata.kernelspec = nbformat.from_dict(
+        {"name": "python3", "display_name": "Python 3", "language": "python"}
+    )
+    return parameterize_notebook(document, run.parameters) if run.parameters else document
+
+
+class _Watch:
+    """Follows a kernel's memory, and kills it at the time limit or on request."""
+
+    def __init__(self, timeout: float | None, stop: Event) -> None:
+        self.timeout, self.stop, self.finished = timeout, stop, Event()
+        self.reason, self.peak_bytes = "", 0
+
+    def follow(self, pid: int) -> None:
+        started = time.monotonic()
+        with suppress(psutil.Error):
+            kernel = psutil.Process(pid)
+            while not self.reason and not self.finished.wait(0.05):
+                self.peak_bytes = max(self.peak_bytes, kernel.memory_info().rss)
+                if self.stop.is_set():
+                    self.reason = "not run: interrupted"
+                elif self.timeout and time.monotonic() - started > self.timeout:
+                    self.reason = f"timed out after {self.timeout:g} s"
+            if self.reason:
+                for process in [*kernel.children(recursive=True), kernel]:
+                    with suppress(psutil.Error):
+                        process.kill()
+
+
+class _ThisPython(KernelSpecManager):
+    """Another `python3` kernel may be installed, without this library or with another version."""
+
+    def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
+        argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+        quiet = ["--HistoryManager.hist_file=:memory:", "--log-level=ERROR"]
+        return KernelSpec(argv=argv + quiet, language="python")
+
+
+@contextmanager
+def _kernel_manager(folder: Path, environment: dict[str, str], watch: _Watch) -> Iterator[type]:
+    """Yield a kernel manager class; papermill alone would change this whole process's folder."""
+
+    class Manager(AsyncKernelManager):
+        async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+            self.kernel_spec_manager = _ThisPython()
+            self.connection_file = f"{private}/kernel.json"
+            if os.name == "posix" and len(private) < 90:  # The limit on a socket's path is ~104.
+                # Kernels that start together can pick the same TCP port.
+                self.transport, self.ip = "ipc", f"{private}/k"
+            await super().start_kernel(cwd=str(folder), env=environment, stdout=log, stderr=log)
+            pid = self.provisioner.pid  # type: ignore[union-attr]
+            Thread(target=watch.follow, args=[pid], daemon=True).start()
+
+    with tempfile.TemporaryDirectory() as private, open(folder / "kernel.log", "wb") as log:
+        try:
+            yield Manager
+        finally:
+            watch.finished.set()

@@ -1,0 +1,95 @@
+"""Check that each .ipynb is the executed form of its .py, and make it so."""
+
+import re
+import tempfile
+from contextlib import closing
+from pathlib import Path
+from threading import Event
+from typing import Any
+
+import nbformat
+
+from clvlib.errors import ClvError, InputError
+from clvlib.running.execution import Outcome, Run, execute
+from clvlib.running.files import write_text
+from clvlib.running.notebooks import Notebook, read_notebook
+from clvlib.running.run_folder import in_parallel
+
+
+def check_pairs(paths: list[Path]) -> None:
+    """Raise `ClvError` unless every pair agrees and is executed. jupytext exits 0 either way."""
+    problems = [f"{source}: {found}" for source in _sources(paths) if (found := _problem(source))]
+    if problems:
+        advice = "`make refresh` rebuilds each .ipynb from its .py."
+        raise ClvError("\n".join([*problems, advice]))
+
+
+def refresh_pairs(paths: list[Path], jobs: int | None = None) -> None:
+    """Run each .py at its defaults, and write the result as its .ipynb."""
+    notebooks = sorted(map(read_notebook, _sources(paths)), key=lambda n: -n.cost)
+    runs = [Run(notebook, files=notebook.companions()) for notebook in notebooks]
+    outcomes: dict[Path, Outcome] = {}
+
+    def work(run: Run, stop: Event) -> None:
+        with tempfile.TemporaryDirectory() as name:
+            outcome = outcomes[run.notebook.path] = execute(run, Path(name), stop, False)
+            executed = nbformat.read(Path(name) / f"{run.notebook.name}.ipynb", 4)
+        if outcome.error:
+            outputs = [output for cell in executed.cells for output in cell.get("outputs", [])]
+            traceback = "\n".join(line for o in outputs for line in o.get("traceback", []))
+            print(re.sub(r"\x1b\[[\d;]*m", "", traceback))
+        else:
+            text = nbformat.writes(_with_outputs(run.notebook, executed))
+            write_text(run.notebook.path.with_suffix(".ipynb"), text + "\n")
+            run.notebook.path.touch()  # jupytext will not open a pair whose .ipynb is newer.
+
+    with closing(in_parallel(work, runs, jobs)) as ended:
+        for run in ended:
+            print(outcomes[run.notebook.path].describe(run.notebook.name), flush=True)
+    if failed := [path.stem for path, outcome in outcomes.items() if outcome.error]:
+        raise ClvError(f"not refreshed: {', '.join(failed)}")
+
+
+def _sources(paths: list[Path]) -> list[Path]:
+    files = []
+    for path in paths:
+        files += [*path.glob("*.py"), *path.glob("*.ipynb")] if path.is_dir() else [path]
+    if not files:
+        raise InputError(f"there are no notebooks in {', '.join(map(str, paths))}")
+    return sorted({file.with_suffix(".py") for file in files})
+
+
+def _problem(source: Path) -> str | None:
+    halves = (source, source.with_suffix(".ipynb"))
+    for half in halves:
+        if not half.is_file():
+            return f"{half.name} is missing"
+    written, executed = map(read_notebook, halves)
+    if written.header != executed.header:
+        return "the headers of the .py and the .ipynb differ"
+    for number, (one, other) in enumerate(zip(written.cells, executed.cells, strict=False), 1):
+        if one != other:
+            return f"cell {number} differs between the .py and the .ipynb"
+    if len(written.cells) != len(executed.cells):
+        return "the .py and the .ipynb have different numbers of cells"
+    code = [c for c in executed.document.cells if c.cell_type == "code" and c.source.strip()]
+    if [cell.execution_count for cell in code] != list(range(1, len(code) + 1)):
+        return "the .ipynb was not executed from top to bottom"
+    if any(output.output_type == "error" for cell in code for output in cell.outputs):
+        return "the .ipynb holds an error"
+    return None
+
+
+def _with_outputs(source: Notebook, executed: Any) -> Any:
+    """Return the source with the outputs of its run, and nothing that changes from run to run."""
+    document = nbformat.from_dict(source.document)
+    document.nbformat_minor = 5
+    document.metadata.setdefault("kernelspec", executed.metadata.kernelspec)
+    document.metadata["language_info"] = {"name": "python", "pygments_lexer": "ipython3"}
+    document.metadata.get("jupytext", {}).pop("text_representation", None)
+    for number, (cell, ran) in enumerate(zip(document.cells, executed.cells, strict=True), 1):
+        cell.id = f"cell-{number}"
+        cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.get("tags") else {}
+        if cell.cell_type == "code":
+            cell.execution_count, cell.outputs = ran.execution_count, ran.outputs
+    return document

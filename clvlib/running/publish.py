@@ -1,0 +1,33 @@
+"""Copy the figures and claims of a paper-scale run into the docs."""
+
+import json
+import re
+from pathlib import Path
+
+from clvlib.errors import InputError
+from clvlib.running.claims import claims_markdown
+from clvlib.running.files import read_text, write_text
+from clvlib.running.report import small_png
+from clvlib.running.reproduce import MANIFEST
+
+START, END = "<!-- claims:start -->", "<!-- claims:end -->"
+
+
+def publish(run: Path, docs: Path) -> None:
+    """Write `docs`/figures/figNN_name.png, and the table in `docs`/reproduction.md."""
+    manifest = json.loads(read_text(run / MANIFEST)) if (run / MANIFEST).is_file() else {}
+    if manifest.get("scale") != "paper":
+        raise InputError(f"{run} holds no finished run at the paper's scale; run `make paper`")
+    page = docs / "reproduction.md"
+    before, _, rest = read_text(page).partition(START)
+    _, found, after = rest.partition(END)
+    if not found:
+        raise InputError(f"{page} needs the lines {START} and {END}, where the table goes")
+    write_text(page, f"{before}{START}\n\n{claims_markdown(manifest['claims'])}\n{END}{after}")
+
+    (docs / "figures").mkdir(exist_ok=True)
+    for old in docs.glob("figures/fig[0-9][0-9]_*.png"):
+        old.unlink()
+    for name in manifest["files"]:
+        if re.fullmatch(r"figures/fig\d\d_.*\.png", name):
+            (docs / name).write_bytes(small_png((run / name).read_bytes()))

@@ -1,0 +1,94 @@
+"""Run all the shipped notebooks, and gather their figures, data and claims."""
+
+import json
+import shutil
+import time
+from contextlib import closing, suppress
+from dataclasses import asdict
+from pathlib import Path
+
+from clvlib.errors import ClvError, InputError
+from clvlib.running.book import build_book
+from clvlib.running.claims import COLUMNS
+from clvlib.running.execution import Run
+from clvlib.running.files import write_json, write_table
+from clvlib.running.notebooks import SHIPPED, Notebook, read_notebook, shipped_sources
+from clvlib.running.overrides import resolve
+from clvlib.running.report import read_reports
+from clvlib.running.run_folder import open_run_folder
+
+MANIFEST = "reproduction.json"
+
+
+def reproduce(out: Path, scale: str = "default", jobs: int | None = None) -> None:
+    """Write `out`/html, figures, data and claims.csv."""
+    started = time.monotonic()
+    runs = [_run_at(scale, read_notebook(path)) for path in shipped_sources()]
+    if not runs:
+        raise InputError(f"there are no notebooks in {SHIPPED / 'notebooks'}")
+    with open_run_folder(out) as store:
+        _remove_gathered(out)
+        pending = sorted(store.pending(runs), key=lambda run: -run.notebook.cost)
+        for run in runs:
+            if run not in pending:
+                print(store.outcome(run).describe(run.notebook.name), "(reused)")
+        print(f"Running {len(pending)} of {len(runs)} notebooks at the {scale} scale", flush=True)
+        with closing(store.execute(pending, jobs)) as ended:
+            for run in ended:
+                print(store.outcome(run).describe(run.notebook.name), flush=True)
+        executed = [store.path(run) / f"{run.notebook.name}.ipynb" for run in runs]
+        if failed := [
+            f"{path} failed: {error}"
+            for run, path in zip(runs, executed, strict=True)
+            if (error := store.outcome(run).error)
+        ]:
+            raise ClvError("\n".join(failed))
+
+        claims = [claim for run in runs for claim in read_reports(store.path(run))[1]]
+        write_table(out / "claims.csv", COLUMNS, claims)
+        manifest = {
+            "scale": scale,
+            "versions": store.versions,
+            "notebooks": {
+                run.notebook.name: {"parameters": run.parameters} | asdict(store.outcome(run))
+                for run in runs
+            },
+            "claims": claims,
+            "files": _gather([path.parent for path in executed], out),
+        }
+        write_json(out / MANIFEST, manifest)
+        book_started = time.monotonic()
+        build_book(executed, claims, scale, out / "html")
+    ended_at = time.monotonic()
+    print(f"Finished in {ended_at - started:.0f} s, {ended_at - book_started:.0f} s for the book")
+    print(f"Open {out / 'html' / 'index.html'}")
+
+
+def _run_at(scale: str, notebook: Notebook) -> Run:
+    # Resolved at either scale, so that a slip in the header shows in the quick run.
+    try:
+        _, paper = resolve(notebook.header.get("paper", {}), notebook.parameters())
+    except InputError as error:
+        raise InputError(f"{notebook.path.name}: {error}") from None
+    return Run(notebook, paper if scale == "paper" else {}, notebook.companions())
+
+
+def _remove_gathered(out: Path) -> None:
+    """Remove what an earlier run gathered, and nothing that a user keeps beside it."""
+    with suppress(FileNotFoundError, ValueError):
+        for name in [*json.loads((out / MANIFEST).read_text())["files"], "claims.csv", MANIFEST]:
+            if (out / name).resolve().is_relative_to(out.resolve()):
+                (out / name).unlink(missing_ok=True)
+
+
+def _gather(folders: list[Path], out: Path) -> list[str]:
+    origins: dict[str, Path] = {}
+    for folder in folders:
+        for path in [*folder.glob("figures/*"), *folder.glob("data/**/*")]:
+            name = path.relative_to(folder).as_posix()
+            if path.is_file() and origins.setdefault(name, path) != path:
+                raise ClvError(f"two notebooks write {name}: {origins[name]} and {path}")
+    for name, path in origins.items():
+        (out / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(path, out / name)
+    return sorted(origins)

@@ -1,0 +1,131 @@
+"""Run one notebook over a grid of parameters, and tabulate what it recorded."""
+
+import os
+import platform
+from contextlib import closing
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from clvlib.errors import InputError
+from clvlib.running.files import read_text, write_json, write_table
+from clvlib.running.notebooks import find_notebook
+from clvlib.running.overrides import resolve
+from clvlib.running.plain_yaml import parse_yaml
+from clvlib.running.report import read_reports
+from clvlib.running.sweep_file import expand
+from clvlib.running.values import convert
+
+if TYPE_CHECKING:
+    from clvlib.running.execution import Run
+    from clvlib.running.run_folder import RunFolder
+
+Row = dict[str, Any]
+OWN_COLUMNS = ("status", "error", "folder")
+
+
+def run_sweep(
+    sweep: str | os.PathLike[str] | dict[str, Any],
+    out: str | os.PathLike[str],
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> list[Row]:
+    """Run a sweep, write ``summary.csv``, and return its rows.
+
+    Parameters
+    ----------
+    sweep : path or dict
+        A sweep file, or a dict with the same keys.
+    out : path
+        The output folder. Runs that are already finished there are reused.
+    jobs : int, optional
+        How many runs at a time on this machine. Default: one for each core.
+    scheduler : str, optional
+        The address of a Dask scheduler, to run there instead.
+    progress : bool
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    list of dict
+        For each run, its parameters, ``status``, ``error``, the numbers that it recorded, and
+        its ``folder``. A failed run raises nothing: look at its ``status``.
+    """
+    # Imported here, because every notebook imports this package and few run sweeps.
+    from tqdm import tqdm
+
+    from clvlib.running.cluster import execute_on_cluster
+    from clvlib.running.run_folder import open_run_folder
+
+    if scheduler and jobs:
+        raise InputError("give --jobs or --scheduler, not both: a cluster's workers set its pace")
+    points, runs = plan(sweep)
+    out = Path(out)
+    with open_run_folder(out) as store:
+        pending = store.pending(runs)
+        (out / "summary.csv").unlink(missing_ok=True)  # It may be another grid's.
+        tools = {"python": platform.python_version(), "papermill": version("papermill")}
+        write_json(out / "versions.json", store.versions | tools)
+        if scheduler and pending:
+            ended = execute_on_cluster(pending, store, scheduler)
+        else:
+            ended = store.execute(pending, jobs)
+        bar = tqdm(
+            desc=runs[0].notebook.path.name,
+            total=len(runs),
+            initial=len(runs) - len(pending),
+            unit="run",
+            disable=not progress,
+        )
+        try:
+            with bar, closing(ended):
+                for _ in ended:
+                    bar.update()
+        finally:
+            rows = _summary(points, runs, store)
+            write_table(out / "summary.csv", list(rows[0]), rows)
+    return rows
+
+
+def plan(sweep: str | os.PathLike[str] | dict[str, Any]) -> tuple[list[Row], list["Run"]]:
+    """Check a whole sweep. Return the values that each run is given, and the runs."""
+    from clvlib.running.execution import Run
+
+    if isinstance(sweep, dict):
+        spec, folder = sweep, Path()
+    else:
+        spec, folder = parse_yaml(read_text(Path(sweep))), Path(sweep).parent
+    points = expand(spec)
+    name = spec["notebook"]
+    name = os.fspath(name) if isinstance(name, os.PathLike) else convert(name, str, "notebook")
+    notebook = find_notebook(name, folder)
+    files = notebook.companions(convert(spec.get("files", []), list[str], "files"))
+    timeout = convert(spec.get("timeout"), float | None, "timeout")
+    if timeout is not None and timeout <= 0:
+        raise InputError(f"timeout must be a positive number of seconds, not {timeout:g}")
+    declared = notebook.parameters()
+    resolved = [resolve(point, declared) for point in points]
+    runs = [Run(notebook, injected, files, timeout) for _, injected in resolved]
+    return [given for given, _ in resolved], runs
+
+
+def _summary(points: list[Row], runs: list["Run"], store: "RunFolder") -> list[Row]:
+    given_columns = {
+        name: f"parameter.{name}" if name in OWN_COLUMNS else name
+        for point in points
+        for name in point
+    }
+    taken = [*given_columns.values(), "status", "error"]
+    rows = []
+    for point, run in zip(points, runs, strict=True):
+        folder, error = store.path(run), store.outcome(run).error
+        row = {column: point.get(name) for name, column in given_columns.items()}
+        row |= {"status": "failed" if error else "ok", "error": error}
+        # Numbers from a run that failed later on, perhaps in its checks, are not to be trusted.
+        for name, value in ({} if error else read_reports(folder)[0]).items():
+            row[f"recorded.{name}" if name in (*taken, "folder") else name] = value
+        rows.append(row | {"folder": f"runs/{folder.name}"})
+    columns = dict.fromkeys(name for row in rows for name in row if name != "folder")
+    return [{name: row.get(name) for name in (*columns, "folder")} for row in rows]

@@ -1,0 +1,67 @@
+import csv
+import subprocess
+import sys
+import time
+
+import pytest
+
+HEADER = """\
+# ---
+# jupyter:
+#   clvlib: {settings}
+#   kernelspec: {{display_name: Python 3, language: python, name: python3}}
+# ---
+"""
+
+
+@pytest.fixture(scope="session")
+def write_notebook():
+    """Write a jupytext notebook from its parameters cell and its other cells."""
+
+    def write(path, parameters, *cells, settings="{}", start=True):
+        if start:
+            begin = f"from clvlib.running import start\nreport = start({path.stem!r}, globals())"
+            cells = (begin, *cells)
+        text = HEADER.format(settings=settings) + f'\n# %% tags=["parameters"]\n{parameters}\n'
+        for cell in cells:
+            text += f"\n# %%{' ' if cell.startswith('[markdown]') else chr(10)}{cell}\n"
+        path.write_text(text, "utf-8")
+        return path
+
+    return write
+
+
+@pytest.fixture(scope="session")
+def read_csv():
+    def read(path):
+        with open(path, encoding="utf-8", newline="") as file:
+            return list(csv.DictReader(file))
+
+    return read
+
+
+@pytest.fixture(scope="session")
+def wait_until():
+    def wait(condition):
+        deadline = time.monotonic() + 300  # Only so that a fault cannot hang the suite.
+        while not condition():
+            assert time.monotonic() < deadline, "what the test waited for never happened"
+            time.sleep(0.05)
+
+    return wait
+
+
+@pytest.fixture
+def spawn():
+    """Start `python -m ...` in the background, and end it with the test."""
+    processes = []
+
+    def start(*arguments, **options):
+        command = [sys.executable, "-m", *map(str, arguments)]
+        processes.append(subprocess.Popen(command, text=True, **options))
+        return processes[-1]
+
+    yield start
+    for process in processes:
+        with process:
+            process.kill()

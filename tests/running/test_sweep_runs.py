@@ -1,0 +1,128 @@
+import json
+import signal
+import subprocess
+
+import jupytext
+import psutil
+import pytest
+
+from clvlib.errors import ClvError
+from clvlib.running import run_sweep
+from clvlib.running.cli import main
+from clvlib.running.files import write_table
+
+ODD_TEXT = [
+    '"; raise SystemExit(3) #',
+    "back\\slash \\\" ''' {braces} $HOME `id` %time",
+    "two\nlines\r\n\ttab \x00 \u2028",
+    "σ − 😀",
+    "None",
+    "1e7",
+    "",
+]
+# Each run leaves a mark, and the run with n == 2 waits for as long as the file `hold` exists.
+HELD = """\
+import os, pathlib, time
+(pathlib.Path(marks) / f"{n}-{os.getpid()}").touch()
+while n == 2 and (pathlib.Path(marks) / "hold").exists():
+    time.sleep(0.05)"""
+
+
+def is_alive(pid):
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def test_text_arrives_unchanged_and_numbers_come_back(write_notebook, read_csv, tmp_path, capfd):
+    write_notebook(
+        tmp_path / "n.py",
+        "x: float = 1\ntext: str = ''\ntexts: list[str] = []\nnamed: dict[str, str] = {}",
+        "import json, os\nreport.path('seen').write_text(json.dumps([text, texts, named]))",
+        "report.record(x=-x, pair=[x, 2], threads=os.environ['OPENBLAS_NUM_THREADS'])",
+    )
+    given = {"text": "=1+1", "texts": ODD_TEXT, "named": {text: text for text in ODD_TEXT}}
+    sweep = {"notebook": tmp_path / "n.py", "parameters": given, "grid": {"x": ["1/3"]}}
+    out = tmp_path / "{odd} folder"
+    [row] = run_sweep(sweep, out)
+    assert capfd.readouterr() == ("", "")
+    assert json.loads((out / row["folder"] / "data/seen").read_text()) == list(given.values())
+    assert (row["x"], row["recorded.x"], row["threads"]) == (1 / 3, -1 / 3, "1")
+    [saved] = read_csv(out / "summary.csv")
+    assert (saved["text"], saved["status"], saved["error"]) == ("'=1+1", "ok", "")
+    assert (float(saved["recorded.x"]), json.loads(saved["pair"])) == (-1 / 3, [1 / 3, 2])
+    assert "numba" in json.loads((out / "versions.json").read_text())
+
+
+def test_text_is_never_a_formula(read_csv, tmp_path):
+    texts = ["=A1", "+A1", "-x + y", "@A1", " =A1", "\tA1"]
+    write_table(tmp_path / "t.csv", ["=h"], [{"=h": text} for text in [*texts, "-0.5", -1]])
+    cells = [row["'=h"] for row in read_csv(tmp_path / "t.csv")]
+    assert cells == [*(f"'{text}" for text in texts), "-0.5", "-1"]
+
+
+def test_failures_are_recorded_and_the_rest_go_on(write_notebook, read_csv, tmp_path, capsys):
+    source = write_notebook(
+        tmp_path / "own.py",
+        "n = 0",
+        "import os, helper\nif n == 1: os._exit(1)\nopen('result', 'w').write(str(helper.A / n))",
+        start=False,
+    )
+    document = jupytext.read(source)
+    document.metadata.kernelspec.name = "a-kernel-that-is-not-installed"
+    jupytext.write(document, tmp_path / "own.ipynb")
+    (tmp_path / "helper.py").write_text("A = 6")
+    (tmp_path / "s.yaml").write_text(
+        "notebook: own.ipynb\nfiles: [helper.py]\ngrid: {n: [0, 1, 2]}"
+    )
+    assert main(["sweep", str(tmp_path / "s.yaml"), "--out", str(tmp_path)]) == 1
+    assert "2 of 3 runs failed" in capsys.readouterr().err
+    raised, died, fine = rows = read_csv(tmp_path / "summary.csv")
+    assert [row["status"] for row in rows] == ["failed", "failed", "ok"]
+    assert raised["error"].startswith("ZeroDivisionError") and "kernel died" in died["error"]
+    assert "ZeroDivisionError" in (tmp_path / raised["folder"] / "own.ipynb").read_text()
+    assert (tmp_path / fine["folder"] / "result").read_text() == "3.0"
+
+
+def test_an_endless_run_times_out(write_notebook, tmp_path):
+    write_notebook(tmp_path / "n.py", "n = 0", "import time\ntime.sleep(1e6)", start=False)
+    [row] = run_sweep({"notebook": tmp_path / "n.py", "runs": [{}], "timeout": 2}, tmp_path)
+    assert (row["status"], row["error"]) == ("failed", "timed out after 2 s")
+
+
+@pytest.fixture
+def held(write_notebook, tmp_path):
+    """A sweep, the folder of its marks, and a function that lists the runs that have started."""
+    marks = tmp_path / "marks"
+    marks.mkdir()
+    (marks / "hold").touch()
+    notebook = write_notebook(
+        tmp_path / "n.py", f"n = 0\nmarks = {str(marks)!r}", HELD, start=False
+    )
+    (tmp_path / "s.yaml").write_text("notebook: n.py\ngrid: {n: [1, 2]}")
+    yield notebook, marks, lambda: sorted(int(path.name[0]) for path in marks.glob("*-*"))
+    (marks / "hold").unlink(missing_ok=True)
+
+
+@pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL])
+def test_a_stopped_sweep_resumes_and_widens(held, spawn, wait_until, tmp_path, blow):
+    notebook, marks, started = held
+    out = tmp_path / "out"
+    arguments = ["sweep", tmp_path / "s.yaml", "--out", out, "--jobs", 1]
+    process = spawn("clvlib", *arguments, stderr=subprocess.PIPE)
+    wait_until(lambda: 2 in started())
+    with pytest.raises(ClvError, match="in use by another"):
+        run_sweep(tmp_path / "s.yaml", out)
+
+    process.send_signal(blow)
+    assert "Traceback" not in process.communicate()[1]
+    assert process.returncode == (130 if blow == signal.SIGINT else -blow)
+    kernel = int(next(marks.glob("2-*")).name[2:])
+    wait_until(lambda: not is_alive(kernel))
+
+    (marks / "hold").unlink()
+    rows = run_sweep({"notebook": notebook, "grid": {"n": [1, 2, 3]}}, out)
+    assert [row["status"] for row in rows] == ["ok"] * 3
+    assert started() == [1, 2, 2, 3]
+    assert not list(out.rglob("*.partial"))

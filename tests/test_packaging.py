@@ -1,0 +1,51 @@
+import re
+import subprocess
+import sys
+import tomllib
+import zipfile
+from pathlib import Path
+
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+import clvlib
+
+ROOT = Path(__file__).parents[1]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+
+
+def test_every_dependency_is_pinned_within_its_range():
+    pins = {}
+    for line in (ROOT / "requirements.txt").read_text().splitlines():
+        if not line.startswith("#"):
+            pin = re.fullmatch(r"([\w.-]+)==([\w.]+)( ; .*)?", line)
+            assert pin, f"not a plain pin: {line}"
+            pins[pin[1]] = pin[2]
+    extras = PROJECT["optional-dependencies"]
+    for wanted in map(Requirement, PROJECT["dependencies"] + extras["dev"] + extras["distributed"]):
+        assert pins[canonicalize_name(wanted.name)] in wanted.specifier, wanted
+    assert "jupyterlab" not in pins
+
+
+def test_conda_installs_what_make_does():
+    python, _, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert python.replace("python=", ">=") == PROJECT["requires-python"]
+    assert f"pip install --quiet {' '.join(pip['pip'])}\n" in (ROOT / "Makefile").read_text()
+
+
+def test_the_wheel_carries_the_library_notebooks_and_docs(tmp_path):
+    # By way of the source distribution, which must therefore be complete too.
+    command = [sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT]
+    subprocess.run(command, check=True, capture_output=True)
+    with zipfile.ZipFile(
+        tmp_path / f"clv_notebooks-{clvlib.__version__}-py3-none-any.whl"
+    ) as wheel:
+        carried = {name for name in wheel.namelist() if ".dist-info/" not in name}
+
+    def matching(*patterns):
+        return {path.relative_to(ROOT).as_posix() for p in patterns for path in ROOT.glob(p)}
+
+    shipped = matching("notebooks/*.py", "notebooks/*.ipynb", "notebooks/sweeps/*.*")
+    shipped |= matching("README.md", "docs/*.md", "docs/figures/*.png")
+    assert carried == matching("clvlib/**/*.py") | {f"clvlib/shipped/{name}" for name in shipped}
