@@ -82,7 +82,8 @@ class Point:
             return add_product(None, self.factors(expression))
         if expression.is_Add:
             total = None
-            for term in expression.args:
+            # A bare term comes first: as the start of the sum, it costs no operation.
+            for term in sorted(expression.args, key=lambda t: not (t.is_Atom or (-t).is_Atom)):
                 total = add_product(total, self.factors(term))
             return total
         return apply(expression.name, *map(self, expression.args))
