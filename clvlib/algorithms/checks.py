@@ -40,7 +40,8 @@ def energy_error(run: Run) -> float | None:
     error = float(np.abs(run.energies - energy).max())
     if scale and not error <= 1e-3 * scale:
         run.doubts.append(
-            f"the energy moved by {error:.1e} from {energy:.6g}: reduce dt, unless the orbit escapes"
+            f"the energy moved by {error:.1e} from {energy:.6g}: reduce dt, unless the orbit "
+            "escapes"
         )
     return error / abs(energy) if abs(energy) > 1e-14 * scale else error
 

@@ -211,9 +211,9 @@ def backward_convergence(
         states, q = (np.array(arrays) for arrays in zip(*reversed(seen), strict=True))
 
         run.progress.phase("backward", length)
-        descent, found = Descent(tape, random_coefficients(run, 1), sizes, correct), []
+        descent, found = Descent(tape, random_coefficients(run, 1, sizes), sizes, correct), []
         descent.back_to(start)
-        descent.join(random_coefficients(run, 2 * n_seeds))
+        descent.join(random_coefficients(run, 2 * n_seeds, sizes))
         for count in counts:
             descent.back_to(start - count)
             found.append(descent.matrices())

@@ -11,7 +11,8 @@ from ..kernels.passes import TINY
 from .geometry import orthonormal
 from .run import Run
 
-NO_ROWS, NO_FRAMES = np.empty((0, 0)), np.empty((0, 0, 0))
+NO_ROWS: np.ndarray = np.empty((0, 0))
+NO_FRAMES: np.ndarray = np.empty((0, 0, 0))
 
 
 class Samples:

@@ -16,12 +16,15 @@ def blocks(multiplicities: tuple[int, ...]) -> list[slice]:
     return [slice(end - size, end) for size, end in zip(multiplicities, ends, strict=True)]
 
 
-def random_coefficients(run: Run, count: int) -> np.ndarray:
-    """Upper-triangular matrices of unit columns: vector j lies in the span of the first j of Q."""
+def random_coefficients(run: Run, count: int, multiplicities: tuple[int, ...]) -> np.ndarray:
+    """Upper-triangular matrices, so that vector j lies in the span of the first j columns of Q.
+
+    The columns of each subspace start orthonormal.
+    """
     matrices = np.triu([run.random(run.k) for _ in range(count)])
     diagonal = np.arange(run.k)
     matrices[:, diagonal, diagonal] = 1 - np.abs(matrices[:, diagonal, diagonal]) / 2
-    return matrices / np.sqrt((matrices**2).sum(axis=1, keepdims=True))
+    return np.concatenate([orthonormal(matrices[..., b]) for b in blocks(multiplicities)], axis=2)
 
 
 class Descent:
@@ -36,15 +39,12 @@ class Descent:
         self._backward = passes.compiled(passes.backward, run.n, run.k, run.unroll)
         self._growth = np.array([np.ones(run.k), np.zeros(run.k)])
         self._ends = np.zeros(run.k, dtype=np.int64)
-        self._corrected = [b for b in blocks(multiplicities) if correct and b.stop > b.start + 1]
-        for block in self._corrected:
+        for block in blocks(multiplicities) if correct else ():
             self._ends[block] = block.stop
         self.frames = to_panels(matrices)
 
     def join(self, matrices: np.ndarray) -> None:
         """Let more matrices start from the present point."""
-        for block in self._corrected:
-            matrices[..., block] = orthonormal(matrices[..., block])
         self.frames = to_panels(np.concatenate([self.matrices(), matrices]))
 
     def matrices(self) -> np.ndarray:

@@ -129,6 +129,7 @@ def covariant_vectors(
 
         # Phase 2: along the window, keeping Q at the chosen points and R on a tape.
         run.progress.phase("forward", window)
+        run.losses[:] = 1  # what the frame lost earlier, it has forgotten
         cursor = cursor.copy(_with_standard_signs(cursor.matrix()))
         kept, tape = Samples(cursor, points, every), Tape(cursor, 0.75 * storage)
         tape.record(window, kept)

@@ -44,6 +44,7 @@ def lyapunov_spectrum(
         cursor = Cursor(run)
         cursor.advance(skipped)
         cursor = cursor.copy()
+        run.losses[:] = 1  # what the frame lost earlier, it has forgotten
 
         edges = np.unique([count * i // BATCHES for i in range(BATCHES + 1)])
         marks = np.union1d(edges[1:], np.geomspace(1, count, 300).round().astype(int))

@@ -115,7 +115,7 @@ class Transients:
         run.progress.phase("backward transient")
         limit = int(min(self.limit, run.room(future.start)))
         count = min(16, limit) * (len(splitting.boundaries) > 1) if length is None else length
-        starts = random_coefficients(run, 2)
+        starts = random_coefficients(run, 2, splitting.multiplicities)
 
         def descend(points: int) -> tuple[np.ndarray, History]:
             descent = Descent(future, starts, splitting.multiplicities, correct)
@@ -143,6 +143,7 @@ class Transients:
                 pairs = zip(splitting.boundaries, delta, strict=False)
                 stuck = {j: value for j, value in pairs if value >= self.tolerance}
                 splitting.give_up("backward", stuck, count, self.tolerance)
+                starts = random_coefficients(run, 2, splitting.multiplicities)
         return descend(int(np.clip(4 * _BUFFER // run.k**2, 3, 200)))
 
     def _longer(self, count: int, delta: float) -> int:

@@ -6,6 +6,7 @@ Each cache file therefore holds one version of one function, and processes that 
 write the same thing.
 """
 
+import contextlib
 import functools
 import hashlib
 import sys
@@ -16,10 +17,11 @@ from typing import Any, TypeVar
 
 import llvmlite
 import numba
+from numba.core.caching import FunctionCache
 from numba.core.registry import cpu_target
 
 F = TypeVar("F", bound=Callable[..., Any])
-_OPTIONS = {"error_model": "numpy", "_nrt": False}  # kernels neither raise nor allocate
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}  # no raising, no allocating
 _compiled: dict[str, Any] = {}
 
 
@@ -71,4 +73,6 @@ def specialise(function: Any, signature: Any, key: object, *, c: bool, **constan
             _compiled[digest] = jit(signature, cache=True, **_OPTIONS)(copy)
         except Exception:  # an unwritable or damaged cache; a real fault is raised again below
             _compiled[digest] = jit(signature, **_OPTIONS)(copy)
+            with contextlib.suppress(OSError, RuntimeError):
+                FunctionCache(copy).flush()  # so that the next process can write it afresh
     return _compiled[digest]

@@ -9,11 +9,12 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba import extending, types
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from .tracing import DOUBLE, INT32, Value, address, broadcast, declare
 
+intrinsic: Any = extending.intrinsic  # its type hints mistake the context for an argument
 POINTER = types.CPointer(types.float64)
 # advance(x, frame, n, panels, first step, steps, dt, parameters, work) -> energy
 ADVANCE = types.float64(POINTER, POINTER, *[types.int64] * 4, types.float64, POINTER, POINTER)

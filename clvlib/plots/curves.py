@@ -83,7 +83,7 @@ def convergence(
 def power_law(
     exponent: float, through: tuple[float, float], start: float, *, ax: Axes, symbol: str = "t_b"
 ) -> Axes:
-    """A dotted guide of slope `exponent` on log-log axes, from time `start` to the point `through`."""
+    """A dotted log-log guide of slope `exponent`, from time `start` to the point `through`."""
     times = np.array([start, through[0]], dtype=float)
     power = "" if exponent == 1 else f"^{{{exponent:g}}}"
     values = through[1] * (times / through[0]) ** exponent

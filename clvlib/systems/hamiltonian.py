@@ -129,7 +129,7 @@ class Hamiltonian(SymbolicSystem):
         if not roots:
             raise InputError(
                 f"no {missing[0]} >= 0 reaches energy {energy:g} from this point, where "
-                f"{missing[0]} = 0 has energy {self.energy(state):g}: change the energy or the point"
+                f"{missing[0]} = 0 has energy {self.energy(state):g}: change one of the two"
             )
         state[i] = max(roots)
         return state

@@ -1,5 +1,6 @@
 """Flows and maps given by equations."""
 
+import functools
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -96,6 +97,10 @@ class SymbolicSystem(System):
         """Everything about the equations that shapes the compiled step."""
         return self.right_sides
 
+    @functools.cached_property
+    def _fingerprint(self) -> str:
+        return sympy.srepr(self._identity(), order="none")
+
     def stepper(self, scheme: str, k: int, x0: np.ndarray) -> Stepper:
         compiled = compile_step(
             lambda *args: self._step(scheme, *args),
@@ -103,7 +108,7 @@ class SymbolicSystem(System):
             self.dim,
             len(self._constants),
             lane_width(k) if k else 0,
-            f"{self.kind} {scheme} {sympy.__version__} {sympy.srepr(self._identity(), order='none')}",
+            f"{self.kind} {scheme} {sympy.__version__} {self._fingerprint}",
         )
         return Stepper(compiled, parameters=np.array([*self.parameter_values().values()]))
 

@@ -1,0 +1,68 @@
+"""The direct and indirect methods."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import clvlib
+from clvlib import systems
+
+HH = systems.henon_heiles()
+SHEAR = clvlib.Map({"x": "2*x + y", "y": "y/2"})
+
+
+@pytest.mark.parametrize(
+    ("compute", "subspace", "truth"),
+    [(clvlib.forward_convergence, 0, [1, 0]), (clvlib.backward_convergence, 1, [2, -3])],
+)
+def test_direct_delta_is_the_true_error_and_falls_at_the_gap(compute, subspace, truth):
+    c = compute(SHEAR, [0, 0], [0, 1, 2, 4, 6, 12, 13, 14], t_inf=60, n_seeds=5)
+    v = c.vectors[..., subspace]
+    error = np.abs(v[..., 0] * truth[1] - v[..., 1] * truth[0]) / np.hypot(*truth)
+    assert_allclose(c.direct[..., subspace], error, atol=1e-11)
+    for delta in c.direct, c.indirect:
+        assert_allclose(delta[:, -2, subspace] / delta[:, -1, subspace], 4, rtol=1e-3)
+
+
+def test_spacing_does_not_change_what_is_measured():
+    for compute in clvlib.forward_convergence, clvlib.backward_convergence:
+        even = compute(HH, HH.x0, np.arange(301), t_inf=500, n_seeds=2)
+        log = compute(HH, HH.x0, np.geomspace(1, 300, 40), t_inf=500, n_seeds=2)
+        shared = log.times.astype(int)
+        assert np.array_equal(log.direct, even.direct[:, shared])
+        assert np.array_equal(log.states, even.states[shared])
+
+
+def test_the_two_methods_stop_together():
+    c = clvlib.forward_convergence(HH, HH.x0, np.arange(2000), t_inf=5000)
+    direct, indirect = (np.median(c.stopping_times(method)) for method in ("direct", "indirect"))
+    assert indirect == pytest.approx(direct, rel=0.1)
+    assert np.isinf(c.stopping_times(tolerance=1e-30)).all()
+
+
+def test_the_correction_mends_the_center():
+    plain, corrected = (
+        clvlib.backward_convergence(
+            HH, HH.x0, np.linspace(1e5, 5e5, 50), t_inf=1e5, n_seeds=2, center_correction=on
+        )
+        for on in (False, True)
+    )
+    assert corrected.direct.max() < 1e-13
+    assert np.median(plain.direct[..., 1]) > 100 * np.median(corrected.direct[..., 1])
+
+
+def test_contrived_frames_fool_only_the_indirect_method():
+    frame = np.array([[1.0, 0.0], [1.0, 1.0]])
+    c = clvlib.forward_convergence(SHEAR, [0, 0], [0, 1], t_inf=60, frames=[[frame, 2 * frame]])
+    assert c.indirect[0, 0, 0] < 1e-15
+    assert c.direct[0, 0, 0] == pytest.approx(np.sqrt(0.5))
+
+
+def test_bad_requests():
+    for times in 300, [], [-1, 5], [0], [np.nan]:
+        with pytest.raises(clvlib.InputError, match="times"):
+            clvlib.forward_convergence(HH, HH.x0, times)
+    with pytest.raises(clvlib.InputError, match="frames"):
+        clvlib.forward_convergence(HH, HH.x0, [5], frames=np.ones((1, 2, 4, 4)))
+    with pytest.raises(clvlib.InputError, match="t_inf"):
+        clvlib.forward_convergence(HH, HH.x0, [5]).stopping_times("direct")
