@@ -62,21 +62,38 @@ def squares(panel: Any, rows: int) -> Any:
 
 
 @inlined
-def project_out(frame: Any, n: int, rows: int, j: int, end: int, amounts: Any) -> None:
-    """Remove from vectors j + 1 to end - 1 their parts along vector j, noting the amounts."""
-    vector = shift(frame, (j & -WIDTH) * n + (j & WIDTH - 1))
-    square = 0.0
+def project_out(frame: Any, n: int, rows: int, j: int, first: int, end: int) -> Any:
+    """Remove the part along vector j from those after it and before `end`, within one panel.
+
+    Returns how much of vector j each lane held.
+    """
+    vector, panel = shift(frame, (j & -WIDTH) * n + (j & WIDTH - 1)), shift(frame, first * n)
+    square, dots = 0.0, zeros(WIDTH)
     for i in range(rows):
         square = fma(vector[i * WIDTH], vector[i * WIDTH], square)
-    for first in range(j + 1 & -WIDTH, end, WIDTH):
-        panel = shift(frame, first * n)
-        dots = zeros(WIDTH)
-        for i in range(rows):
-            dots = fma(vector[i * WIDTH], load(panel, i * WIDTH, WIDTH), dots)
-        amount = keep(dots * (1.0 / square), j + 1 - first, end - first)
-        for i in range(rows):
-            store(panel, i * WIDTH, fma(-vector[i * WIDTH], amount, load(panel, i * WIDTH, WIDTH)))
-        store_some(amounts, first, amount, j + 1 - first, end - first)
+        dots = fma(vector[i * WIDTH], load(panel, i * WIDTH, WIDTH), dots)
+    amounts = keep(dots * (1.0 / square), j + 1 - first, end - first)
+    for i in range(rows):
+        store(panel, i * WIDTH, fma(-vector[i * WIDTH], amounts, load(panel, i * WIDTH, WIDTH)))
+    return amounts
+
+
+@inlined
+def orthogonalise(frame: Any, n: int, k: int, factor: Any) -> None:
+    """Modified Gram-Schmidt, noting U. Each panel is finished while it is in the cache."""
+    for first in range(0, k, WIDTH):
+        for j in range(min(k, first + WIDTH) - 1):
+            amounts = project_out(frame, n, n, j, first, k)
+            store_some(row_of_u(factor, k, j), first, amounts, j + 1 - first, k - first)
+
+
+@inlined
+def correct(frame: Any, k: int, ends: Any) -> None:
+    """In an upper-triangular frame, make vector j orthogonal to those up to `ends[j]`."""
+    for j in range(k - 1):
+        if ends[j] > j + 1:
+            for first in range(j + 1 & -WIDTH, ends[j], WIDTH):
+                project_out(frame, k, j + 1, j, first, ends[j])
 
 
 @inlined
@@ -110,8 +127,11 @@ def multiply(matrix: Any, n: int, k: int, frame: Any) -> None:
     """Replace the n-by-k matrix Q by Q C, for an upper-triangular frame C."""
     for first in range(k - 1 & -WIDTH, -1, -WIDTH):  # a column needs only those to its left
         panel = shift(frame, first * k)
-        for i in range(n - 1, -1, -1):
-            row = zeros(WIDTH)
+        for i in range(n - 1, -1, -2):  # two rows at a time, so that neither sum waits
+            upper, lower = shift(matrix, max(i - 1, 0) * k), shift(matrix, i * k)
+            upper_sum, lower_sum = zeros(WIDTH), zeros(WIDTH)
             for j in range(min(k, first + WIDTH)):
-                row = fma(matrix[i * k + j], load(panel, j * WIDTH, WIDTH), row)
-            store_some(matrix, i * k + first, row, 0, k - first)
+                row = load(panel, j * WIDTH, WIDTH)
+                upper_sum, lower_sum = fma(upper[j], row, upper_sum), fma(lower[j], row, lower_sum)
+            store_some(lower, first, lower_sum, 0, k - first)
+            store_some(upper, first, upper_sum, 0, k - first)

@@ -12,11 +12,11 @@ from numba import types
 from .compiler import specialise
 from .frames import (
     back_substitute,
+    correct,
     lane_width,
     multiply,
     normalise,
-    project_out,
-    row_of_u,
+    orthogonalise,
     squares,
 )
 from .lanes import call_c, load, pointer, shift, store, store_some
@@ -55,8 +55,7 @@ def forward(
             store(before, first, squares(shift(vectors, first * n), n))
         factor = shift(pointer(factors), (i - base) * factors.shape[1]) if factors.size else unkept
         for attempt in range(2):
-            for j in range(k - 1):
-                project_out(vectors, n, n, j, k, row_of_u(factor, k, j))
+            orthogonalise(vectors, n, k, factor)
             normalise(vectors, n, k, lengths)
             for j in range(k):
                 if not TINY < lengths[j] < HUGE:
@@ -107,9 +106,7 @@ def backward(
         for seed in range(coefficients.shape[0]):
             frame = shift(frames, seed * padded * k)
             back_substitute(factor, frame, k)
-            for j in range(k - 1):
-                if ends[j] > j + 1:
-                    project_out(frame, k, j + 1, j, ends[j], shift(lengths, padded))
+            correct(frame, k, ends)
             normalise(frame, k, k, lengths)
         if not vectors.size:
             continue

@@ -1,0 +1,37 @@
+"""Timing, child processes and tables for the benchmarks."""
+
+import subprocess
+import time
+from collections.abc import Callable
+from typing import Any
+
+
+def best_seconds(*calls: Callable[[], Any], rounds: int = 5) -> list[float]:
+    """The fastest time of each call. They take turns, so that a busy spell hits them all."""
+    times = [[seconds(call) for call in calls] for _ in range(rounds)]
+    return [min(column) for column in zip(*times, strict=True)]
+
+
+def seconds(call: Callable[[], Any]) -> float:
+    began = time.perf_counter()
+    call()
+    return time.perf_counter() - began
+
+
+def output_of(*command: Any, env: dict[str, str] | None = None) -> str:
+    arguments = [str(word) for word in command]
+    return subprocess.run(arguments, env=env, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def table(title: str, *columns: str) -> None:
+    print(f"\n## {title}\n")
+    row(*columns)
+    print("|---" * len(columns) + "|")
+
+
+def row(*cells: Any) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def verdict(met: bool) -> str:
+    return "met" if met else "MISSED"

@@ -1,0 +1,102 @@
+"""How the cost compares with the bare orbit, and grows with the duration, N and k."""
+
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from functools import partial
+
+from measuring import best_seconds, output_of, row, table, verdict
+
+import clvlib
+from clvlib import systems
+
+# Times one call, in a process of its own so that the peak memory is that call's.
+ONE_CALL = """
+import resource, sys, time, warnings, clvlib
+warnings.simplefilter("ignore")
+s = clvlib.systems.{system}
+def call(duration):
+    began = time.perf_counter()
+    clvlib.covariant_vectors(s, s.x0, duration, {options})
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    print(time.perf_counter() - began, peak / 2 ** (20 if sys.platform == "darwin" else 10))
+call(s.interval)
+call({duration})
+"""
+NO_TRANSIENTS = "forward_transient=0, backward_transient=0"
+
+
+def one_call(system: str, duration: float, options: str, **env: str) -> list[float]:
+    """Seconds and peak MiB after a tiny first call, then after the real one."""
+    code = ONE_CALL.format(system=system, duration=duration, options=options)
+    return [float(x) for x in output_of(sys.executable, "-c", code, env=os.environ | env).split()]
+
+
+def forward_pass() -> None:
+    table(
+        "Forward pass, microseconds per time unit", "System", "Orbit", "With QR", "Ratio", "Target"
+    )
+    for build, target in (systems.henon_heiles, 1.15), (systems.three_oscillators, 1.4):
+        s, duration = build(), 5e5
+        bare, full = best_seconds(
+            partial(clvlib.orbit, s, s.x0, duration, every=1000),
+            partial(clvlib.lyapunov_spectrum, s, s.x0, duration),
+        )
+        times = (f"{1e6 * t / duration:.2f}" for t in (bare, full))
+        row(
+            build.__name__,
+            *times,
+            f"{full / bare:.2f}",
+            f"{target}: {verdict(full / bare <= target)}",
+        )
+
+
+def duration() -> None:
+    table(
+        "Hénon-Heiles with every=1000",
+        *(
+            "Duration",
+            "Budget",
+            "Seconds",
+            "Microseconds per time unit",
+            "Peak MiB",
+            "Of which the call",
+        ),
+    )
+    for length, memory in (1e6, "512 MiB"), (1e7, "512 MiB"), (1e6, "16 MiB"), (1e7, "16 MiB"):
+        _, idle, taken, peak = one_call("henon_heiles()", length, f"every=1000, memory='{memory}'")
+        cost = f"{1e6 * taken / length:.2f}"
+        row(f"{length:.0e}", memory, f"{taken:.1f}", cost, f"{peak:.0f}", f"{peak - idle:.0f}")
+
+
+def size() -> None:
+    table(
+        "Lorenz-96 over 10 time units", "N", "k", "Milliseconds per time unit", "MiB for the call"
+    )
+    for n, k in (40, 3), (400, 3), (400, 40), (40, 40), (100, 100), (200, 200), (400, 400):
+        _, idle, taken, peak = one_call(f"lorenz96({n})", 10, f"k={k}, {NO_TRANSIENTS}")
+        row(n, k, f"{100 * taken:.3g}", f"{peak - idle:.0f}")
+    table("Lorenz-96 with k = 3 and an empty cache", "N", "Seconds to compile")
+    for n in 40, 500:
+        with tempfile.TemporaryDirectory() as cache:
+            times = one_call(f"lorenz96({n})", 1, f"k=3, {NO_TRANSIENTS}", NUMBA_CACHE_DIR=cache)
+        row(n, f"{times[0]:.1f}")
+
+
+def interrupt() -> None:
+    table("Ctrl-C", "Run", "Seconds until the process has gone")
+    for system, length in ("henon_heiles()", 1e9), ("lorenz96(400)", 1e4):
+        options = f"every=10000, {NO_TRANSIENTS}"
+        code = ONE_CALL.format(system=system, duration=length, options=options)
+        code = f"import signal; signal.signal(signal.SIGINT, signal.default_int_handler){code}"
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+        with subprocess.Popen([sys.executable, "-u", "-c", code], **pipes) as process:
+            process.stdout.readline()
+            time.sleep(2)
+            process.send_signal(signal.SIGINT)
+            began = time.perf_counter()
+            process.wait()
+        row(system, f"{time.perf_counter() - began:.2f}")
