@@ -37,6 +37,7 @@ SETTINGS = {
     "html_css_files": ["book.css"],
 }
 STYLE = """
+@media (min-width: 90em) { .content { width: 56em; } }  /* Room for 100 columns of code. */
 table.docutils { font-size: 0.85rem; }
 mjx-container[display] { overflow-x: auto; overflow-y: hidden; }
 """

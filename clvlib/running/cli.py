@@ -20,7 +20,7 @@ def main(arguments: list[str] | None = None) -> int:
         print(f"clvlib {options.command}: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
-        print("Interrupted. The same command carries on from the finished runs.", file=sys.stderr)
+        print("Interrupted. Finished runs are kept: repeat the command to go on.", file=sys.stderr)
         return 130
     return 0
 

@@ -2,6 +2,8 @@
 
 import ast
 import difflib
+import linecache
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -80,7 +82,9 @@ def settle_parameters(namespace: dict[str, Any]) -> None:
 
 def _code_so_far(namespace: dict[str, Any]) -> list[str]:
     if "_ih" in namespace:  # IPython's input history, which ends in the running cell.
-        return namespace["_ih"][:-1]
+        # nbval turns the history off, but the kernel still keeps each cell for its tracebacks.
+        cells = [name for name in list(linecache.cache) if f"ipykernel_{os.getpid()}" in name]
+        return namespace["_ih"][:-1] or ["".join(linecache.getlines(name)) for name in cells[:-1]]
     return [Path(namespace["__file__"]).read_text("utf-8-sig")] if "__file__" in namespace else []
 
 

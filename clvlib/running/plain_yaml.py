@@ -56,7 +56,9 @@ def parse_yaml(text: str) -> Any:
         root = yaml.compose(text, Loader=yaml.BaseLoader)
         return None if root is None else build(root)
     except yaml.YAMLError as error:
-        raise InputError(f"not valid YAML: {error}") from None
+        unseen = "\t" in text or "\N{NO-BREAK SPACE}" in text
+        hint = "\nReplace the tabs or no-break spaces with ordinary spaces." if unseen else ""
+        raise InputError(f"not valid YAML: {error}{hint}") from None
     except RecursionError:
         raise InputError("the values are nested too deeply") from None
 

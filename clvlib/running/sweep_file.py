@@ -17,7 +17,7 @@ RANGE_KEYS = ("start", "stop", "num", "step", "spacing")
 
 def expand(sweep: Any) -> list[dict[str, Any]]:
     """Return the names and values of each run: every listed run, at every point of the grid."""
-    _check_keys(_mapping(sweep, "a sweep"), KEYS, "key")
+    _check_keys(_mapping(sweep or {}, "a sweep"), KEYS, "key")
     if "notebook" not in sweep:
         raise InputError("a sweep needs the key 'notebook'")
     shared = _mapping(sweep.get("parameters") or {}, "parameters")

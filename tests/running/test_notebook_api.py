@@ -57,7 +57,9 @@ def test_a_failed_refresh_keeps_the_old_outputs(write_notebook, tmp_path):
     assert (tmp_path / "n.ipynb").read_text() == "old"
 
 
-def test_strict_nbval_accepts_a_refreshed_notebook(pair, tmp_path):
+def test_strict_nbval_accepts_a_refreshed_notebook_and_converts_defaults(pair, tmp_path):
+    # This only runs if `start` has made the count an int, although nbval keeps no history.
+    pair[1].write_text(pair[1].read_text().replace("Optional[int] = None", "Optional[int] = 5e1"))
     result = python("-m", "pytest", "--nbval", "--nbval-current-env", pair[1], cwd=tmp_path)
     assert "5 passed" in result.stdout, result.stdout
 

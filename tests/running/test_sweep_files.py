@@ -101,6 +101,7 @@ def test_entries_are_those_of_the_dict_that_the_file_gives(sweep):
         ("grid: {label: [!!python/name:print a]}", "tag"),
         ("grid: &loop {energy: *loop}", "nested too deeply"),
         ("grid: {energy: [1", "not valid YAML"),
+        ("grid:\N{NO-BREAK SPACE}\n  energy: [1]", "no-break spaces"),
         ("runs: [{}]\ntimeout: 0", "positive"),
         ("runs: [{}]\nfiles: [../s.yaml]", "in or below"),
     ],
