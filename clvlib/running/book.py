@@ -28,7 +28,7 @@ SETTINGS = {
     "myst_heading_anchors": 3,
     "autodoc_member_order": "bysource",
     "autodoc_typehints": "none",
-    "napoleon_use_ivar": True,
+    "napoleon_custom_sections": [("Attributes", "params_style")],  # Allows "a, b : float".
     "html_theme": "furo",
     "html_title": TITLE,
     "html_copy_source": False,
