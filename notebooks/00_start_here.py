@@ -29,6 +29,8 @@
 # find the answer. A list of all twelve notebooks is at the end.
 
 # %%
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 
@@ -38,6 +40,7 @@ from clvlib.plots import diagrams
 from clvlib.running import start
 
 plots.use_style()
+warnings.simplefilter("ignore", clvlib.AccuracyWarning)  # a result prints its own warnings
 BLUE, RED, GREEN = plots.COLORS[:3]
 
 # %% tags=["parameters"]
@@ -96,8 +99,9 @@ report = start("00_start_here", globals())
 # $$
 #
 # A chaotic orbit of it has the exponents $\chi_1, 0, 0, -\chi_1$. There is one unstable direction,
-# one stable direction, and a plane between them called the *center subspace*. We cut the orbit into
-# pieces of one time unit, and keep the propagator $M_n$ of each.
+# one stable direction, and a plane between them called the *center subspace*. The text below takes
+# the orbit to be chaotic, as the default one is. We cut it into pieces of one time unit, and keep
+# the propagator $M_n$ of each.
 
 # %%
 system = systems.henon_heiles()
@@ -316,14 +320,18 @@ report.figure(
 # Its random numbers are different, so only the orbit is shared.
 
 # %%
-ours = ginelli(round(result.forward_transient), duration, round(result.backward_transient))
-blocks = np.split(ours, np.cumsum(result.multiplicities)[:-1], axis=2)
-mismatch = max(
-    clvlib.subspace_distance(block, result.subspace(i)).max() for i, block in enumerate(blocks)
-)
-bound = max(1e4 * tolerance, 1e-8)  # another random start can be slower than the library's pair
-assert mismatch < bound
-print(f"NumPy and clvlib agree to better than {bound:.0e}, in every subspace at every point")
+if result.multiplicities == (1, 2, 1):
+    ours = ginelli(round(result.forward_transient), duration, round(result.backward_transient))
+    mismatch = max(
+        clvlib.subspace_distance(ours[..., columns], result.vectors[..., columns]).max()
+        for columns in subspaces.values()
+    )
+    bound = max(1e4 * tolerance, 1e-8)  # our random start may be slower than the library's two
+    assert mismatch < bound
+    print(f"NumPy and clvlib agree to better than {bound:.0e}, in every subspace at every point")
+else:
+    mismatch = None
+    print("This orbit shows no chaos: it has no stable and unstable directions to compare or draw.")
 
 report.record(
     chi_1=result.exponents[0],
@@ -371,8 +379,8 @@ report.figure(fig, "start_vectors", states=piece.states, vectors=piece.vectors, 
 # 2. The error of a transient falls roughly like $e^{-\chi_1 t}$ here. Predict the two lengths for
 #    `tolerance = 1e-6`, then run it.
 # 3. Change `seed`. Which of the printed numbers move, and why do the vectors at the start not?
-# 4. Set `energy = 0.05` and `y = 0.1`. This orbit is regular, and all four exponents vanish. What
-#    does the library report once it has waited in vain?
+# 4. Set `energy = 0.15`. The same start now gives a regular orbit, on which all four exponents
+#    vanish. What does the library report once it has waited in vain?
 #
 # ## The notebooks
 #
