@@ -2,9 +2,6 @@
 # jupyter:
 #   clvlib:
 #     cost: 12
-#     paper:
-#       n_sites: 40
-#       t_inf: 2000
 #   jupytext:
 #     cell_metadata_filter: tags,-all
 #     formats: ipynb,py:percent
@@ -42,7 +39,7 @@ BLUE, RED, GREEN = plots.COLORS[:3]
 
 # %% tags=["parameters"]
 n_seeds: int = 5  # random starts on each orbit
-n_pairs: int = 1000  # random starts in the count of false alarms
+n_stretches: int = 100  # stretches of orbit in the count of false stops, with 10 seeds on each
 t_inf: float = 1000.0  # the head start of the direct method's reference
 tolerance: float = 1e-12  # two estimates agree when they are this close
 dt: float = 0.01  # the step for the two Lorenz models
@@ -118,8 +115,8 @@ report.figure(fig, "beyond_dissipative", **curves)
 # %% [markdown]
 # Thin curves are single seeds, and thick ones their geometric means. The two methods share their
 # slopes and their bumps, which belong to the orbit. Each curve ends on a floor of rounding error.
-# Narrow gaps are slow to forget rounding too, so Lorenz-96's floor can lie close to the tolerance,
-# and a curve that has passed the line may poke back above it.
+# A narrow gap is slow to forget rounding, and may even reverse for a while and magnify errors. So
+# a curve of Lorenz-96 that has passed the tolerance need not stay below it.
 #
 # A user cares about something sharper than the look of the curves: **at the moment when the
 # indirect method says stop, how large is the true error?** The direct method tells us.
@@ -164,14 +161,18 @@ for (name, direction), run in runs.items():
 #
 # whatever the time. For this to exceed a large number $r$, chance must put $\tilde a$ within
 # $|a|/r$ of $a$. The probability of that falls like $1/r$, which is slow. A handful of seeds cannot
-# show such a tail, so we take many, on the cheapest system.
+# show such a tail, so we take many, on many stretches of the cheapest system.
 
 # %%
 henon = systems.henon_map()
 steps = np.arange(int(3 * predicted["Hénon map"]) + 10)
-options = {"t_inf": t_inf, "burn_in": 100, "multiplicities": [1, 1], "seed": seed}
-many = clvlib.forward_convergence(henon, henon.x0, steps, n_seeds=n_pairs, **options)
-excess = np.sort(error_at_stop(many) / tolerance)[::-1]
+options = {"t_inf": t_inf, "n_seeds": 10, "multiplicities": [1, 1]}
+many = [
+    clvlib.forward_convergence(henon, henon.x0, steps, burn_in=100 * i, seed=seed + i, **options)
+    for i in range(n_stretches)
+]
+n_pairs = 10 * n_stretches
+excess = np.sort(np.concatenate([error_at_stop(run) for run in many]) / tolerance)[::-1]
 share = np.arange(1, len(excess) + 1) / n_pairs
 
 for factor in 1, 10, 100:
@@ -193,10 +194,9 @@ report.figure(fig, "beyond_false_alarms", excess=excess, share=share)
 # three digits more than you need, if the floor allows. By (1) they are cheap. Section 4 finds a
 # second way to be fooled, which the orbit decides and not the seed.
 #
-# The limits of this evidence: three systems, one stretch of orbit for each direction, and exponents
-# that are all distinct. The direct method also assumes that `t_inf` is well above the stopping
-# times in the table. And neither method can see an error of the integrator, which all estimates
-# share.
+# The limits of this evidence: three systems, only one stretch of orbit in each row of the table,
+# and exponents that are all distinct. The direct method also assumes that `t_inf` is well above the
+# stopping times. And neither method can see an error of the integrator, which all estimates share.
 #
 # ## 2. A center of dimension four
 #
@@ -443,8 +443,8 @@ report.figure(fig, "beyond_tangency_stops", theta=theta[picks], ratios=ratios)
 #
 # ## Things to try
 #
-# 1. Double `n_sites`. How do the smallest gap and the wait change? Between which exponents is
-#    that gap?
+# 1. Double `n_sites` and `t_inf`. How do the smallest gap and the wait change? Between which
+#    exponents is that gap?
 # 2. Set `t_inf = 5`, so that the reference has not converged. Which column of the table suffers?
 # 3. Halve `chain_dt`. Which of the three checks improves, and by what factor?
 # 4. Lower the chain's `energy` to 1. The chaos weakens and the gaps close. Is `t_back` still long
