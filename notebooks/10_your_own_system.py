@@ -180,7 +180,7 @@ waited = [name for name, history in histories.items() if len(history.times) > 1]
 if waited and (len(result.multiplicities) > 1 or result.vectors.shape[2] < system.dim):
     fig, axes = plots.panels(*(f"{name} transient" for name in waited), sharey=True)
     for ax, name in zip(axes, waited, strict=True):
-        plots.convergence(result, name, ax=ax)
+        plots.convergence(result, name, ax=ax).locator_params(axis="x", nbins=5)
     arrays = {name: np.column_stack([h.times, h.delta]) for name, h in histories.items()}
     report.figure(fig, "own_transients", **arrays)
 else:
@@ -207,7 +207,7 @@ for name, row in zip(system.names[:12], result.vectors[0], strict=False):
 # $$
 #
 # We colour the orbit by this rate for the first vector, and then by the smallest angle between the
-# leading `split` subspaces and the others.
+# leading `split` subspaces and the others. An orbit that has come to rest shows as a single dot.
 
 # %%
 plane = coordinates or (0, system.dim - 1)
