@@ -141,8 +141,8 @@ def forward_convergence(
         reference = reference.copy()
         reference.advance(lead)
         if not splitting.given:
-            transients = Transients(run, None, 1e-12, None, 2 * run.room(reference.index))
-            transients.forward(reference.copy(), None)
+            transients = Transients(run, None, 1e-12, None)
+            transients.forward(reference.copy(), None, run.room(reference.index))
             splitting = transients.splitting
 
         run.progress.phase("seeds", (2 * len(starts) + 1) * counts[-1])
@@ -185,6 +185,9 @@ def backward_convergence(
     After `burn_in` and a forward transient to 1e-12, the orbit runs on for `max(times) + t_inf`.
     A reference starts back from its end, and `t_inf` later, at t_b = 0, each seed starts two sets
     of vectors. The arguments are those of `forward_convergence` and `covariant_vectors`.
+
+    Uncorrected center vectors part again as t_b nears the start of the orbit, where the forward
+    frame is young. To see them align throughout, give a `burn_in` of at least `max(times)`.
     """
     with Run(
         system, x0, dt=dt, scheme=scheme, interval=interval, k=k, seed=seed, progress=progress
@@ -193,13 +196,11 @@ def backward_convergence(
         counts, storage = _counts(run, times, n_seeds), budget(memory)
         lead, skipped = run.count("t_inf", t_inf), run.count("burn_in", burn_in)
         length = counts[-1] + lead
-        transients = Transients(
-            run, multiplicities, 1e-12, max_transient, 2 * run.room(skipped + length)
-        )
+        transients = Transients(run, multiplicities, 1e-12, max_transient)
         cursor = Cursor(run)
         run.progress.phase("burn-in", skipped)
         cursor.advance(skipped)
-        transients.forward(cursor, None, length)
+        transients.forward(cursor, None, run.room(skipped + length))
         sizes = transients.splitting.multiplicities
 
         run.progress.phase("forward", length)

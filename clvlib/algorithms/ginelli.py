@@ -115,7 +115,7 @@ def covariant_vectors(
         points, storage = window // every + 1, budget(memory)
         require_room(points * (run.n + 1) * (run.k + 1), "raise `every` or lower `k`")
         spare = run.room(skipped + window + (forward or 0) + (backward or 0))
-        transients = Transients(run, multiplicities, tolerance, max_transient, spare)
+        transients = Transients(run, multiplicities, tolerance, max_transient)
 
         # Phase 1: the frame converges to the filtration.
         cursor = Cursor(run)
@@ -124,7 +124,8 @@ def covariant_vectors(
         if at_x0:
             forward_delta = transients.forward_over_past(cursor, forward)
         else:
-            forward_delta = transients.forward(cursor, forward, window + (backward or 0))
+            share = spare / 2 if backward is None else spare  # a matrix sequence has an end
+            forward_delta = transients.forward(cursor, forward, share)
         waited_for = list(transients.splitting.boundaries)
 
         # Phase 2: along the window, keeping Q at the chosen points and R on a tape.

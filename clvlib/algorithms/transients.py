@@ -22,24 +22,20 @@ _BUFFER = 2**16  # numbers in the frames that are compared at one go
 class Transients:
     """The stopping rule. A length of None is found; a number of intervals is obeyed."""
 
-    def __init__(
-        self, run: Run, multiplicities: Any, tolerance: Any, max_transient: Any, spare: float
-    ) -> None:
+    def __init__(self, run: Run, multiplicities: Any, tolerance: Any, max_transient: Any) -> None:
         self.run, self.splitting = run, Splitting(run, multiplicities)
         self.tolerance = positive("tolerance", tolerance)
         if self.tolerance >= 1:
             raise InputError(f"tolerance must be below 1, like every Delta, not {tolerance}")
         if max_transient is not None:
             self.limit = run.count("max_transient", max_transient, or_zero=False)
-        elif spare < math.inf:
-            self.limit = int(spare) // 2
         else:
-            self.limit = max(100, run.system.patience // run.steps)
+            self.limit = max(100, (run.system.length or run.system.patience) // run.steps)
 
-    def forward(self, cursor: Cursor, length: int | None, reserved: int = 0) -> History:
-        """Move `cursor` on until its frame spans the filtration."""
+    def forward(self, cursor: Cursor, length: int | None, room: float) -> History:
+        """Move `cursor` on until its frame spans the filtration, by at most `room` intervals."""
         self.run.progress.phase("forward transient", length)
-        limit = int(min(self.limit, self.run.room(cursor.index + reserved)))
+        limit = int(min(self.limit, room))
         counts, deltas = self._race(cursor, limit if length is None else length, length is None)
         return self._conclude(counts, deltas, length)
 

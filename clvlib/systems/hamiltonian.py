@@ -98,7 +98,9 @@ class Hamiltonian(SymbolicSystem):
     def _values(self, expression: sympy.Expr, states: np.ndarray, t: Any = 0.0) -> np.ndarray:
         constants = np.array([*self.parameter_values().values()])
         with np.errstate(all="ignore"):
-            values = self._point(constants, t, np.moveaxis(states, -1, 0))(expression)
+            values = self._point(constants, real_array("t", t), np.moveaxis(states, -1, 0))(
+                expression
+            )
         return values + np.zeros(states.shape[:-1])
 
     def energy(self, states: Any, t: Any = 0.0) -> np.ndarray:

@@ -23,7 +23,7 @@ class MatrixSequence(System):
     """A sequence of matrices, each of which carries tangent vectors from one time to the next.
 
     There is no state: pass None for `x0`. The sequence has to cover both transients as well as
-    the window, and by default each transient may use half of what the window leaves over.
+    the window, so the forward transient may use at most half of what the window leaves over.
 
     Parameters
     ----------
