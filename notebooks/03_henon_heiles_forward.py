@@ -1,0 +1,376 @@
+# ---
+# jupyter:
+#   clvlib:
+#     cost: 20
+#     paper:
+#       t_inf: 1e7
+#       t_spectrum: 1e6
+#   jupytext:
+#     cell_metadata_filter: tags,-all
+#     formats: ipynb,py:percent
+#     notebook_metadata_filter: clvlib,-jupytext.text_representation
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Hénon-Heiles: when is the forward transient over?
+#
+# The Ginelli algorithm begins by carrying random tangent vectors along an orbit until they have
+# forgotten how they started ([the first notebook](00_start_here.ipynb) shows all four phases). Stop
+# too soon and everything built on them is wrong; stop too late and time is wasted. Can we *watch*
+# them forget, without knowing the answer in advance?
+#
+# This notebook reruns the first experiment of du Plessis, Hillebrand and Skokos, *On the efficient
+# numerical computation of covariant Lyapunov vectors* ("the paper"), and draws its Figure 3.
+
+# %%
+import numpy as np
+
+import clvlib
+from clvlib import plots, systems
+from clvlib.running import start
+
+# %% tags=["parameters"]
+energy: float = 1 / 6  # orbits can escape above 1/6
+x: float = 0.0  # the initial condition; px follows from the energy
+y: float = 0.54  # the initial condition
+py: float = -0.06  # the initial condition
+dt: float = 0.025  # the integrator's step
+t_inf: float = 1e6  # the head start of the reference; 1e7 in the paper
+duration: float = 2000  # how long the random frames are followed
+t_spectrum: float = 2e5  # the length of the run that gives error bars
+n_seeds: int = 20  # how many times the experiment is repeated
+tolerance: float = 1e-12  # the distance that counts as converged
+seed: int = 0  # for the random frames
+
+# %%
+report = start("03_henon_heiles_forward", globals())
+plots.use_style()
+as_in_paper = (energy, x, y, py, dt) == (1 / 6, 0, 0.54, -0.06, 0.025)
+as_in_paper &= (n_seeds, tolerance) == (20, 1e-12) and t_inf >= 1e6
+
+# %% [markdown]
+# ## The orbit
+#
+# Hénon and Heiles modelled a star in a galaxy as a particle in a bowl with three low passes in its
+# rim:
+#
+# $$
+# H = \frac{p_x^2 + p_y^2}{2} + \frac{x^2 + y^2}{2} + x^2 y - \frac{y^3}{3}. \tag{1}
+# $$
+#
+# The passes lie at $H = 1/6$, the paper's energy, so its orbit is as energetic as a trapped one can
+# be. We integrate with the symplectic scheme ABA864. The paper leaves two choices open: we split
+# (1) into kinetic and potential energy, and orthonormalise the tangent vectors once per time unit.
+#
+# Before trusting an orbit, look at it. A *Poincaré section* marks $(y, p_y)$ each time the particle
+# crosses $x = 0$ from the left. A regular orbit leaves a curve there, and a chaotic one fills an
+# area.
+
+# %%
+system = systems.henon_heiles()
+x0 = system.on_shell(energy=energy, x=x, y=y, py=py)
+path = clvlib.orbit(system, x0, 5e4, dt=dt, interval=4 * dt)
+
+crosses = (path.states[:-1, 0] < 0) & (path.states[1:, 0] >= 0)
+before, after = path.states[:-1][crosses], path.states[1:][crosses]
+section = before + (after - before) * before[:, :1] / (before[:, :1] - after[:, :1])
+times, errors = path.times[::100], np.abs(system.energy(path.states[::100]) / energy - 1)
+
+fig, (left, right) = plots.panels("Poincaré section", "Energy error")
+left.plot(section[:, 1], section[:, 3], ".", markersize=1, rasterized=True)
+left.set(xlabel="$y$", ylabel="$p_y$")
+right.plot(times, 1e10 * errors, ".", markersize=1, rasterized=True)
+right.set(xlabel="$t$", ylabel=r"$10^{10} \times |H / H(0) - 1|$")
+report.figure(fig, "henon_heiles_orbit", section=section, times=times, errors=errors)
+
+# %% [markdown]
+# At the paper's energy the chaotic sea covers most of the section. The holes in it are islands of
+# regular motion. The orbit cannot enter them, but it can linger on their shores, and that will
+# matter. The energy error stays in a band and does not drift, which is why a symplectic scheme can
+# be trusted over millions of time units.
+#
+# ## Which subspaces are there to find?
+#
+# The exponents of a Hamiltonian system come in pairs $\pm\chi$. One pair is zero: a small step
+# along the orbit, or to a neighbouring energy, does not grow exponentially. In four dimensions that
+# leaves one number to measure,
+#
+# $$
+# (\chi_1, \chi_2, \chi_3, \chi_4) = (\chi_1, 0, 0, -\chi_1). \tag{2}
+# $$
+#
+# On a regular orbit $\chi_1$ vanishes too. Tangent vectors then grow only in proportion to $t$, so
+# an estimate of $\chi_1$ falls like $(\ln t)/t$. We call the orbit chaotic if it stays well above
+# that.
+
+# %%
+spectrum = clvlib.lyapunov_spectrum(system, x0, t_spectrum, dt=dt, seed=seed)
+chaotic = spectrum.exponents[0] > 3 * np.log(t_spectrum) / t_spectrum
+
+fig, (ax,) = plots.panels("Estimates of the exponents")
+plots.running_exponents(spectrum, ax=ax)
+report.figure(fig, "henon_heiles_exponents", times=spectrum.times, running=spectrum.running)
+
+for j, (value, error) in enumerate(zip(spectrum.exponents, spectrum.standard_errors, strict=True)):
+    print(f"chi_{j + 1} = {value:z7.4f} ± {error:.4f}")
+regular = "The orbit looks regular: expect no convergence. For chaos, try y = -0.15 and py = 0."
+print("The orbit is chaotic." if chaotic else regular)
+assert abs(spectrum.exponents.sum()) < 1e-9, "a Hamiltonian flow preserves volume"
+
+# %% [markdown]
+# The estimates of the zero pair also fall like $(\ln t)/t$, a bias that the error bars leave out.
+#
+# A chaotic orbit thus has three *distinct* exponents $\lambda_1 > \lambda_2 = 0 > \lambda_3$, with
+# multiplicities 1, 2 and 1. The forward transient looks for the nested subspaces
+# $\Gamma_1^- \subset \Gamma_2^- \subset \Gamma_3^-$, where $\Gamma_i^-$ holds the directions that
+# belong to the first $i$ of them. A frame of four vectors $g_1, \dots, g_4$ estimates these by
+#
+# $$
+# G_1 = \operatorname{span}(g_1), \quad G_2 = \operatorname{span}(g_1, g_2, g_3), \quad
+# G_3 = \operatorname{span}(g_1, \dots, g_4). \tag{3}
+# $$
+#
+# The span of $g_1$ and $g_2$ is missing on purpose. It cuts between two equal exponents, so nothing
+# makes it converge exponentially.
+#
+# ## Two ways to watch
+#
+# Let $G_i(t', t)$ be the estimate at time $t$ from a frame drawn at random at time $t'$, and let a
+# tilde mark an independent draw. With $\Delta$ the sine of the
+# [largest principal angle](02_principal_angles.ipynb), the two methods measure
+#
+# $$
+# \text{direct:} \quad \Delta[G_i(-T_\infty, t), \tilde G_i(0, t)], \qquad
+# \text{indirect:} \quad \Delta[G_i(0, t), \tilde G_i(0, t)]. \tag{4}
+# $$
+#
+# The direct method compares with a reference so old that it must be right. The indirect one
+# compares two novices, and trusts that they will not agree on a wrong answer.
+#
+# The paper does not say where on this time axis its initial condition sits. We put it at
+# $-T_\infty$, so the frames start on whichever *stretch* of the orbit comes $T_\infty$ later.
+
+# %%
+result = clvlib.forward_convergence(
+    system, x0, np.union1d(np.arange(min(500, duration)), np.arange(0, duration + 1, 5)),
+    t_inf=t_inf, n_seeds=n_seeds, multiplicities=(1, 2, 1), dt=dt, seed=seed,
+)  # fmt: skip
+stops = {method: result.stopping_times(method, tolerance) for method in ("direct", "indirect")}
+until = min(duration, max(300, 1.3 * np.max(list(stops.values()))))
+
+fig, axes = plots.panels("Direct", "Indirect", sharey=True)
+for ax, method in zip(axes, stops, strict=True):
+    plots.convergence(result, method, ax=ax, until=until, tolerance=tolerance)
+report.figure(
+    fig, "fig03_henon_heiles_forward",
+    times=result.times, direct=result.direct, indirect=result.indirect,
+)  # fmt: skip
+
+# %% [markdown]
+# **Figure 3.** The distances (4): a thin curve for each seed, their mean on the logarithmic scale
+# thick, and the tolerance dashed. Anything below $10^{-16}$ is drawn at $10^{-16}$.
+#
+# On a chaotic orbit there are three things to see.
+#
+# - For $i = 1, 2$ the distance falls exponentially until rounding stops it. The two descents are
+#   alike because (2) makes the gaps $\lambda_1 - \lambda_2$ and $\lambda_2 - \lambda_3$ equal.
+# - For $i = 3$ there is nothing to find: any four independent vectors span the whole space.
+# - Every seed has its bumps at the same times. The orbit sets the shape of the curve, and the seed
+#   only moves it up or down.
+#
+# The *stopping time* of a seed is the first time at which all its distances are below the
+# tolerance.
+
+# %%
+for method, values in stops.items():
+    done = values[np.isfinite(values)]
+    spread = f", at t = {done.min():g} to {done.max():g}" if done.size else ""
+    print(f"{method:>8}: {done.size} of {n_seeds} seeds converged{spread}")
+    median = np.median(values)
+    report.record(**{f"stop_{method}": median if np.isfinite(median) else None})
+if np.isinf(stops["indirect"]).any():
+    slow = "This stretch is slow, or the tolerance too near rounding: raise duration or tolerance."
+    print(slow if chaotic else "A regular orbit has no gap between exponents to drive convergence.")
+
+chi_1 = result.exponents[0]
+print(f"over the reference run: chi_1 = {chi_1:.4f}, energy error {result.energy_error:.2e}")
+report.record(chi_1=chi_1, energy_error=result.energy_error, chaotic=chaotic)
+assert result.indirect[..., -1].max() < 1e-14, "every frame spans the whole space"
+
+# %% [markdown]
+# ## Why the two methods agree
+#
+# Once $g_1$ is close to $\Gamma_1^-$, its error obeys a linear equation, and soon has the form
+# $a\,\eta(t)$: a function $\eta$ that belongs to the orbit, times a number $a$ that remembers the
+# random start. Another frame has another number, and the reference has none left. So
+#
+# $$
+# \Delta_\text{direct} \approx |\tilde a|\,\eta(t), \qquad
+# \Delta_\text{indirect} \approx |a - \tilde a|\,\eta(t). \tag{5}
+# $$
+#
+# The two differ by a constant factor, which is usually of order one and so hardly matters on a
+# descent through many powers of ten. It misleads if $a$ happens to be very near $\tilde a$, and
+# [notebook 08](08_how_long_is_a_transient.ipynb) measures how rare that is. Early on, or on a
+# stretch where the error has not yet settled into one shape, the methods can be further apart. Here
+# is the largest factor between two thick curves of Figure 3, on their way down to the tolerance.
+
+
+# %%
+def largest_factor(first, second):
+    """How far apart the log-means of two sets of curves get, on the way down to the tolerance."""
+    a, b = (np.log(np.maximum(delta, 1e-16)).mean(axis=0) for delta in (first, second))
+    descending = np.minimum.accumulate(np.maximum(a, b)) > np.log(tolerance)
+    return np.exp(np.abs(a - b)[descending].max(initial=0))
+
+
+between_methods = largest_factor(result.direct, result.indirect)
+between_subspaces = max(largest_factor(d[..., 0], d[..., 1]) for d in map(result.delta, stops))
+print(f"direct against indirect: a factor of at most {between_methods:.1f}")
+print(f"i = 1 against i = 2:     a factor of at most {between_subspaces:.1f}")
+
+# %% [markdown]
+# ## Does the spectral gap set the rate?
+#
+# The wanted part of $g_1$ grows like $e^{\lambda_1 t}$ and the largest unwanted part like
+# $e^{\lambda_2 t}$. Their ratio is the error, and likewise for the other subspaces:
+#
+# $$
+# \Delta_i \sim e^{-(\lambda_i - \lambda_{i+1})\,t}, \qquad
+# t_\text{stop} \approx \frac{\ln(1/\text{tolerance})}{\lambda_i - \lambda_{i+1}}. \tag{6}
+# $$
+#
+# But exponents are averages over a very long time, and a transient is short. A fair test of (6)
+# needs many stretches, so we start one pair of frames at each of 100 points along the orbit.
+
+# %%
+gap = spectrum.exponents[0]
+window = np.linspace(0, min(20 / gap, duration), 41)  # ends before rounding takes over
+runs = [
+    clvlib.forward_convergence(
+        system, point, window, n_seeds=1, multiplicities=(1, 2, 1), dt=dt, seed=seed + n
+    )
+    for n, point in enumerate(clvlib.orbit(system, x0, 1e5, dt=dt, every=1000).states[1:])
+]
+t, deltas = runs[0].times, np.maximum([run.indirect[0] for run in runs], 1e-16)
+
+fig, axes = plots.panels("$i = 1$", "$i = 2$", sharey=True)
+for i, ax in enumerate(axes):
+    curves, color = deltas[..., i], plots.COLORS[i]
+    ax.semilogy(t, curves.T, color=color, linewidth=0.4, alpha=0.3)
+    ax.semilogy(t, np.exp(np.log(curves).mean(axis=0)), color=color, lw=2.5, label="log-mean")
+    ax.semilogy(t, np.exp(-gap * t), ":", color="black", label="equation (6)")
+    ax.set(xlabel="$t$", ylabel=r"$\Delta$")
+    ax.legend(loc="lower left")
+report.figure(fig, "henon_heiles_rates", times=t, deltas=deltas)
+
+# %%
+late = t > t[-1] / 4  # the frames need a moment to enter the linear regime
+for i in 0, 1:
+    rates = -np.polyfit(t[late], np.log(deltas[:, late, i]).T, 1)[0]
+    print(
+        f"i = {i + 1}: mean rate {rates.mean():z.3f} ± {rates.std(ddof=1) / len(rates) ** 0.5:.3f}"
+        f", single stretches {rates.min():z.2f} to {rates.max():z.2f}; the gap is {gap:.3f}"
+    )
+if chaotic:
+    print(f"equation (6) puts the stop at t = {np.log(1 / tolerance) / gap:.0f}")
+
+# %% [markdown]
+# Now each thin curve is another stretch, and they fan out: the gap describes the average, and
+# promises little about the stretch that you happen to be on. That is the case for measuring
+# $\Delta$ rather than computing a transient length from (6).
+#
+# The average itself tends to lag a little behind (6). A zero exponent rules out exponential growth
+# but not growth in proportion to $t$, and [the next notebook](04_henon_heiles_backward.ipynb) shows
+# that the unwanted part does grow like that.
+#
+# ## Against the paper
+#
+# The paper's seeds all stop between $t = 200$ and $270$. That window belongs to its own stretch,
+# which no rerun can visit: chaos turns one different rounding into a different orbit within a few
+# hundred time units. [Notebook 08](08_how_long_is_a_transient.ipynb) judges the window against
+# hundreds of stretches. The other statements can be checked here.
+#
+# For the exponent we rescale the error bar found above, as $1/\sqrt{t}$, to our long run and to the
+# paper's. It is optimistic, since one long stay near an island can outweigh it. The energy error is
+# a maximum, so it can only creep up as the run lengthens.
+
+# %%
+if as_in_paper:
+    assert result.energy_error < 1e-9, "the integrator has lost its order"
+    error = spectrum.standard_errors[0] * np.sqrt(t_spectrum / t_inf + t_spectrum / 1e7)
+    report.claim(
+        "Hénon-Heiles: the largest exponent",
+        paper="about 0.127",
+        rerun=f"{chi_1:.4f} over {t_inf:.0e} time units",
+        criterion=f"within 3 standard errors ({error:.4f} each) plus half the paper's last digit",
+        holds=abs(chi_1 - 0.127) <= 3 * error + 0.0005,
+        where="Sect. 3.1",
+    )
+    report.claim(
+        "Hénon-Heiles: the relative energy error at step 0.025",
+        paper="always below 1e-10",
+        rerun=f"at most {result.energy_error:.2e} over {t_inf:.0e} time units",
+        criterion="below 1e-10 at every orthonormalisation",
+        holds=result.energy_error < 1e-10,
+        where="Sect. 3",
+    )
+else:
+    print("These are not the paper's settings, so nothing is compared with it.")
+
+# %%
+if as_in_paper:
+    report.claim(
+        "Hénon-Heiles, forward: the direct and indirect curves agree",
+        paper="no significant difference",
+        rerun=f"within a factor of {between_methods:.1f}",
+        criterion="log-mean curves within a factor of 10 down to the threshold",
+        holds=between_methods < 10,
+        where="Sect. 3.1.1, Fig. 3",
+    )
+    report.claim(
+        "Hénon-Heiles, forward: subspaces 1 and 2 converge together",
+        paper="the mean curves practically overlap",
+        rerun=f"within a factor of {between_subspaces:.1f}",
+        criterion="log-mean curves within a factor of 10 down to the threshold",
+        holds=between_subspaces < 10,
+        where="Fig. 3",
+    )
+
+# %%
+if as_in_paper:
+    spans = [(values.min(), np.median(values), values.max()) for values in stops.values()]
+    report.claim(
+        "Hénon-Heiles, forward: both methods stop in the same window",
+        paper="one window for both",
+        rerun="direct {:g} to {:g}, indirect {:g} to {:g}".format(*spans[0][::2], *spans[1][::2]),
+        criterion="the median stopping time of each lies in the range of the other",
+        holds=all(a[0] <= b[1] <= a[2] < np.inf for a, b in (spans, spans[::-1])),
+        where="Sect. 3.1.1",
+    )
+    whole_space = max(result.direct[..., -1].max(), result.indirect[..., -1].max())
+    report.claim(
+        "Hénon-Heiles, forward: Delta for subspace 3, the whole space",
+        paper="below 1e-15",
+        rerun=f"at most {whole_space:.0e}",
+        criterion="below 1e-15 for every seed, time and method",
+        holds=whole_space < 1e-15,
+        where="Sect. 3.1.1, Fig. 3",
+    )
+
+# %% [markdown]
+# ## Things to try
+#
+# 1. Set `tolerance` to `1e-6`. Predict the stopping time from (6) before you run.
+# 2. Add 1000 to `t_inf`, and then change `seed` instead. Which moves the stopping times more?
+# 3. Lower `energy` to 0.14. An island has grown over the paper's starting point: what becomes of
+#    the section and of Figure 3? Then return to the chaotic sea with `y = -0.15` and `py = 0`.
+#    [Notebook 11](11_parameter_sweeps.ipynb) automates such scans.
+# 4. Set `t_inf` to 10, so that the reference is a novice too. Why does panel (a) still fall, and
+#    what is it measuring now?
+#
+# Next: [the backward transient](04_henon_heiles_backward.ipynb), where something goes wrong.
