@@ -97,17 +97,19 @@ def backward(
     Vector j is kept orthogonal to those after it and before `ends[j]`: the center correction.
     At a kept point, the Q in `vectors` becomes Q C for the first frame.
     """
-    n, k = N or vectors.shape[1], K or ends.size
+    n, k, seeds = N or vectors.shape[1], K or ends.size, len(coefficients)
     padded = k + WIDTH - 1 & -WIDTH
     frames, product, lengths = pointer(coefficients), pointer(growth), pointer(scratch)
     slot, remaining = divmod(stop - 1 - origin, every)
     for i in range(stop - 1, start - 1, -1):
         factor = shift(pointer(factors), (i - base) * factors.shape[1])
-        for seed in range(coefficients.shape[0]):
-            frame = shift(frames, seed * padded * k)
-            back_substitute(factor, frame, k)
-            correct(frame, k, ends)
-            normalise(frame, k, k, lengths)
+        # One job at a time for all the frames, so that the processor can overlap them.
+        for seed in range(seeds):
+            back_substitute(factor, shift(frames, seed * padded * k), k)
+        for seed in range(seeds):
+            correct(shift(frames, seed * padded * k), k, ends)
+        for seed in range(seeds):
+            normalise(shift(frames, seed * padded * k), k, k, lengths)
         if not vectors.size:
             continue
         for j in range(k):
