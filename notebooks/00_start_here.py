@@ -142,16 +142,16 @@ report.figure(fig, "start_collapse", delta=spread)
 
 # %% [markdown]
 # On a chaotic orbit the four vectors fall onto one line. Each holds a little of $\mathbf v_1$, and
-# that part outgrows the rest. So $\mathbf v_1$ comes for free, but the other directions sink into
-# the rounding error.
+# that part outgrows the rest. So $\mathbf v_1$ comes for free, but the other directions fade, and
+# in the end are lost in the rounding error.
 #
 # ## The algorithm of Ginelli and co-workers
 #
 # Two ideas rescue them (Ginelli, Poggi, Turchi, Chaté, Livi and Politi, *Characterizing dynamics
 # with covariant Lyapunov vectors*, 2007).
 #
-# **Going forward, keep the vectors orthonormal.** Put them in the columns of $Q_n$, and after each
-# step apply Gram-Schmidt, which is a QR factorisation:
+# **Going forward, keep the vectors orthonormal.** Put them in the columns of $Q_n$, which we call a
+# *frame*, and after each step apply Gram-Schmidt, which is a QR factorisation:
 #
 # $$
 # M_n Q_n = Q_{n+1} R_n, \qquad R_n \text{ upper triangular}. \tag{4}
@@ -257,10 +257,10 @@ report.figure(fig, "start_guessed_transients", **disagreement)
 # \Delta\big[G_i, \tilde G_i\big] < \text{tolerance} \qquad \text{for every subspace } i, \tag{6}
 # $$
 #
-# where $G_i$ and $\tilde G_i$ are the two estimates. This is the paper's **indirect method**. It is
-# indirect because two estimates might agree and both be wrong. To test it, the paper sets it beside
-# a **direct method**, which compares an estimate with a reference that has had a head start
-# $T_\infty$ so long that it can stand in for the truth.
+# where $G_i$ and $\tilde G_i$ are the two estimates, or *twins*. This is the paper's **indirect
+# method**. It is indirect because two estimates might agree and both be wrong. To test it, the
+# paper sets it beside a **direct method**, which compares an estimate with a reference that has had
+# a head start $T_\infty$ so long that it can stand in for the truth.
 
 # %%
 fig, ax = plt.subplots(figsize=(8, 3.4))
@@ -285,7 +285,8 @@ report.figure(fig, "fig02_two_methods")
 # ## The same job in three lines
 #
 # `clvlib` is the algorithm above, compiled, with rule (6) built into both transients. There is no
-# length to guess.
+# length to guess. It also has the paper's second idea, a [correction](07_center_correction.ipynb)
+# that keeps the center subspace accurate in long runs.
 
 # %%
 system = systems.henon_heiles()

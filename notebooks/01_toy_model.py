@@ -52,8 +52,9 @@ if len(rates) != 3 or gaps.min() <= 0:
 # ## Three rates, and which one you see
 #
 # The model is three uncoupled equations, $\dot x_i = \lambda_i x_i$, with
-# $\lambda_1 > \lambda_2 > \lambda_3$. They are linear, so a deviation $\mathbf w$ obeys the same
-# equations on every orbit:
+# $\lambda_1 > \lambda_2 > \lambda_3$. These rates are its Lyapunov exponents. (Like the paper, we
+# write $\lambda_i$ for the *distinct* exponents, and $\chi_j$ for the list with repeats.) The
+# equations are linear, so a deviation $\mathbf w$ obeys the same equations on every orbit:
 #
 # $$
 # \mathbf w(t) = w_1 e^{\lambda_1 t}\,\mathbf e_1 + w_2 e^{\lambda_2 t}\,\mathbf e_2
@@ -120,7 +121,7 @@ report.figure(fig, "toy_growth")
 # \begin{aligned}
 # \Gamma_i^+ &= \{\mathbf w : \lambda^+(\mathbf w) \le \lambda_i\}: &
 #   \mathbb R^3 = \Gamma_1^+ &\supset \Gamma_2^+ = \mathrm{span}(\mathbf e_2, \mathbf e_3)
-#   \supset \Gamma_3^+ = \mathrm{span}(\mathbf e_3), \\
+#   \supset \Gamma_3^+ = \mathrm{span}(\mathbf e_3), \cr
 # \Gamma_i^- &= \{\mathbf w : \lambda^-(\mathbf w) \ge \lambda_i\}: &
 #   \mathbb R^3 = \Gamma_3^- &\supset \Gamma_2^- = \mathrm{span}(\mathbf e_1, \mathbf e_2)
 #   \supset \Gamma_1^- = \mathrm{span}(\mathbf e_1).
@@ -179,7 +180,7 @@ report.figure(draw_subspaces(e1, e2, e3), "toy_filtrations")
 #
 # $$
 # \dot{\mathbf x} = S \Lambda S^{-1} \mathbf x, \qquad
-# S = \begin{pmatrix} 1 & s & 0 \\ 0 & 1 & s \\ 0 & 0 & 1 \end{pmatrix}, \qquad
+# S = \begin{pmatrix} 1 & s & 0 \cr 0 & 1 & s \cr 0 & 0 & 1 \end{pmatrix}, \qquad
 # \Lambda = \mathrm{diag}(\lambda_1, \lambda_2, \lambda_3). \tag{5}
 # $$
 #
@@ -280,10 +281,10 @@ report.record(
 )
 
 # %% [markdown]
-# Each thin curve is one pair of random starts, the thick ones are their geometric means, and the
-# dotted lines have the slopes of (7). Chance sets the height of a curve, and the gap sets its
-# slope, until rounding stops it near $10^{-16}$. The smallest gap therefore decides the wait, which
-# is about $\ln(1/\text{tolerance})/\text{gap}$.
+# Each thin curve is one pair of random starts, the thick ones are their geometric means (or
+# *log-means*), and the dotted lines have the slopes of (7). Chance sets the height of a curve, and
+# the gap sets its slope, until rounding stops it near $10^{-16}$. The smallest gap therefore
+# decides the wait, which is about $\ln(1/\text{tolerance})/\text{gap}$.
 #
 # Here that formula would do as a stopping rule. On a chaotic orbit it will not: the subspaces move
 # from point to point, the gaps are not known beforehand, and they hold only on average. We shall

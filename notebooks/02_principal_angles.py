@@ -183,7 +183,7 @@ report.figure(fig, "angles_two_formulas", offsets=offsets, **simple)
 # \cos\theta \approx 1 - \tfrac12\theta^2. \tag{5}
 # $$
 #
-# Numbers near 1 are spaced $\varepsilon \approx 10^{-16}$ apart, so all angles below
+# Numbers just below 1 are spaced $\varepsilon \approx 10^{-16}$ apart, so all angles below
 # $\sqrt\varepsilon \approx 10^{-8}$ have the same cosine. For those the formula returns either 0 or
 # about $10^{-8}$, as the rounding falls, and these are the two branches on the left of (a). The
 # sine is flat at $\pi/2$, and fails there in the same way.

@@ -18,10 +18,10 @@
 # %% [markdown]
 # # Hénon-Heiles: when is the forward transient over?
 #
-# The Ginelli algorithm begins by carrying random tangent vectors along an orbit until they have
-# forgotten how they started ([the first notebook](00_start_here.ipynb) shows all four phases). Stop
-# too soon and everything built on them is wrong; stop too late and time is wasted. Can we *watch*
-# them forget, without knowing the answer in advance?
+# The Ginelli algorithm begins by carrying a frame of random deviation vectors along an orbit until
+# they have forgotten how they started ([the first notebook](00_start_here.ipynb) shows all four
+# phases). Stop too soon and everything built on them is wrong; stop too late and time is wasted.
+# Can we *watch* them forget, without knowing the answer in advance?
 #
 # This notebook reruns the first experiment of du Plessis, Hillebrand and Skokos, *On the efficient
 # numerical computation of covariant Lyapunov vectors* ("the paper"), and draws its Figure 3.
@@ -63,8 +63,10 @@ as_in_paper &= (n_seeds, tolerance) == (20, 1e-12) and t_inf >= 1e6
 # $$
 #
 # The passes lie at $H = 1/6$, the paper's energy, so its orbit is as energetic as a trapped one can
-# be. We integrate with the symplectic scheme ABA864. The paper leaves two choices open: we split
-# (1) into kinetic and potential energy, and orthonormalise the tangent vectors once per time unit.
+# be. We integrate with ABA864, a fourth-order scheme that is *symplectic*: each of its steps is
+# itself a Hamiltonian map. The paper leaves some choices open. We split (1) into kinetic and
+# potential energy, draw the entries of a random frame uniformly from $[-1, 1]$, and orthonormalise
+# the frame once per time unit.
 #
 # Before trusting an orbit, look at it. A *Poincaré section* marks $(y, p_y)$ each time the particle
 # crosses $x = 0$ from the left. A regular orbit leaves a curve there, and a chaotic one fills an
@@ -103,9 +105,9 @@ report.figure(fig, "henon_heiles_orbit", section=section, times=times, errors=er
 # (\chi_1, \chi_2, \chi_3, \chi_4) = (\chi_1, 0, 0, -\chi_1). \tag{2}
 # $$
 #
-# On a regular orbit $\chi_1$ vanishes too. Tangent vectors then grow only in proportion to $t$, so
-# an estimate of $\chi_1$ falls like $(\ln t)/t$. We call the orbit chaotic if it stays well above
-# that.
+# On a regular orbit $\chi_1$ vanishes too. Deviation vectors then grow only in proportion to $t$,
+# so an estimate of $\chi_1$ falls like $(\ln t)/t$. We call the orbit chaotic if it stays well
+# above that.
 
 # %%
 spectrum = clvlib.lyapunov_spectrum(system, x0, t_spectrum, dt=dt, seed=seed)
@@ -149,7 +151,8 @@ assert abs(spectrum.exponents.sum()) < 1e-9, "a Hamiltonian flow preserves volum
 # $$
 #
 # The direct method compares with a reference so old that it must be right. The indirect one
-# compares two novices, and trusts that they will not agree on a wrong answer.
+# compares two novices, and trusts that they will not agree on a wrong answer. We repeat both for
+# `n_seeds` random draws, and call each repeat a *seed*.
 #
 # The paper does not say where on this time axis its initial condition sits. We put it at
 # $-T_\infty$, so the frames start on whichever *stretch* of the orbit comes $T_\infty$ later.

@@ -59,12 +59,13 @@ as_in_paper &= (n_seeds, tolerance) == (20, 1e-12) and t_inf == duration >= 1e6
 # ## The experiment
 #
 # The forward pass leaves an orthonormal frame $Q_n$ at each point of the orbit, and a triangular
-# matrix $R_n$ that says how the step to that point stretched it. The backward pass writes its
-# vectors $c_1, \dots, c_4$ as the columns of $Q_n A_n$. It starts from a random upper-triangular
-# $A$ and repeats
+# matrix $R_n$ that says how the next step stretches it. The backward pass writes its vectors
+# $c_1, \dots, c_4$ as the columns of $Q_n A_n$. (The coefficients $A_n$ were called $C_n$ in
+# [notebook 00](00_start_here.ipynb), but the paper needs that letter for subspaces.) It starts from
+# a random upper-triangular $A$ and repeats
 #
 # $$
-# A_{n-1} = R_n^{-1} A_n, \quad \text{then scale each column to length 1}. \tag{1}
+# A_n = R_n^{-1} A_{n+1}, \quad \text{then scale each column to length 1}. \tag{1}
 # $$
 #
 # Backward in time the *least* expanding direction wins. So each $c_j$, confined to the span of the
@@ -81,9 +82,8 @@ as_in_paper &= (n_seeds, tolerance) == (20, 1e-12) and t_inf == duration >= 1e6
 #
 # Time $t_b$ now counts backward. We let the forward transient stop by itself, and run on for
 # $T + T_\infty$, where $T$ is `duration`. The reference turns back at the far end. The seeds and
-# their twins join it $T_\infty$ later, at $t_b = 0$, and all go back for $T$. The split and the
-# interval are those of the last notebook. The library mends the failure by default, so we must ask
-# it not to.
+# their twins join it $T_\infty$ later, at $t_b = 0$, and all go back for $T$. The integration is
+# that of the last notebook. The library mends the failure by default, so we must ask it not to.
 
 # %%
 system = systems.henon_heiles()
@@ -231,7 +231,8 @@ report.figure(fig, "fig06_center_vectors_align", times=t_b, sine=sine)
 #
 # Aligned vectors still span the right plane, in exact arithmetic. But the second direction of that
 # plane is now their *difference*, of length $\sin\theta$, and each vector is stored with an error
-# near $\varepsilon = 2 \times 10^{-16}$. So the plane wobbles by
+# near $\varepsilon = 2 \times 10^{-16}$. So, as with the narrow basis of
+# [notebook 02](02_principal_angles.ipynb), the plane wobbles by
 #
 # $$
 # \Delta \sim \frac{\varepsilon}{\sin\theta} \propto u. \tag{5}
@@ -260,13 +261,14 @@ report.figure(fig, "center_shear", times=t_b, to_flow=to_flow, sine=angles, delt
 print(f"Delta * sin(theta) is typically {np.median(angles * wobble) / eps:.1f} eps")
 
 # %% [markdown]
-# In (a), $c_2$ lies along the flow as soon as it has converged, and $c_3$ creeps after it. In (b),
-# each dot is one time from Figures 5(b) and 6. Erratic as those curves are, one is the mirror image
-# of the other, and the dots run parallel to (5).
+# In (a), $c_2$ lies along the flow as soon as it has converged, until the very end, and $c_3$
+# creeps after it. In (b), each dot is one time from Figures 5(b) and 6. Erratic as those curves
+# are, one is the mirror image of the other, and the dots run parallel to (5).
 #
 # This explains both panels of Figure 5. The indirect distance grows because the seeds age. The
 # direct one is flat because the reference is already $T_\infty$ old when the seeds start, and its
-# error hides theirs. The plateau should therefore rise in proportion to $T_\infty$.
+# error hides theirs. On average the plateau should therefore rise in proportion to $T_\infty$, as
+# long as $T$, which sets the forward shear in (4), grows with it.
 #
 # ## Are the power laws real?
 #
@@ -325,9 +327,13 @@ report.record(angle_slope=slope[0], delta_slope=slope[1], slope_errors=error)
 # as powers of ten, so we allow a factor of ten. When $T_\infty$ is below the paper's $10^7$, we
 # scale the plateau up in proportion, by (5).
 #
-# Both levels depend on the shear of one stretch, and the dip especially so. By (5) it measures how
-# wide the scissors still are when the transient ends. A slow transient, like the paper's, gives
-# them time to close. After a quick one they may be wide open, and then the dip reaches rounding.
+# Both levels depend on the shear of one stretch, and the dip especially so. We take it to be the
+# lowest early point of the thick curve, so by (5) it measures the *widest* that the scissors get
+# once the transient is over. After a quick transient they are still open, and later a jump in the
+# shear can reopen them for a moment. Either sends the dip down to rounding, well under the paper's
+# $10^{-14}$, and the verdict is then "differs". The paper's transient was a slow one, which gives
+# them more time to close. The claim also shows the typical level just after the transient, which no
+# single moment decides.
 
 # %%
 if as_in_paper:
@@ -339,7 +345,7 @@ if as_in_paper:
         report.claim(
             f"Hénon-Heiles, uncorrected: {statement}",
             paper=f"exponent {power:+d}",
-            rerun=f"{slope[j]:+.2f} ± {error[j]:.2f} over {len(slopes)} stretches",
+            rerun=f"slope {slope[j]:+.2f} ± {error[j]:.2f} over {len(slopes)} stretches",
             criterion=f"within 3 standard errors of {power:+d}, and more than 3 from 0",
             holds=abs(slope[j] - power) <= 3 * error[j] < abs(slope[j]),
             where=f"Sect. 3.1.2, {figure}",

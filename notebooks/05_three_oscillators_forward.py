@@ -166,9 +166,11 @@ for method, values in stops.items():
 # short.
 #
 # The pairs share even their bumps, which equal averages alone would not explain. A Hamiltonian flow
-# preserves the symplectic form, and under that form $\Gamma_4^-$ is the complement of
-# $\Gamma_1^-$, and $\Gamma_3^-$ of $\Gamma_2^-$. To find one of a pair is to find the other. We can
-# measure how closely the thick curves keep together, and do the same for the two methods.
+# conserves the *symplectic product* of two deviation vectors, $u_q \cdot v_p - u_p \cdot v_q$,
+# where $q$ and $p$ mark their position and momentum parts. $\Gamma_4^-$ consists of the vectors
+# whose product with all of $\Gamma_1^-$ is zero, and $\Gamma_3^-$ is tied to $\Gamma_2^-$ in the
+# same way. To find one of a pair is to find the other. We can measure how closely the thick curves
+# keep together, and do the same for the two methods.
 
 
 # %%
@@ -267,6 +269,13 @@ if as_in_paper:
         where="Sect. 3.2.1, Fig. 9",
     )
 
+# %% [markdown]
+# Do the two methods stop in the same window? We ask that the median of each lie in the range of the
+# other. That can fail even when the curves are close. If the descent pauses near the tolerance, a
+# factor of two or three decides whether a seed crosses before the pause or after it, and one method
+# may stop nearly all its seeds at a single dip. So if the verdict is "differs", compare the shift
+# between the windows with the length of the whole transient.
+
 # %%
 if as_in_paper:
     spans = [(values.min(), np.median(values), values.max()) for values in stops.values()]
@@ -281,7 +290,8 @@ if as_in_paper:
 
 # %% [markdown]
 # The last two tests are strict: a single moment at which two thick curves are a factor of ten
-# apart, in a descent through twelve powers of ten, is enough to fail them.
+# apart, in a descent through twelve powers of ten, is enough to fail them. A passing spell in which
+# the twins turn the wrong way together can do that, however well the stopping times agree.
 
 # %%
 if as_in_paper:

@@ -115,9 +115,9 @@ report.figure(
 # if this stretch needs them.
 #
 # The curves descend in the pairs that (2) predicts. Follow the center ($i = 3$) and its control
-# ($i = 4$) in panel (a): they go down together until the center meets the error of the aged
-# reference, and the control goes on alone. Now for the whole run.
-# From here on we keep only the times that are evenly spaced in the logarithm.
+# ($i = 4$) in panel (a): they go down at much the same pace until the center meets the error of the
+# aged reference, and the control goes on alone. Now for the whole run. From here on we keep only
+# the times that are evenly spaced in the logarithm.
 
 
 # %%
@@ -226,8 +226,8 @@ report.figure(fig, "three_oscillators_shear", sine=angles, delta=wobble, u=u, cu
 # ## Against the paper
 #
 # The paper says that the center fails to stay below the threshold by either method. Whether a run
-# shows that depends on its length: by (3) the error is ten times smaller at $T = 10^6$ than at the
-# paper's $10^7$.
+# shows that depends on its length: by (3) the error is on average ten times smaller at $T = 10^6$
+# than at the paper's $10^7$.
 
 # %%
 if as_in_paper:
@@ -244,7 +244,7 @@ if as_in_paper:
     report.claim(
         "Three oscillators, uncorrected: the indirect Delta of the center grows as a power of t_b",
         paper="exponent +1",
-        rerun=f"{slope:+.2f} ± {error:.2f} over {len(slopes)} stretches",
+        rerun=f"slope {slope:+.2f} ± {error:.2f} over {len(slopes)} stretches",
         criterion="within 3 standard errors of +1, and more than 3 from 0",
         holds=abs(slope - 1) <= 3 * error < abs(slope),
         where="Fig. 11(b)",

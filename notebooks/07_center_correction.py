@@ -217,14 +217,14 @@ for name, result in ("Hénon-Heiles", hh_run), ("Three oscillators", osc_run):
 # that *one* estimate can be held to. There are three.
 #
 # 1. It is **covariant**: the propagator $M$ carries it to the plane at the next point.
-# 2. It is **symplectically orthogonal** to every other covariant vector $v$. The flow conserves
-#    $w^\top J v$ for any $w$. If $w$ is in the center, that product also shrinks to nothing in one
-#    direction of time, along with $v$. So it is zero.
+# 2. It is **symplectically orthogonal** to every other covariant vector $v$. The flow conserves the
+#    symplectic product $w^\top J v$ for any $w$. If $w$ is in the center, that product also shrinks
+#    to nothing in one direction of time, along with $v$. So it is zero.
 # 3. It contains the **flow direction** $f$, which neither grows nor shrinks.
 #
 # $$
 # M\,\Omega(t) = \Omega(t + 1), \qquad \Omega \perp J v, \qquad f \in \Omega, \qquad
-# J = \begin{pmatrix} 0 & I \\ -I & 0 \end{pmatrix}. \tag{2}
+# J = \begin{pmatrix} 0 & I \cr -I & 0 \end{pmatrix}. \tag{2}
 # $$
 #
 # We measure each violation as the sine of an angle.
@@ -312,6 +312,14 @@ report.figure(fig, "center_checks", **data)
 # The paper's corrected Hénon-Heiles runs stop between $t_b = 580$ and $800$. That is a property of
 # its stretch, and [notebook 08](08_how_long_is_a_transient.ipynb) judges it against hundreds of
 # others. We read "near machine precision" as within ten rounding units.
+#
+# The comparison of the two methods is as strict as in
+# [notebook 05](05_three_oscillators_forward.ipynb): it takes the worst moment of the whole descent.
+# Where a small gap reverses for a while, all the seeds turn toward the same wrong direction. The
+# twins then draw together while the direct $\Delta$ stays near 1, and the factor can pass 100. A
+# verdict of "differs" from such a spell is a real warning, that the indirect $\Delta$ is not the
+# error at every moment. It harms the stopping rule only if it lasts down to the tolerance, so
+# compare the stopping times printed above, and the two panels of Figures 7 and 12.
 
 # %%
 places = {"Hénon-Heiles": "3.1.2, Figs. 7 and 8", "Three oscillators": "3.2.2, Figs. 12 and 13"}

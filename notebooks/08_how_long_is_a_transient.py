@@ -15,9 +15,9 @@
 # %% [markdown]
 # # How long is a transient?
 #
-# Each figure so far showed many seeds on *one* stretch of orbit, and the seeds finished close
-# together. It is tempting to write that time down and use it ever after. This notebook shows why
-# not. We time the transients on hundreds of stretches, hunt for a very slow one, put a price on
+# Each of the paper's experiments follows many seeds on *one* stretch of orbit, and the seeds finish
+# close together. It is tempting to write that time down and use it ever after. This notebook shows
+# why not. We time the transients on hundreds of stretches, hunt for a very slow one, put a price on
 # guessing, and finally try to fool the stopping rule itself.
 #
 # Along the way we judge the convergence times reported by du Plessis, Hillebrand and Skokos in *On
@@ -272,8 +272,10 @@ print(f"indirect method {2 * forward.mean():9.0f}{0:12.1%}{tolerance:14.0e}")
 # %% [markdown]
 # The first guess is the one that the gap suggests, and it fails on a large share of the stretches.
 # Longer guesses fail less often, but the few failures can still be gross, and every other run pays
-# for the margin. Worse, a guess that has failed looks just like one that has not. The indirect
-# method spends its time only where the orbit demands it.
+# for the margin. (On a sticky stretch $\Delta$ can climb again, so the worst case need not improve
+# from row to row.) Worse, a guess that has failed looks just like one that has not. The indirect
+# method spends its time only where the orbit demands it. Its own row is perfect by construction,
+# since the table judges by the indirect $\Delta$. We look at its true error next.
 #
 # ## Direct or indirect?
 #
@@ -318,10 +320,10 @@ for factor in 1, 10, 100:
 # %% [markdown]
 # The indirect method is not a rigorous bound. In notebook 03 we wrote the errors of two frames as
 # $a\,\eta(t)$ and $\tilde a\,\eta(t)$; the rule sees only their difference, and is too hopeful by a
-# factor $K$ when $a$ and $\tilde a$ agree to one part in $K$. For random frames the chance of that
-# falls like $1/K$. So set the tolerance a few digits below the accuracy that you need, which is
-# far cheaper insurance than a reference. An unlucky starting point can also mislead all seeds at
-# once, as [notebook 09](09_beyond_the_paper.ipynb) shows.
+# factor $r$ when $a$ and $\tilde a$ agree to one part in $r$. For random frames the chance of that
+# falls like $1/r$. So set the tolerance a few digits below the accuracy that you need, which is far
+# cheaper insurance than a reference. An unlucky starting point can also mislead all seeds at once,
+# as [notebook 09](09_beyond_the_paper.ipynb) shows.
 #
 # ## Fooling the rule
 #
@@ -336,7 +338,8 @@ for factor in 1, 10, 100:
 # \tilde g_j = g_j + (s^\top J g_j)\,s, \tag{3}
 # $$
 #
-# where $J$ is the symplectic matrix. The difference then dies at the rate
+# where $J$ is the matrix of the symplectic product, as in
+# [notebook 07](07_center_correction.ipynb). The difference then dies at the rate
 # $\lambda_1 - \lambda_3 = 2\lambda_1$, while the error that both frames share, in the center plane,
 # dies only at the rate $\lambda_1$.
 

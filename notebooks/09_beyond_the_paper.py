@@ -150,10 +150,10 @@ for (name, direction), run in runs.items():
 #
 # ### How often is the rule fooled?
 #
-# It *can* be fooled, because the twins may happen to start out with nearly the same error. In two
-# dimensions we can say how often. Write the two starting vectors as $\mathbf v_1 + a\,\mathbf v_2$
-# and $\mathbf v_1 + \tilde a\,\mathbf v_2$. The dynamics shrinks $a$ and $\tilde a$ by the same
-# factor, so once both are small,
+# It *can* be fooled, as in [notebook 08](08_how_long_is_a_transient.ipynb), because the twins may
+# happen to start out with nearly the same error. In two dimensions we can say how often. Write the
+# two starting vectors as $\mathbf v_1 + a\,\mathbf v_2$ and $\mathbf v_1 + \tilde a\,\mathbf v_2$.
+# The dynamics shrinks $a$ and $\tilde a$ by the same factor, so once both are small,
 #
 # $$
 # \frac{\text{direct } \Delta}{\text{indirect } \Delta} = \frac{|a|}{|a - \tilde a|}, \tag{2}

@@ -156,10 +156,11 @@ report.record(gap=gap, **{f"{name}_per_digit": cost for name, cost in per_digit.
 # the dotted line was fitted. Twelve digits cost only about twice as much as six, so a strict
 # tolerance is cheap.
 #
-# Do not expect the points to sit exactly on the line. Equation (1) assumes that $\Delta$ starts to
-# fall at once, and that the gap is steady, while the bars show how much one stretch differs from
-# another. The backward length is also found by trying longer and longer ones, so it can overshoot.
-# The formula is good for planning a computation. To end one, measure $\Delta$.
+# Expect the points to sit somewhat above the line, as the average in
+# [notebook 03](03_henon_heiles_forward.ipynb) lagged behind the gap. Equation (1) assumes that
+# $\Delta$ starts to fall at once, and that the gap is steady, while the bars show how much one
+# stretch differs from another. The backward length is also found by trying longer and longer ones,
+# so it can overshoot. The formula is good for planning a computation. To end one, measure $\Delta$.
 #
 # ## Larger sweeps
 #
@@ -178,7 +179,8 @@ report.record(gap=gap, **{f"{name}_per_digit": cost for name, cost in per_digit.
 # ## Things to try
 #
 # 1. Add `1e-6` to `tolerances` and run the sweep again. How many runs are computed?
-# 2. Add `1e-18`, which is below the rounding error. Read the `status` and `error` of that row.
+# 2. Add `1e-18`, which is below the rounding error. The assertion stops the notebook: read the
+#    `status` and `error` of that row in `rows`.
 # 3. Run `energy.yaml`, and plot the median wait against `1 / gap`. Does (1) still hold as the chaos
 #    weakens? What happens to the quartiles?
 # 4. Run `lorenz_rho.yaml`. Use the exponents in `summary.csv` to explain its stopping times.
