@@ -1,10 +1,13 @@
 """Build the HTML book from executed notebooks, the claims and the docs."""
 
+import re
 import shutil
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
+
+import nbformat
 
 from clvlib import __version__
 from clvlib.errors import ClvError
@@ -38,6 +41,7 @@ SETTINGS = {
 }
 STYLE = """
 @media (min-width: 90em) { .content { width: 56em; } }  /* Room for 100 columns of code. */
+.cell_input pre { white-space: pre-wrap; }
 table.docutils { font-size: 0.85rem; }
 mjx-container[display] { overflow-x: auto; overflow-y: hidden; }
 """
@@ -51,9 +55,8 @@ sets each quantitative statement of the paper beside this run's value.
 ```{{toctree}}
 :caption: Notebooks
 :maxdepth: 1
-:glob:
 
-notebooks/*
+{notebooks}
 ```
 
 ```{{toctree}}
@@ -83,7 +86,9 @@ def build_book(executed: list[Path], claims: list[dict[str, str]], scale: str, h
         if (SHIPPED / "README.md").is_file():
             shutil.copyfile(SHIPPED / "README.md", source / "README.md")
             pages = f"Overview <README>\n{pages}"
-        write_text(source / "index.md", INDEX.format(title=TITLE, size=size, pages=pages))
+        notebooks = "\n".join(map(_contents_entry, executed))
+        index = INDEX.format(title=TITLE, size=size, notebooks=notebooks, pages=pages)
+        write_text(source / "index.md", index)
         write_text(
             source / "results" / "claims.md",
             f"# Claims in this run\n\nComputed at {size}. {claims_markdown(claims)}",
@@ -98,6 +103,15 @@ def build_book(executed: list[Path], claims: list[dict[str, str]], scale: str, h
         if (html / ".buildinfo").is_file():  # Sphinx's mark, so this is an earlier book.
             shutil.rmtree(html)
         shutil.copytree(built, html, dirs_exist_ok=True)
+
+
+def _contents_entry(path: Path) -> str:
+    """The notebook's title behind its number, since the text refers to notebooks by number."""
+    cells = nbformat.read(path, as_version=4).cells
+    text = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
+    title = re.search(r"^# (.+)", text, re.MULTILINE)
+    label = f"{path.stem.partition('_')[0]} · {title[1]}" if title else path.stem
+    return f"{label} <notebooks/{path.stem}>"
 
 
 def _all_but_sweeps(folder: str, names: list[str]) -> list[str]:

@@ -1,4 +1,4 @@
-"""Print the benchmarks as Markdown tables, on one thread: all, or those named as arguments."""
+"""Print benchmarks as Markdown tables, on one thread: those named, or all but the slow `paper`."""
 
 import os
 import sys
@@ -8,10 +8,11 @@ if __name__ == "__main__":
         os.environ[f"{library}_NUM_THREADS"] = "1"
 
     from against_peers import first_result, speed
-    from scaling import duration, forward_pass, interrupt, size
+    from scaling import duration, forward_pass, interrupt, paper, size, special_cases
 
-    parts = {f.__name__: f for f in (speed, first_result, forward_pass, duration, size, interrupt)}
+    usual = speed, first_result, forward_pass, duration, size, special_cases, interrupt
+    parts = {part.__name__: part for part in (*usual, paper)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"no benchmark named {min(unknown)}: choose from {', '.join(parts)}")
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    for part in [parts[name] for name in sys.argv[1:]] or usual:
+        part()

@@ -8,7 +8,9 @@ import tempfile
 import time
 from functools import partial
 
-from measuring import best_seconds, output_of, row, table, verdict
+import numpy as np
+import scipy.linalg
+from measuring import best_seconds, output_of, row, seconds, table, verdict
 
 import clvlib
 from clvlib import systems
@@ -84,6 +86,39 @@ def size() -> None:
         with tempfile.TemporaryDirectory() as cache:
             times = one_call(f"lorenz96({n})", 1, f"k=3, {NO_TRANSIENTS}", NUMBA_CACHE_DIR=cache)
         row(n, f"{times[0]:.1f}")
+
+
+def special_cases() -> None:
+    """What unrolling gains, and what LAPACK would."""
+    table("Whole call, with loops compiled for the dimension or not", "System", "Gain")
+    for build, length in (systems.henon_map, 1e6), (systems.lorenz63, 2e4):
+        unrolled, general = build(), build()
+        general.unroll_up_to = 0
+        calls = (partial(clvlib.covariant_vectors, s, s.x0, length) for s in (unrolled, general))
+        fast, slow = best_seconds(*calls)
+        row(build.__name__, f"{slow / fast:.2f}")
+    table("Milliseconds an interval, Lorenz-96", "N", "Ten RK4 steps and QR", "LAPACK's QR alone")
+    for n in 40, 100, 200, 400:
+        s, matrix = systems.lorenz96(n), np.random.default_rng(0).random((n, n))
+        count = 8_000_000 // n**2
+        ours, lapack = best_seconds(
+            partial(clvlib.lyapunov_spectrum, s, s.x0, count * s.interval),
+            lambda matrix=matrix, count=count: [
+                scipy.linalg.qr(matrix)[1][0, 0] for _ in range(count)
+            ],
+            rounds=3,
+        )
+        row(n, f"{1e3 * ours / count:.3g}", f"{1e3 * lapack / count:.3g}")
+
+
+def paper() -> None:
+    table("The paper's scale, in seconds", "One bare orbit of 1e7", "All of it", "Ratio", "Target")
+    s = systems.henon_heiles()
+    (bare,) = best_seconds(partial(clvlib.orbit, s, s.x0, 1e7, every=1000), rounds=2)
+    with tempfile.TemporaryDirectory() as out:
+        command = sys.executable, "-m", "clvlib", "reproduce", "--scale", "paper", "--out", out
+        whole = seconds(partial(output_of, *command))
+    row(f"{bare:.1f}", f"{whole:.0f}", f"{whole / bare:.1f}", f"20: {verdict(whole <= 20 * bare)}")
 
 
 def interrupt() -> None:
