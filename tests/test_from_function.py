@@ -1,3 +1,6 @@
+import math
+import pickle
+
 import numba
 import numpy as np
 import pytest
@@ -99,3 +102,48 @@ def test_wrong_shapes_and_blow_ups():
         clvlib.orbit(Map.from_function(henon, 2, henon), [0, 0], 1)
     with pytest.raises(clvlib.OrbitError, match=r"t = 1\.0"):
         clvlib.lyapunov_spectrum(Flow.from_function(lambda t, x: float(x[0]) ** 2, 1), 1, 2)
+
+
+def test_differences_follow_a_variable_far_below_its_start(wrap):
+    gompertz = Flow.from_function(wrap(lambda t, x: -x * np.log(x / 1e-7)), 1)
+    assert clvlib.lyapunov_spectrum(gompertz, 1, 5, burn_in=20).exponents == pytest.approx([-1])
+
+
+def test_mistakes_that_hide_from_a_check_at_the_start():
+    def lozi(x):
+        return 1 - 1.7 * abs(x[0]) + x[1], 0.5 * x[0]
+
+    right = Map.from_function(lozi, 2, lambda x: [[-1.7 * np.sign(x[0]), 1], [0.5, 0]])
+    assert clvlib.lyapunov_spectrum(right, [0.1, 0.1], 2000).exponents[0] == pytest.approx(
+        0.47, abs=0.02
+    )
+    unsigned = Map.from_function(lozi, 2, lambda x: [[-1.7, 1], [0.5, 0]])
+    with pytest.warns(clvlib.AccuracyWarning, match=r"jacobian\[0, 0\]"):
+        clvlib.lyapunov_spectrum(unsigned, [0.1, 0.1], 2000)
+    dwarfed = Flow.from_function(
+        lambda t, x: [1e8 * x[1] - x[0], -2 * x[1]], 2, lambda t, x: [[1, 1e8], [0, -2]]
+    )
+    with pytest.raises(clvlib.InputError, match=r"jacobian\[0, 0\]"):
+        clvlib.lyapunov_spectrum(dwarfed, [1, 1], 1)
+
+
+@pytest.mark.parametrize(
+    "f",
+    [lambda x: -x, lambda t, x: [x[1:], -x[0]], lambda t, x: x.astype("f4"), lambda x, t: -x[0]],
+)
+def test_functions_of_the_wrong_form(f):
+    with pytest.raises(clvlib.InputError, match="must"):
+        clvlib.orbit(Flow.from_function(f, 2), [1, 1], 1)
+
+
+def test_leaving_the_domain_of_a_math_function():
+    with pytest.raises(clvlib.OrbitError, match=r"t = [12]\b"):
+        clvlib.lyapunov_spectrum(Map.from_function(lambda x: math.log(x[0]), 1), 0.5, 10)
+
+
+def test_a_used_system_can_go_to_another_process():
+    system = Map.from_function(numba.njit(henon), 2)
+    before = clvlib.orbit(system, [0, 0], 50).states
+    assert np.array_equal(
+        clvlib.orbit(pickle.loads(pickle.dumps(system)), [0, 0], 50).states, before
+    )

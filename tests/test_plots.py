@@ -67,3 +67,16 @@ def test_vectors_are_drawn_through_their_points(ax, result):
     stroke = plots.vectors_on_orbit(result, [0], ax=ax).lines[1].get_xydata()
     assert_allclose(stroke.mean(axis=0), result.states[0, :2])
     assert clvlib.subspace_distance(stroke[1] - stroke[0], result.vectors[0, :2, 0]) < 1e-12
+
+
+def test_odd_requests(ax, result):
+    single = clvlib.covariant_vectors(HH, HH.x0, 5, k=1)
+    assert plots.convergence(single, "backward", loglog=True, ax=ax).get_xscale() == "linear"
+    for draw in (
+        lambda: plots.colored_orbit(result, growth=5),
+        lambda: plots.colored_orbit(result, angle=1),
+        lambda: plots.convergence(result, subspaces=[7]),
+        lambda: plots.running_exponents(result),
+    ):
+        with pytest.raises(clvlib.InputError):
+            draw()

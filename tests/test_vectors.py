@@ -172,7 +172,11 @@ def test_time_is_counted_in_whole_steps():
 
 def test_angles_and_adjoint_vectors():
     r = clvlib.covariant_vectors(
-        clvlib.Map({"x": "2*x + 1e9*y", "y": "y/2"}), [0, 0], 3, burn_in=60
+        clvlib.Map({"x": "2*x + 1e9*y", "y": "y/2"}),
+        [0, 0],
+        3,
+        forward_transient=60,
+        backward_transient=60,
     )
     assert_allclose(r.angles(0, [1]), 1.5e-9, rtol=1e-6)
     r = clvlib.covariant_vectors(HH, HH.x0, 20)

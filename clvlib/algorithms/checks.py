@@ -6,7 +6,8 @@ import numpy as np
 
 from ..kernels.frames import to_panels
 from ..systems.hamiltonian import Hamiltonian
-from .run import Run, step_error
+from .results import History
+from .run import Run
 
 MOST_CANCELLATION = 1e13  # leaves three digits
 
@@ -15,7 +16,7 @@ def is_at_rest(run: Run, x: np.ndarray, index: int) -> bool:
     """Whether a step leaves x where it is, to within rounding."""
     moved = x.copy()
     run.stepper(moved, to_panels(np.zeros((run.n, run.k))), index * run.steps, 1, run.dt)
-    return bool(np.abs(moved - x).max() <= 4e-16 * np.abs(x).max())
+    return bool(np.abs(moved - x).max() <= 4e-16 * (np.abs(x).max() or run.dt))
 
 
 def digits_lost(run: Run) -> str:
@@ -54,16 +55,12 @@ def review(
         run.doubts.append(lost)
     if run.system.length is not None:
         return
-    if run.k and not run.system.discrete:
-        picks = np.unique(np.linspace(0, len(states) - 1, 8).astype(int))
-        errors = [
-            step_error(run.stepper, run.k, states[i], indices[i] * run.steps, run.dt) for i in picks
-        ]
-        if max(errors) > 1e-2:
-            run.doubts.append(
-                f"dt = {run.dt:g} does not resolve this motion: halving it changes a step by "
-                f"{max(errors):.1e} of its size. Reduce dt"
-            )
+    points = [(indices[i] * run.steps, states[i]) for i in _some(len(states))]
+    if not run.system.discrete:
+        _review_step(run, points)
+    doubts = (run.system.doubt_at(step * run.dt, x) for step, x in points)
+    if doubt := next(filter(None, doubts), ""):
+        run.doubts.append(doubt)
     is_unstable = exponents is not None and exponents.max() * run.interval > 1e-3
     if is_unstable and is_at_rest(run, states[-1], indices[-1]) and not is_at_rest(run, run.x0, 0):
         run.doubts.append(
@@ -78,4 +75,45 @@ def review_zero_pair(run: Run, pair: np.ndarray, count: int) -> None:
         run.doubts.append(
             f"the middle exponents {pair} were taken for the zero pair and share a subspace, but "
             "they differ, as they can on an unbounded orbit: give multiplicities to separate them"
+        )
+
+
+def review_agreement(
+    run: Run, vectors: np.ndarray, boundaries: list[int], histories: list[History], tolerance: float
+) -> None:
+    """Doubt the transients if the vectors nearly coincide, and there is a likely cause.
+
+    Unequal units make Delta drop at once, and shear makes it fall like a power of time. Either
+    way the twins agree before they are right. Small angles alone are common in sound runs.
+    """
+    sample = vectors[_some(len(vectors))]
+    components = np.abs(sample).max(axis=(0, 2))
+    early = (h.delta[np.searchsorted(h.times, h.times[-1] / 4)].max() for h in histories)
+    is_suspect = components.min() < 1e-3 or any(delta < tolerance**0.75 for delta in early)
+    if not (histories and is_suspect):
+        return
+    triangles: np.ndarray = np.linalg.qr(sample)[1]
+    widest = np.abs(triangles.diagonal(0, 1, 2)).max(axis=0)
+    if narrow := [j for j in boundaries[:-1] if widest[j] < 1e-3]:
+        run.doubts.append(
+            f"vector {narrow[0] + 1} stays within {widest[narrow[0]]:.0e} radians of those before "
+            "it, so the transients may have stopped too soon. Rescale variables whose units are "
+            "very unequal, or give multiplicities if exponents are equal, or fix both transients"
+        )
+
+
+def _some(count: int) -> np.ndarray:
+    return np.unique(np.linspace(0, count - 1, 8).astype(int))
+
+
+def _review_step(run: Run, points: list[tuple[int, np.ndarray]]) -> None:
+    """Try finer steps at ordinary points, and over the interval that strained the frame most."""
+    errors = [(run.probe.step_error(x, step, run.dt) / 1e-2, step) for step, x in points]
+    if run.wildest[0]:
+        x, step = run.wildest[2 : 2 + run.n], int(run.wildest[1]) * run.steps
+        errors.append((run.probe.tangent_error(x, step, min(run.steps, 1000), run.dt) / 0.1, step))
+    if max(errors)[0] > 1:
+        run.doubts.append(
+            f"dt = {run.dt:g} does not resolve the motion near t = {max(errors)[1] * run.dt:.6g}, "
+            "where finer steps give another answer. Reduce dt, or look for a singularity there"
         )

@@ -137,7 +137,7 @@ def forward_convergence(
         run.room(skipped + lead + counts[-1])
         splitting = Splitting(run, multiplicities)
         run.progress.phase("reference", skipped + lead)
-        reference.advance(skipped)
+        reference.burn_in(skipped)
         reference = reference.copy()
         reference.advance(lead)
         if not splitting.given:
@@ -199,7 +199,7 @@ def backward_convergence(
         transients = Transients(run, multiplicities, 1e-12, max_transient)
         cursor = Cursor(run)
         run.progress.phase("burn-in", skipped)
-        cursor.advance(skipped)
+        cursor.burn_in(skipped)
         transients.forward(cursor, None, run.room(skipped + length))
         sizes = transients.splitting.multiplicities
 

@@ -15,6 +15,10 @@ NO_ROWS: np.ndarray = np.empty((0, 0))
 NO_FRAMES: np.ndarray = np.empty((0, 0, 0))
 
 
+class FrameError(OrbitError):
+    """The tangent vectors have failed, while the orbit goes on."""
+
+
 class Samples:
     """Room for the state and the frame at `count` points, `every` intervals apart."""
 
@@ -62,7 +66,8 @@ class Cursor:
         run, stepper, base = self.run, self.run.stepper, self.index
         run.room(base + count)
         system = stepper.address, run.steps, self.dt, stepper.parameters, stepper.work
-        here = self.x, self.frame, run.k, self._growth, run.losses, run.energies, run.scratch
+        watch = run.losses, run.energies, run.wildest, run.scratch
+        here = self.x, self.frame, run.k, self._growth, *watch
         kept = (base, 1, NO_ROWS, NO_FRAMES)
         if samples:
             kept = samples.origin, samples.every, samples.states, samples.frames
@@ -78,6 +83,16 @@ class Cursor:
             if self.index < stop:
                 self._explain(start, x)
             run.progress.update((stop - start) * counted)
+
+    def burn_in(self, count: int) -> None:
+        """Advance, forgiving the odd singular point: a start such as x = 0.5 is often one."""
+        stop = self.index + count
+        for _ in range(3):
+            try:
+                return self.advance(stop - self.index)
+            except FrameError:
+                self.place(self.index + 1, self.x, orthonormal(self.run.random(self.run.n)))
+        self.advance(stop - self.index)
 
     def _explain(self, start: int, x: np.ndarray) -> NoReturn:
         """Say why the present interval failed, given the state x at an earlier point."""
@@ -98,14 +113,16 @@ class Cursor:
         when = f"between t = {first * self.dt:.12g} and {(first + run.steps) * self.dt:.12g}"
         lengths = run.scratch[self.frame[:, 0].size :][: run.k]
         shorten = ", or the interval is too long for double precision" * (run.steps > 1)
+        skip = "If that is a special point, skip it with burn_in"
         if (lengths <= TINY).any() and np.isfinite(run.scratch[: run.k]).all():
             j = int(np.argmax(lengths <= TINY))
-            raise OrbitError(
-                f"tangent vector {j + 1} collapses {when}: the Jacobian is singular there"
-                f"{shorten}. " + (f"Ask for k={j} vectors" if j else "Try another x0")
+            raise FrameError(
+                f"tangent vector {j + 1} shrinks below {TINY:g} {when}: the Jacobian is singular "
+                f"there{shorten}. {skip}" + f"; otherwise ask for k={j} vectors" * (j > 0)
             )
-        raise OrbitError(
-            f"the tangent vectors overflow {when}: the Jacobian is not finite there{shorten}"
+        raise FrameError(
+            f"the tangent vectors grow beyond {1 / TINY:g} {when}: the Jacobian is huge or not "
+            f"finite there{shorten}. {skip}; otherwise look for 0/0 or an exp that overflows"
         )
 
 

@@ -120,26 +120,27 @@ def covariant_vectors(
         # Phase 1: the frame converges to the filtration.
         cursor = Cursor(run)
         run.progress.phase("burn-in", skipped)
-        cursor.advance(skipped)
+        cursor.burn_in(skipped)
         if at_x0:
             forward_delta = transients.forward_over_past(cursor, forward)
         else:
             share = spare / 2 if backward is None else spare  # a matrix sequence has an end
             forward_delta = transients.forward(cursor, forward, share)
-        waited_for = list(transients.splitting.boundaries)
+        splitting = transients.splitting
+        waited_for = list(splitting.boundaries)
 
         # Phase 2: along the window, keeping Q at the chosen points and R on a tape.
         run.progress.phase("forward", window)
-        run.losses[:] = 1  # what the frame lost earlier, it has forgotten
+        run.forget_losses()
         cursor = cursor.copy(_with_standard_signs(cursor.matrix()))
         kept, tape = Samples(cursor, points, every), Tape(cursor, 0.75 * storage)
         tape.record(window, kept)
         exponents = cursor.log_growth() / (window * run.interval)
 
         # Phase 3: from far enough beyond the window, back to its end.
+        splitting.mind_departure(cursor.x)
         future = Tape(cursor.copy(), 0.25 * storage)
         coefficients, backward_delta = transients.backward(future, backward, correct)
-        splitting = transients.splitting
 
         # Phase 4: back through the window, where each kept Q becomes Q C.
         run.progress.phase("backward", window)
@@ -151,6 +152,8 @@ def covariant_vectors(
 
         if pair := splitting.zero_pair:
             checks.review_zero_pair(run, exponents[pair - 1 : pair + 1], window)
+        found = [forward_delta] * (forward is None) + [backward_delta] * (backward is None)
+        checks.review_agreement(run, kept.frames, splitting.boundaries, found, transients.tolerance)
         for block in blocks(splitting.multiplicities):
             exponents[block] = np.sort(exponents[block])[::-1]
         indices = range(tape.start, cursor.index + 1, every)

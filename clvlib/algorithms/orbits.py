@@ -53,7 +53,9 @@ def orbit(
         cursor.advance(skipped)
         kept = Samples(cursor, points, int(every))
         cursor.advance(count, kept)
-        times = (skipped + kept.every * np.arange(points)) * run.interval
+        indices = range(skipped, skipped + count + 1, kept.every)
+        checks.review(run, indices, kept.states)
+        times = np.arange(indices.start, indices.stop, indices.step) * run.interval
         return Orbit(times, kept.states, checks.energy_error(run))
 
 
@@ -68,8 +70,9 @@ def propagator(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The state after `duration`, and the matrix M that carries tangent vectors there.
 
-    Nothing is orthonormalised, so this is for short times. `start` is the time of `x0`, which
-    matters to driven systems and matrix sequences; it must be a whole number of steps.
+    M is the exact derivative of the discrete steps, whose accuracy is not checked. Nothing is
+    orthonormalised, so this is for short times. `start` is the time of `x0`, which matters to
+    driven systems and matrix sequences; it must be a whole number of steps.
 
     Returns
     -------
@@ -80,7 +83,10 @@ def propagator(
     run = Run(system, x0, dt=dt, scheme=scheme, interval=duration, k=None, seed=0, progress=False)
     first = round(real("start", start) / run.dt)
     if not math.isclose(first * run.dt, start, rel_tol=1e-12) or (first < 0 and system.discrete):
-        raise InputError(f"start must be a whole number of steps of {run.dt:g}, not {start}")
+        raise InputError(
+            f"start must be a whole number of steps, not {start} with steps of {run.dt:g}: choose "
+            "a dt that divides both start and duration"
+        )
     system.steps_after(first + run.steps)
     x, frame = run.x0, to_panels(np.eye(run.n))
     for begin, end in run.progress.slices(first, first + run.steps):

@@ -50,8 +50,15 @@ class Result:
     settings: dict[str, Any]
 
     def kaplan_yorke_dimension(self) -> float:
-        """The Kaplan-Yorke dimension of these exponents."""
-        return kaplan_yorke_dimension(self.exponents, len(self.settings["variables"]))
+        """The Kaplan-Yorke dimension of these exponents.
+
+        A flow's leading exponents count as zero if they are too slightly negative for the run to
+        tell. Otherwise noise would decide between 0 and 1 for a limit cycle.
+        """
+        exponents = self.exponents.copy()
+        if self.settings["scheme"] != "map" and exponents.max() < 0:
+            exponents[exponents > max(-5 / self.settings["duration"], exponents.min() / 100)] = 0
+        return kaplan_yorke_dimension(exponents, len(self.settings["variables"]))
 
     def to_xarray(self) -> "xarray.Dataset":
         """All of the result, with labelled axes."""

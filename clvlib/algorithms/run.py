@@ -11,32 +11,10 @@ from .. import __version__
 from ..errors import AccuracyWarning, InputError
 from ..inputs import positive, whole
 from ..kernels import passes
-from ..kernels.frames import aligned_zeros, to_panels
-from ..systems.base import Stepper, System
+from ..kernels.frames import aligned_zeros
+from ..systems.base import System
 from .progress import Progress
-
-_DEFAULT_STEPS = [float(f"{d}e-{e}") for e in range(2, 9) for d in (1, 0.5, 0.2)]
-
-
-def step_error(stepper: Stepper, k: int, x: np.ndarray, step: int, dt: float) -> float:
-    """How far one step is from two half steps, relative to the change that they make.
-
-    The smaller of two successive steps counts, since a step across a kink is poor at any size.
-    """
-    vector = np.random.default_rng(0).random((x.size, 1)) - 0.5
-    start, errors = [x, to_panels(vector * np.eye(1, k))], []
-    for i in step, step + 1:
-        whole_step, halves = [a.copy() for a in start], [a.copy() for a in start]
-        stepper(whole_step[0], whole_step[1], i, 1, dt)
-        stepper(halves[0], halves[1], 2 * i, 2, dt / 2)
-        with np.errstate(all="ignore"):
-            error = np.max([
-                np.abs(a - b).max() / (np.abs(b - old).max() + 1e-11 * np.abs(old).max() + 1e-250)
-                for a, b, old in zip(whole_step, halves, start, strict=True)
-            ])  # fmt: skip
-        errors.append(error if error >= 0 else math.inf)
-        start = halves
-    return min(errors)
+from .resolution import Probe
 
 
 class Run:
@@ -68,6 +46,7 @@ class Run:
         self.scratch = aligned_zeros((self.k + 8) * (self.k + 8))
         self.losses = np.ones(self.k)  # the worst squared cancellation in each vector
         self.energies = np.array([math.inf, -math.inf])  # the lowest and the highest
+        self.wildest = np.zeros(2 + 2 * self.n)  # see `passes.forward`
 
     @functools.cached_property
     def forward(self) -> Any:
@@ -78,7 +57,8 @@ class Run:
         dt = system.dt if dt is None else positive("dt", dt)
         if system.discrete and dt != system.dt:
             raise InputError(f"a {system.kind} has steps of its own: leave dt out")
-        self.dt: float = dt or self._resolving_step()
+        self.dt: float = dt or self.probe.resolving_step(self.x0)
+        self._dt_was_shortened = not dt and self.dt < 0.01
         default = system.interval or float(f"{10 * self.dt:.15g}")
         self.interval = default if interval is None else positive("interval", interval)
         self.steps = max(1, _covering("interval", self.interval, self.dt))
@@ -87,15 +67,23 @@ class Run:
                 raise InputError(f"interval must be a multiple of {self.dt:g}, not {interval}")
             self.dt = self.interval / self.steps
 
-    def _resolving_step(self) -> float:
-        """0.01, or less if the motion at x0 is too fast for that."""
+    @functools.cached_property
+    def probe(self) -> Probe:
         stepper = self.stepper if self.k else self.system.stepper(self.scheme, 1, self.x0)
-        errors = (step_error(stepper, self.k or 1, self.x0, 0, dt) for dt in _DEFAULT_STEPS)
-        return next((dt for dt, e in zip(_DEFAULT_STEPS, errors, strict=True) if e < 1e-4), 0.01)
+        return Probe(stepper, self.n, self.k or 1)
+
+    def forget_losses(self) -> None:
+        """From here on counts: what the frame suffered earlier, it has forgotten."""
+        self.losses[:], self.wildest[0] = 1, 0
 
     def count(self, name: str, time: Any, or_zero: bool = True) -> int:
         """The number of whole intervals that cover `time`."""
         count = _covering(name, positive(name, time, or_zero), self.interval)
+        if self._dt_was_shortened and count * self.steps > 1e11:
+            raise InputError(
+                f"the motion at x0 needs a step of {self.dt:g}, so {name} = {time:g} would take "
+                f"{count * self.steps:.0e} of them: the system may be stiff. Give dt to insist"
+            )
         return count if or_zero else max(count, 1)
 
     def room(self, used: int) -> float:

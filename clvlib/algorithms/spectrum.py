@@ -42,9 +42,9 @@ def lyapunov_spectrum(
         run.room(skipped + count)
         run.progress.phase("spectrum", skipped + count)
         cursor = Cursor(run)
-        cursor.advance(skipped)
+        cursor.burn_in(skipped)
         cursor = cursor.copy()
-        run.losses[:] = 1  # what the frame lost earlier, it has forgotten
+        run.forget_losses()
 
         edges = np.unique([count * i // BATCHES for i in range(BATCHES + 1)])
         marks = np.union1d(edges[1:], np.geomspace(1, count, 300).round().astype(int))

@@ -20,13 +20,15 @@ class Splitting:
     def __init__(self, run: Run, multiplicities: Any) -> None:
         self._run, self.given = run, multiplicities is not None
         self.zero_pair = None  # the boundary that was left out on theoretical grounds
+        self._began_at_rest = False
         if self.given:
             self.boundaries = self._from_multiplicities(multiplicities)
             return
         self.boundaries = list(range(1, run.k + 1))
         middle = run.n // 2
         # At an equilibrium nothing forces an exponent to vanish.
-        if run.system.conservative and middle <= run.k and not is_at_rest(run, run.x0, 0):
+        self._began_at_rest = run.system.conservative and is_at_rest(run, run.x0, 0)
+        if run.system.conservative and middle <= run.k and not self._began_at_rest:
             if middle == run.k:
                 raise InputError(
                     f"k={middle} cuts through the center subspace, the two zero exponents of a "
@@ -55,6 +57,17 @@ class Splitting:
     @property
     def multiplicities(self) -> tuple[int, ...]:
         return tuple(np.diff([0, *self.boundaries]).tolist())
+
+    def mind_departure(self, x: np.ndarray) -> None:
+        """Restore the zero pair if the orbit, now at x, has fallen off its equilibrium."""
+        run = self._run
+        has_left = np.abs(x - run.x0).max() > 1e-3 * (np.abs(run.x0).max() or 1.0)
+        if self._began_at_rest and has_left:
+            self.boundaries = [j for j in self.boundaries if j != run.n // 2 or j == run.k]
+            run.doubts.append(
+                "x0 is an equilibrium only to within rounding, and the orbit falls off it. For the "
+                "equilibrium itself, shorten the duration or shift the variables to make it exact"
+            )
 
     def give_up(self, phase: str, stuck: dict[int, float], count: int, tolerance: float) -> None:
         """Merge across the boundaries whose Delta is `stuck`, if that is ours to decide."""

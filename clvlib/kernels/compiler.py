@@ -22,7 +22,7 @@ from numba.core.registry import cpu_target
 
 F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}  # no raising, no allocating
-_HELPER_OPTIONS = _OPTIONS | dict(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_HELPER: dict[str, Any] = dict(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 _compiled: dict[str, Any] = {}
 
 
@@ -52,7 +52,7 @@ def _copy(function: Any, constants: dict[str, Any], suffix: str) -> FunctionType
     for name in function.__code__.co_names:
         if getattr(namespace.get(name), "is_inlined", False):
             helper = _copy(namespace[name], constants, suffix)
-            namespace[name] = numba.njit(**_HELPER_OPTIONS)(helper)
+            namespace[name] = numba.njit(**_OPTIONS, **_HELPER)(helper)
     copy = FunctionType(function.__code__, namespace, f"{function.__name__}_{suffix}")
     copy.__qualname__ = copy.__name__
     return copy

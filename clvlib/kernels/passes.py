@@ -28,21 +28,28 @@ REPEAT_ABOVE = 1e3  # squared cancellation beyond which one Gram-Schmidt pass is
 
 def forward(
     advance: int, steps: int, dt: float, parameters: Any, work: Any,
-    x: Any, frame: Any, k: int, growth: Any, losses: Any, energies: Any, scratch: Any,
+    x: Any, frame: Any, k: int, growth: Any, losses: Any, energies: Any, wildest: Any,
+    scratch: Any,
     start: int, stop: int, base: int, factors: Any, guide: Any,
     origin: int, every: int, states: Any, frames: Any,
 ) -> int:  # fmt: skip
-    """Advance the state and the frame. Returns `stop`, or the interval in which that failed."""
+    """Advance the state and the frame. Returns `stop`, or the interval in which that failed.
+
+    `wildest` holds the greatest squared stretch or squeeze so far, the interval that had it, the
+    state at its start, and room for one more state.
+    """
     n, k = N or x.size, K or k
     padded = k + WIDTH - 1 & -WIDTH
     state, vectors, product, loss = pointer(x), pointer(frame), pointer(growth), pointer(losses)
-    before = pointer(scratch)
+    before, record = pointer(scratch), pointer(wildest)
     lengths, unkept = shift(before, padded), shift(before, 2 * padded)
     slot, waited = divmod(start - origin, every)
     for i in range(start, stop):
         if guide.size:
             for row in range(n):
                 state[row] = pointer(guide)[(i - base) * n + row]
+        for row in range(n):
+            record[2 + n + row] = state[row]
         if advance:
             step = (padded // WIDTH, i * steps, steps, dt, pointer(parameters), pointer(work))
             energy = call_c(advance, (state, vectors, n) + step)
@@ -62,15 +69,20 @@ def forward(
                     return i
             if attempt:
                 break
-            worst = 0.0
+            worst = stretch = 0.0
             for j in range(k):
                 factor[j] = lengths[j]
-                lost = before[j] / (lengths[j] * lengths[j])
+                squeeze = 1.0 / (lengths[j] * lengths[j])
+                lost, stretch = before[j] * squeeze, max(stretch, max(before[j], squeeze))
                 worst, loss[j] = max(worst, lost), max(loss[j], lost)
                 product[j] *= lengths[j]
                 if not TINY < product[j] < HUGE:  # a logarithm only when the product demands it
                     product[k + j] += math.log(product[j])
                     product[j] = 1.0
+            if stretch > record[0]:
+                record[0], record[1] = stretch, i
+                for row in range(n):
+                    record[2 + row] = record[2 + n + row]
             if worst < REPEAT_ABOVE:
                 break
             factor = unkept  # the second pass changes R by less than its rounding error
@@ -132,7 +144,7 @@ _A1, _A2, _A3, _A4 = (types.Array(_F, rank, "C") for rank in (1, 2, 3, 4))
 _SIGNATURES = {
     "forward": _I(
         *(_I, _I, _F, types.Array(_F, 1, "C", readonly=True), _A1),
-        *(_A1, _A3, _I, _A2, _A1, _A1, _A1, _I, _I, _I, _A2, _A2, _I, _I, _A2, _A3),
+        *(_A1, _A3, _I, _A2, _A1, _A1, _A1, _A1, _I, _I, _I, _A2, _A2, _I, _I, _A2, _A3),
     ),
     "backward": types.void(_A4, _I[::1], _A2, _A1, _I, _I, _I, _A2, _I, _I, _F, _A3, _A2),
 }

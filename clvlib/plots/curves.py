@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from ..algorithms.convergence import Convergence
 from ..algorithms.results import CovariantVectors, Spectrum
 from ..errors import InputError
+from ..inputs import require, whole
 from .style import axes_or_new, color
 
 FLOOR = 1e-16  # anything smaller is rounding or an exact zero, and is drawn here
@@ -40,6 +41,7 @@ def convergence(
     tolerance : float, optional
         Where the threshold is drawn: by default the result's own, or 1e-12.
     """
+    require("result", result, Convergence, CovariantVectors)
     if isinstance(result, Convergence):
         direction, times, delta = result.direction, result.times, result.delta(which or "indirect")
     elif which in (None, "forward", "backward"):
@@ -50,10 +52,12 @@ def convergence(
         raise InputError(f"which must be 'forward' or 'backward' for this result, not {which!r}")
 
     ax, count = axes_or_new(ax), delta.shape[2]
+    loglog = loglog and times[-1] > 0  # a transient of no length has only the time 0
     shown = (times <= until) & ((times > 0) | (not loglog))
     times, delta = times[shown], np.maximum(delta[:, shown], FLOOR)
     if subspaces is None:
         subspaces = range(direction == "backward" and count > 1, count)
+    subspaces = [whole("each of subspaces", i, 0, count - 1) for i in subspaces]
     few = len(subspaces) <= 7
     for i in subspaces:
         # In a Hamiltonian system the later curves retrace the earlier: dashes let both show.
@@ -94,6 +98,7 @@ def power_law(
 
 def running_exponents(spectrum: Spectrum, *, ax: Axes | None = None) -> Axes:
     """The estimates of the exponents as the orbit lengthens."""
+    require("spectrum", spectrum, Spectrum)
     ax, few = axes_or_new(ax), len(spectrum.exponents) <= 7
     for j, estimates in enumerate(spectrum.running.T):
         ax.semilogx(spectrum.times, estimates, color=color(j), label=rf"$\chi_{{{j + 1}}}$")

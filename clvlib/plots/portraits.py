@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from ..algorithms.results import CovariantVectors
 from ..errors import InputError
+from ..inputs import require, whole
 from .style import GREY, axes_or_new, color
 
 
@@ -23,10 +24,16 @@ def _plane(result: CovariantVectors, coordinates: Sequence[int | str], ax: Axes)
     return columns
 
 
+def _column(result: CovariantVectors, j: int) -> int:
+    k = result.vectors.shape[2]
+    return whole("the index of a vector", j, -k, k - 1) % k
+
+
 def angle_histogram(
     result: CovariantVectors, first: Any, second: Any, *, ax: Axes | None = None, **options: Any
 ) -> Axes:
     """The distribution of `result.angles(first, second)`. `options` go to `hist`."""
+    require("result", result, CovariantVectors)
     ax = axes_or_new(ax)
     defaults: dict[str, Any] = {"bins": 90, "range": (0, 90), "density": True, "color": color(0)}
     ax.hist(np.degrees(result.angles(first, second)), **(defaults | options))
@@ -48,12 +55,17 @@ def colored_orbit(
     """
     if angle is not None and growth is not None:
         raise InputError("colour by angle or by growth, not by both")
+    require("result", result, CovariantVectors)
     ax = axes_or_new(ax)
     if angle is not None:
+        if not isinstance(angle, Sequence) or len(angle) != 2:
+            raise InputError(
+                f"angle must be two groups of vectors, like ([0], [1, 2]), not {angle}"
+            )
         values, label = np.degrees(result.angles(*angle)), "angle (degrees)"
         order = np.argsort(-values)  # near-tangencies are rare, so they go on top
     else:
-        values, label = result.growth_rates[:, growth or 0], "growth rate"
+        values, label = result.growth_rates[:, _column(result, growth or 0)], "growth rate"
         order = np.arange(len(values))
     if result.states.shape[1] == 1:
         points = np.column_stack([result.times, result.states])
@@ -77,16 +89,17 @@ def vectors_on_orbit(
     ax: Axes | None = None,
 ) -> Axes:
     """The orbit in a plane, with the projections of some vectors at one point in `every`."""
+    require("result", result, CovariantVectors)
     ax = axes_or_new(ax)
     plane = _plane(result, coordinates, ax)
     path = result.states[:, plane]
     ax.plot(*path.T, color=GREY, linewidth=0.8)
     reach = 0.09 * np.ptp(path, axis=0).max()
-    for i, j in enumerate(columns):
+    for i, j in enumerate(_column(result, j) for j in columns):
         half = reach * result.vectors[::every, plane, j]
         ends = np.stack([path[::every] - half, path[::every] + half])
         strokes = ax.plot(ends[..., 0], ends[..., 1], color=color(i), linewidth=1.6)
-        strokes[0].set_label(labels[i] if labels else f"vector {j % result.vectors.shape[2] + 1}")
+        strokes[0].set_label(labels[i] if labels else f"vector {j + 1}")
     ax.plot(*path[::every].T, ".", color="black", markersize=3)
     ax.set_aspect("equal")
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))

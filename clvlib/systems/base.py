@@ -122,6 +122,10 @@ class System:
         """The step of `scheme` for the state and k tangent vectors."""
         raise NotImplementedError
 
+    def doubt_at(self, t: float, x: np.ndarray) -> str:
+        """Any reason to distrust the tangent map at this point of an orbit."""
+        return ""
+
     def __repr__(self) -> str:
         lines = [f"{name} = {text}" for name, text in self.equations.items()]
         lines += [f"{name} = {value:g}" for name, value in self.parameters.items()]

@@ -1,7 +1,7 @@
 """Hamiltonian systems given by their energy."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -54,7 +54,9 @@ class Hamiltonian(SymbolicSystem):
         p: Sequence[Any],
         parameters: Mapping[Any, Any] | None = None,
     ) -> None:
-        q, p = ([v] if isinstance(v, str | sympy.Symbol) else list(v) for v in (q, p))
+        q, p = ([v] if isinstance(v, str | sympy.Symbol) else v for v in (q, p))
+        if not (isinstance(q, Collection) and isinstance(p, Collection)):
+            raise InputError(f"q and p must be lists of names, not {q!r} and {p!r}")
         if len(q) != len(p):
             raise InputError(f"q has {len(q)} names and p has {len(p)}: they must pair up")
         super().__init__([*q, *p], parameters)

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -16,7 +17,9 @@ from ..kernels.compiler import inlined
 from ..kernels.lanes import POINTER, call_c, shift
 from . import looped, schemes
 from .base import Stepper, System
-from .differences import check_jacobian, choose_steps, differences
+from .differences import choose_steps, differences, wrong_entry
+
+_DOMAIN_ERROR = re.compile("math domain error|expected a (nonnegative|positive|number)")
 
 
 @inlined
@@ -77,10 +80,30 @@ class FunctionSystem(System):
 
     def _call(self, name: str, shape: tuple[int, ...], t: float, x: np.ndarray) -> np.ndarray:
         function: Any = self._f if name == "f" else self._jacobian
-        value = np.array(function(x.copy()) if self.discrete else function(t, x.copy()))
-        if value.dtype.kind not in "fiu" or (value.shape != shape and value.size * x.size != 1):
-            raise InputError(f"{name} must return real numbers of shape {shape}, not {value!r:.80}")
-        return value.reshape(shape)
+        try:
+            returned = function(x.copy()) if self.discrete else function(t, x.copy())
+        except (ArithmeticError, ValueError) as error:
+            if isinstance(error, ValueError) and not _DOMAIN_ERROR.match(str(error)):
+                raise
+            return np.full(
+                shape, np.nan
+            )  # what NumPy would say, and the engine reports with a time
+        with contextlib.suppress(ValueError):
+            value = np.array(returned)
+            is_real = value.dtype.kind in "iu" or value.dtype == np.float64
+            if is_real and (value.shape == shape or value.size * x.size == 1):
+                return value.reshape(shape)
+        raise InputError(f"{name} must return real doubles of shape {shape}, not {returned!r:.80}")
+
+    def _value(self, t: float, x: np.ndarray) -> np.ndarray:
+        return self._call("f", (self.dim,), t, x)
+
+    def _matrix(self, t: float, x: np.ndarray) -> np.ndarray:
+        return self._call("jacobian", (self.dim, self.dim), t, x)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Machine code cannot be sent to another process."""
+        return {name: value for name, value in vars(self).items() if name != "_c_function"}
 
     @functools.cached_property
     def _c_function(self) -> Any:
@@ -90,8 +113,7 @@ class FunctionSystem(System):
         return None
 
     def stepper(self, scheme: str, k: int, x0: np.ndarray) -> Stepper:
-        f = functools.partial(self._call, "f", (self.dim,))
-        jacobian = functools.partial(self._call, "jacobian", (self.dim, self.dim))
+        f, jacobian = self._value, self._matrix
         steps = np.zeros(self.dim)
 
         def field(t: float, z: list[np.ndarray]) -> list[np.ndarray]:
@@ -105,32 +127,33 @@ class FunctionSystem(System):
         def advance(x: np.ndarray, frame: np.ndarray, first: int, count: int, dt: float) -> None:
             for i in range(first, first + count):
                 z = [x, frame]
-                try:
-                    z = field(i, z) if self.discrete else schemes.rk4(field, i * dt, z, dt)
-                except OverflowError:  # how Python's own floats say infinity
-                    z = [x + np.inf, frame]
+                z = field(i, z) if self.discrete else schemes.rk4(field, i * dt, z, dt)
                 x[:], frame[:] = z
 
         with np.errstate(all="ignore"):
-            f(0.0, x0)
-            if self._jacobian:
-                self._check(f, jacobian, x0)
-            else:
+            self._check(x0)
+            if not self._jacobian:
                 steps = choose_steps(f, x0)
         if not self._c_function:
             return Stepper(python=advance)
         compiled, size = looped.compile_step(scheme, self.dim, k, _call_back)
         return Stepper(compiled, advance, np.append(float(self._c_function.address), steps), size)
 
-    def _check(self, f: Any, jacobian: Any, x0: np.ndarray) -> None:
-        """Check near x0, not at it: a start is often special, with zeros that hide a mistake."""
-        jacobian(0.0, x0)
+    def doubt_at(self, t: float, x: np.ndarray) -> str:
+        with np.errstate(all="ignore"):
+            return wrong_entry(self._value, self._matrix, t, x) if self._jacobian else ""
+
+    def _check(self, x0: np.ndarray) -> None:
+        """Look near x0, not at it: a start is often special, with zeros that hide a mistake."""
         rng = np.random.default_rng(0)
         scale = np.where(x0 == 0, np.abs(x0).max() or 1.0, np.abs(x0))
-        for t in 0.0, 0.37:
-            x = x0 + 0.05 * scale * rng.uniform(0.2, 1, self.dim)
-            try:
-                inside = np.isfinite(f(t, x)).all()
-            except (ArithmeticError, ValueError):
-                inside = False
-            check_jacobian(f, jacobian, t, x if inside else x0)
+        try:
+            self._value(0.0, x0)
+            for t in 0.0, 0.37:
+                if mistake := self.doubt_at(t, x0 + 0.05 * scale * rng.uniform(0.2, 1, self.dim)):
+                    raise InputError(mistake)
+        except (TypeError, IndexError, numba.TypingError) as error:
+            raise InputError(
+                f"the functions must take {'(x)' if self.discrete else '(t, x)'}, where x is an "
+                f"array of length {self.dim}; calling them gave: {error}"
+            ) from error

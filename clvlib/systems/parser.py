@@ -177,10 +177,12 @@ def _from_sympy(node: Any, symbols: Mapping[str, sympy.Symbol], depth: int = 0) 
         return _lookup(checked_name(node), symbols)
     if not node.args:
         return node if node.is_Rational else _constant(float(node) if node.is_real else math.nan)
-    args = [_from_sympy(arg, symbols, depth + 1) for arg in node.args]
+    name = type(node).__name__
+    known = node.is_Add or node.is_Mul or node.is_Pow or _ALIASES.get(name, name) in _FUNCTIONS
+    args = [_from_sympy(arg, symbols, depth + 1) for arg in node.args if known]
     if node.is_Add or node.is_Mul:
         return _limited(node.func(*args))
-    return _power(*args) if node.is_Pow else _function(type(node).__name__, args)
+    return _power(*args) if node.is_Pow else _function(name, args)
 
 
 def parse(source: Any, symbols: Mapping[str, sympy.Symbol], where: str) -> sympy.Expr:
