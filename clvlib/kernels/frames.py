@@ -4,9 +4,10 @@ A frame of k vectors with n components is stored as panels of WIDTH vectors, in 
 (panels, n, WIDTH). One row of a panel is one register, and lanes past k hold zeros.
 
 The R of a QR factorisation is kept as R = D U, with D diagonal and ones on the diagonal of U.
-It is packed into k (k + 1) / 2 numbers: D, then the rows of U to the right of the diagonal.
+It is packed into k (k + 1) / 2 numbers: 1 / D, then the rows of U to the right of the diagonal.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ def lane_width(k: int) -> int:
 
 def aligned_zeros(*shape: int) -> np.ndarray:
     """Zeros that start on a cache line, so that no register straddles two."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     block = np.zeros(size + 7)
     start = -block.ctypes.data % 64 // 8
     return block[start : start + size].reshape(shape)
@@ -116,7 +117,7 @@ def back_substitute(factor: Any, frame: Any, k: int) -> None:
         rows = min(k, first + WIDTH)
         for i in range(rows - 1, -1, -1):
             u = row_of_u(factor, k, i)
-            row = load(panel, i * WIDTH, WIDTH) * (1.0 / factor[i])
+            row = load(panel, i * WIDTH, WIDTH) * factor[i]
             for below in range(rows - 1, i, -1):
                 row = fma(-u[below], load(panel, below * WIDTH, WIDTH), row)
             store(panel, i * WIDTH, row)

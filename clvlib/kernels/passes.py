@@ -71,8 +71,8 @@ def forward(
                 break
             worst = stretch = 0.0
             for j in range(k):
-                factor[j] = lengths[j]
-                squeeze = 1.0 / (lengths[j] * lengths[j])
+                factor[j] = 1.0 / lengths[j]
+                squeeze = factor[j] * factor[j]
                 lost, stretch = before[j] * squeeze, max(stretch, max(before[j], squeeze))
                 worst, loss[j] = max(worst, lost), max(loss[j], lost)
                 product[j] *= lengths[j]

@@ -15,24 +15,30 @@ from measuring import best_seconds, output_of, row, seconds, table, verdict
 import clvlib
 from clvlib import systems
 
-# Times one call, in a process of its own so that the peak memory is that call's.
+# Times one call in a process of its own. Its working memory is the peak less the result.
 ONE_CALL = """
-import resource, sys, time, warnings, clvlib
+import resource, sys, time, tracemalloc, warnings, clvlib
 warnings.simplefilter("ignore")
 s = clvlib.systems.{system}
 def call(duration):
     began = time.perf_counter()
-    clvlib.covariant_vectors(s, s.x0, duration, {options})
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    print(time.perf_counter() - began, peak / 2 ** (20 if sys.platform == "darwin" else 10))
+    result = clvlib.covariant_vectors(s, s.x0, duration, {options})
+    print(time.perf_counter() - began)
+    return result
 call(s.interval)
 call({duration})
+mib = 2 ** (20 if sys.platform == "darwin" else 10)
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / mib)
+tracemalloc.start()
+result = call({duration})
+held, peak = tracemalloc.get_traced_memory()
+print((peak - held) / 2**20)
 """
 NO_TRANSIENTS = "forward_transient=0, backward_transient=0"
 
 
 def one_call(system: str, duration: float, options: str, **env: str) -> list[float]:
-    """Seconds and peak MiB after a tiny first call, then after the real one."""
+    """Seconds for a tiny first call and the real one, peak MiB, traced seconds, working MiB."""
     code = ONE_CALL.format(system=system, duration=duration, options=options)
     return [float(x) for x in output_of(sys.executable, "-c", code, env=os.environ | env).split()]
 
@@ -65,22 +71,23 @@ def duration() -> None:
             "Seconds",
             "Microseconds per time unit",
             "Peak MiB",
-            "Of which the call",
+            "Working MiB",
         ),
     )
     for length, memory in (1e6, "512 MiB"), (1e7, "512 MiB"), (1e6, "16 MiB"), (1e7, "16 MiB"):
-        _, idle, taken, peak = one_call("henon_heiles()", length, f"every=1000, memory='{memory}'")
+        _, taken, peak, _, working = one_call(
+            "henon_heiles()", length, f"every=1000, memory='{memory}'"
+        )
         cost = f"{1e6 * taken / length:.2f}"
-        row(f"{length:.0e}", memory, f"{taken:.1f}", cost, f"{peak:.0f}", f"{peak - idle:.0f}")
+        row(f"{length:.0e}", memory, f"{taken:.1f}", cost, f"{peak:.0f}", f"{working:.0f}")
 
 
 def size() -> None:
-    table(
-        "Lorenz-96 over 10 time units", "N", "k", "Milliseconds per time unit", "MiB for the call"
-    )
+    table("Lorenz-96, every point kept", "N", "k", "Milliseconds per time unit", "Working MiB")
     for n, k in (40, 3), (400, 3), (400, 40), (40, 40), (100, 100), (200, 200), (400, 400):
-        _, idle, taken, peak = one_call(f"lorenz96({n})", 10, f"k={k}, {NO_TRANSIENTS}")
-        row(n, k, f"{100 * taken:.3g}", f"{peak - idle:.0f}")
+        length = min(5000, 4_000_000 // (n * k))  # a result of 300 MiB
+        _, taken, _, _, working = one_call(f"lorenz96({n})", length, f"k={k}, {NO_TRANSIENTS}")
+        row(n, k, f"{1e3 * taken / length:.3g}", f"{working:.0f}")
     table("Lorenz-96 with k = 3 and an empty cache", "N", "Seconds to compile")
     for n in 40, 500:
         with tempfile.TemporaryDirectory() as cache:
