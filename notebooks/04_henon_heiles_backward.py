@@ -88,7 +88,7 @@ as_in_paper &= (n_seeds, tolerance) == (20, 1e-12) and t_inf == duration >= 1e6
 # %%
 system = systems.henon_heiles()
 x0 = system.on_shell(energy=energy, x=x, y=y, py=py)
-options = dict(center_correction=False, multiplicities=(1, 2, 1), dt=dt, memory="1.5 GB")
+options = dict(center_correction=False, multiplicities=(1, 2, 1), dt=dt, memory="1.6 GB")
 log_times = np.geomspace(1, duration, 160).round()
 times = np.union1d(np.arange(0, min(2000, duration), 4), log_times)
 try:

@@ -82,7 +82,7 @@ as_in_paper &= (n_seeds, tolerance) == (20, 1e-12) and t_inf == duration >= 1e6
 system = systems.three_oscillators()
 energies = energy * np.array(shares) / sum(shares)
 x0 = np.append(np.zeros(3), np.sqrt(2 * energies / np.sqrt([1, 2, 3])))
-options = dict(center_correction=False, multiplicities=(1, 1, 2, 1, 1), dt=dt, memory="1.5 GB")
+options = dict(center_correction=False, multiplicities=(1, 1, 2, 1, 1), dt=dt, memory="1.6 GB")
 log_times = np.geomspace(1, duration, 160).round()
 times = np.union1d(np.arange(0, min(15000, duration), 40), log_times)
 try:

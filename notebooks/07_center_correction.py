@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   clvlib:
-#     cost: 130
+#     cost: 140
 #     paper:
 #       duration: 1e7
 #       t_inf: 1e7
@@ -119,7 +119,7 @@ def corrected_run(system, x0, sizes, step, early_times):
     try:
         return clvlib.backward_convergence(
             system, x0, times, center_correction=True,
-            t_inf=t_inf, n_seeds=n_seeds, multiplicities=sizes, dt=step, seed=seed, memory="1.5 GB",
+            t_inf=t_inf, n_seeds=n_seeds, multiplicities=sizes, dt=step, seed=seed, memory="1.6 GB",
         )  # fmt: skip
     except clvlib.ConvergenceError:
         print("The forward transient never ended, so this orbit is regular or very nearly so.")

@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   clvlib:
-#     cost: 25
+#     cost: 30
 #   jupytext:
 #     cell_metadata_filter: tags,-all
 #     formats: ipynb,py:percent

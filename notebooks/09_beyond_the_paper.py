@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   clvlib:
-#     cost: 12
+#     cost: 18
 #   jupytext:
 #     cell_metadata_filter: tags,-all
 #     formats: ipynb,py:percent

@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   clvlib:
-#     cost: 10
+#     cost: 20
 #     files:
 #     - sweeps/tolerance.yaml
 #     - sweeps/stopping_time.py
