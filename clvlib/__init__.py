@@ -19,34 +19,13 @@ from .systems.hamiltonian import Hamiltonian
 from .systems.matrices import MatrixSequence
 from .systems.symbolic import Flow, Map
 
-__all__ = [
-    "AccuracyWarning",
-    "ClvError",
-    "Convergence",
-    "ConvergenceError",
-    "CovariantVectors",
-    "Flow",
-    "Hamiltonian",
-    "History",
-    "InputError",
-    "Map",
-    "MatrixSequence",
-    "Orbit",
-    "OrbitError",
-    "Spectrum",
-    "System",
-    "backward_convergence",
-    "covariant_vectors",
-    "forward_convergence",
-    "kaplan_yorke_dimension",
-    "load",
-    "lyapunov_spectrum",
-    "orbit",
-    "principal_angles",
-    "propagator",
-    "subspace_distance",
-    "systems",
-]
+__all__ = [  # in the order of the API reference
+    "covariant_vectors", "CovariantVectors", "History", "lyapunov_spectrum", "Spectrum", "load",
+    "Hamiltonian", "Flow", "Map", "MatrixSequence", "System", "systems",
+    "forward_convergence", "backward_convergence", "Convergence", "orbit", "Orbit", "propagator",
+    "principal_angles", "subspace_distance", "kaplan_yorke_dimension",
+    "ClvError", "InputError", "OrbitError", "ConvergenceError", "AccuracyWarning",
+]  # fmt: skip
 
 
 def __getattr__(name: str) -> Any:
