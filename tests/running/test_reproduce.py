@@ -33,7 +33,8 @@ def installed(tmp_path_factory, write_notebook):
     project, site = tmp_path_factory.mktemp("project"), tmp_path_factory.mktemp("site")
     for name in ("clvlib", "docs"):
         shutil.copytree(ROOT / name, project / name)
-    shutil.copy(ROOT / "pyproject.toml", project)
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, project)
     (project / "notebooks/sweeps").mkdir(parents=True)
     (project / "notebooks/sweeps/s.yaml").write_text("notebook: 01_line\ngrid: {size: [1]}")
     write_notebook(
