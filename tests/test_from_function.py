@@ -147,3 +147,11 @@ def test_a_used_system_can_go_to_another_process():
     assert np.array_equal(
         clvlib.orbit(pickle.loads(pickle.dumps(system)), [0, 0], 50).states, before
     )
+
+
+def test_a_brief_event_that_the_step_misses(wrap):
+    def pulse(t, x):  # driven by the state, so that only the right starting point meets it
+        return np.array([1.0, (500 * np.exp(-(((x[0] - 0.53) / 0.001) ** 2)) - 1) * x[1]])
+
+    with pytest.warns(clvlib.AccuracyWarning, match=r"near t = 0\.5,"):
+        clvlib.lyapunov_spectrum(Flow.from_function(wrap(pulse), 2), [0, 0], 3)

@@ -8,7 +8,6 @@ import numpy as np
 from ..errors import OrbitError
 from ..kernels.frames import aligned_zeros, from_panels, to_panels
 from ..kernels.passes import TINY
-from .geometry import orthonormal
 from .run import Run
 
 NO_ROWS: np.ndarray = np.empty((0, 0))
@@ -34,7 +33,7 @@ class Cursor:
 
     def __init__(self, run: Run, into_past: bool = False) -> None:
         self.run, self.dt = run, -run.dt if into_past else run.dt
-        self.place(0, run.x0, orthonormal(run.random(run.n)))
+        self.place(0, run.x0, run.random_frame())
 
     def place(self, index: int, x: np.ndarray, matrix: np.ndarray) -> None:
         """Start afresh from a given point and frame."""
@@ -49,7 +48,7 @@ class Cursor:
 
     def twin(self) -> Self:
         """Another cursor at this point, with a random frame of its own."""
-        return self.copy(orthonormal(self.run.random(self.run.n)))
+        return self.copy(self.run.random_frame())
 
     def matrix(self) -> np.ndarray:
         return from_panels(self.frame, self.run.k)
@@ -74,14 +73,12 @@ class Cursor:
 
         slices = run.progress.slices(base, base + count)
         for start, stop in slices if stepper.address else _singly(base, count):
-            x = self.x.copy()
             if not stepper.address:
+                run.wildest[-run.n :] = self.x
                 stepper(self.x, self.frame, start * run.steps, run.steps, self.dt)
             self.index = run.forward(*system, *here, start, stop, base, factors, guide, *kept)
-            if self.index < stop and guide.size:
-                self._explain(self.index, guide[self.index - base].copy())
             if self.index < stop:
-                self._explain(start, x)
+                self._explain()
             run.progress.update((stop - start) * counted)
 
     def burn_in(self, count: int) -> None:
@@ -91,15 +88,13 @@ class Cursor:
             try:
                 return self.advance(stop - self.index)
             except FrameError:
-                self.place(self.index + 1, self.x, orthonormal(self.run.random(self.run.n)))
+                self.place(self.index + 1, self.x, self.run.random_frame())
         self.advance(stop - self.index)
 
-    def _explain(self, start: int, x: np.ndarray) -> NoReturn:
-        """Say why the present interval failed, given the state x at an earlier point."""
+    def _explain(self) -> NoReturn:
+        """Say why the present interval failed."""
         run, first = self.run, self.index * self.run.steps
-        spare = aligned_zeros(*self.frame.shape)
-        if start < self.index:
-            run.stepper(x, spare, start * run.steps, first - start * run.steps, self.dt)
+        x, spare = run.wildest[-run.n :].copy(), aligned_zeros(*self.frame.shape)
         # Tangent vectors may overflow a little before the orbit does, so look some way ahead.
         for step in range(first, first + run.steps + 200) if run.system.length is None else ():
             run.stepper(x, spare, step, 1, self.dt)

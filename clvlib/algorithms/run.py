@@ -13,6 +13,7 @@ from ..inputs import positive, whole
 from ..kernels import passes
 from ..kernels.frames import aligned_zeros
 from ..systems.base import System
+from .geometry import orthonormal
 from .progress import Progress
 from .resolution import Probe
 
@@ -93,6 +94,9 @@ class Run:
     def random(self, rows: int) -> np.ndarray:
         """A random matrix of k columns. Uniform numbers have the same bits on every platform."""
         return 2 * self.rng.random((rows, self.k)) - 1
+
+    def random_frame(self) -> np.ndarray:
+        return orthonormal(self.random(self.n))
 
     def settings(self, **more: Any) -> dict[str, Any]:
         system = self.system

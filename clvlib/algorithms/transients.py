@@ -50,7 +50,7 @@ class Transients:
             samples = Samples(past, extra + 1, 1, with_frames=False)
             past.advance(extra, samples)
             states = np.concatenate([samples.states[:0:-1], states])
-            cursor.place(-count, states[0] if count else run.x0, cursor.twin().matrix())
+            cursor.place(-count, states[0] if count else run.x0, run.random_frame())
             counts, deltas = self._race(cursor, count, False, states)
             worst = deltas[-1, self._columns()].max()
             if length is not None or worst < self.tolerance or count >= self.limit:

@@ -36,7 +36,8 @@ def forward(
     """Advance the state and the frame. Returns `stop`, or the interval in which that failed.
 
     `wildest` holds the greatest squared stretch or squeeze so far, the interval that had it, the
-    state at its start, and room for one more state.
+    state at its start, and the state at the start of the latest interval. With no `advance`, the
+    caller has noted that state and taken the steps.
     """
     n, k = N or x.size, K or k
     padded = k + WIDTH - 1 & -WIDTH
@@ -48,9 +49,9 @@ def forward(
         if guide.size:
             for row in range(n):
                 state[row] = pointer(guide)[(i - base) * n + row]
-        for row in range(n):
-            record[2 + n + row] = state[row]
         if advance:
+            for row in range(n):
+                record[2 + n + row] = state[row]
             step = (padded // WIDTH, i * steps, steps, dt, pointer(parameters), pointer(work))
             energy = call_c(advance, (state, vectors, n) + step)
             energies[0], energies[1] = min(energies[0], energy), max(energies[1], energy)

@@ -85,9 +85,7 @@ class FunctionSystem(System):
         except (ArithmeticError, ValueError) as error:
             if isinstance(error, ValueError) and not _DOMAIN_ERROR.match(str(error)):
                 raise
-            return np.full(
-                shape, np.nan
-            )  # what NumPy would say, and the engine reports with a time
+            return np.full(shape, np.nan)  # as NumPy would; the engine reports it with a time
         with contextlib.suppress(ValueError):
             value = np.array(returned)
             is_real = value.dtype.kind in "iu" or value.dtype == np.float64
