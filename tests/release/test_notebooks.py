@@ -1,0 +1,84 @@
+"""The released notebooks still run, and today's notebooks still take their parameters."""
+
+import runpy
+import shutil
+import warnings
+from pathlib import Path
+from types import UnionType
+from typing import get_args
+
+import matplotlib.pyplot as plt
+import pytest
+
+from clvlib.running.notebooks import SHIPPED, read_notebook
+
+# Short orbits and few seeds: what is held here is the calls, not the numbers.
+SMALL = {
+    "00_start_here": {},
+    "01_toy_model": {"n_seeds": 2},
+    "02_principal_angles": {"n_triples": 50},
+    "03_henon_heiles_forward": {"t_inf": 1e4, "t_spectrum": 2e4, "n_seeds": 2},
+    "04_henon_heiles_backward": {
+        "t_inf": 1e4,
+        "duration": 2e4,
+        "n_seeds": 2,
+        "n_stretches": 3,
+        "t_stretch": 2e4,
+    },
+    "05_three_oscillators_forward": {"t_inf": 3e4, "t_spectrum": 2e4, "n_seeds": 2},
+    "06_three_oscillators_backward": {
+        "t_inf": 3e4,
+        "duration": 3e4,
+        "n_seeds": 2,
+        "n_stretches": 3,
+        "t_stretch": 3e4,
+    },
+    "07_center_correction": {"t_inf": 3e4, "duration": 3e4, "t_check": 1e4, "n_seeds": 2},
+    "08_how_long_is_a_transient": {"n_stretches": 20, "n_oscillator_stretches": 10, "n_seeds": 10},
+    "09_beyond_the_paper": {
+        "n_seeds": 2,
+        "n_stretches": 5,
+        "n_points": 2000,
+        "t_back": 5e3,
+        "n_sites": 8,
+    },
+    "10_your_own_system": {"duration": 50},
+    "11_parameter_sweeps": {"n_stretches": 4, "tolerances": [1e-4, 1e-12]},
+}
+
+
+@pytest.fixture(scope="module")
+def released(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("released")
+    shutil.unpack_archive(Path(__file__).parent / "data/notebooks.zip", folder)
+    assert sorted(path.stem for path in folder.glob("*.py")) == list(SMALL)
+    return folder
+
+
+def alternatives(kind):
+    return set(get_args(kind)) if isinstance(kind, UnionType) else {kind}
+
+
+@pytest.mark.parametrize("name", [*SMALL, "sweeps/stopping_time"])
+def test_a_notebook_keeps_its_parameters_and_their_types(released, name):
+    then = read_notebook(released / f"{name}.py").parameters()
+    now = read_notebook(SHIPPED / "notebooks" / f"{name}.py").parameters()
+    assert then and then.keys() <= now.keys()
+    for parameter in then:
+        assert alternatives(then[parameter].kind) <= alternatives(now[parameter].kind), parameter
+
+
+@pytest.mark.parametrize("name", SMALL)
+def test_a_released_notebook_runs(released, name, tmp_path, monkeypatch):
+    # As a script in this process: twelve kernels would each import and load everything again.
+    overrides = "".join(f"{key} = {value!r}\n" for key, value in SMALL[name].items())
+    source = (released / f"{name}.py").read_text("utf-8")
+    script = tmp_path / "script.py"
+    script.write_text(source.replace("report = start(", f"{overrides}report = start("), "utf-8")
+    monkeypatch.chdir(released)
+    monkeypatch.setenv("CLVLIB_OUT", str(tmp_path))
+    plt.switch_backend("agg")
+    with plt.rc_context(), warnings.catch_warnings():
+        warnings.simplefilter("default")  # In a notebook, a warning stops nothing.
+        report = runpy.run_path(str(script))["report"]
+    assert report.numbers and list(tmp_path.glob("figures/*.png"))
