@@ -29,33 +29,33 @@ def _dispatch(options: argparse.Namespace) -> None:
     # Each command imports only what it needs, so that --help is quick.
     match options.command:
         case "reproduce":
-            from clvlib.running.reproduce import reproduce
+            from clvlib.running.book.reproduce import reproduce
 
             reproduce(options.out, options.scale, options.jobs)
         case "sweep":
             _sweep(options)
         case "notebooks":
-            from clvlib.running.notebooks import copy_notebooks
+            from clvlib.running.book.copies import copy_notebooks
 
             for path in copy_notebooks(options.folder):
                 print(f"Kept {path}, which differs from the shipped file")
             print(f"The notebooks are in {options.folder}")
         case "check":
-            from clvlib.running.pairs import check_pairs
+            from clvlib.running.book.pairs import check_pairs
 
             check_pairs(options.paths)
         case "refresh":
-            from clvlib.running.pairs import refresh_pairs
+            from clvlib.running.book.pairs import refresh_pairs
 
             refresh_pairs(options.paths, options.jobs)
         case "publish":
-            from clvlib.running.publish import publish
+            from clvlib.running.book.publish import publish
 
             publish(options.run, options.docs)
 
 
 def _sweep(options: argparse.Namespace) -> None:
-    from clvlib.running.sweep import run_sweep
+    from clvlib.running.sweeps.sweep import run_sweep
 
     rows = run_sweep(
         options.file, options.out, jobs=options.jobs, scheduler=options.scheduler, progress=True

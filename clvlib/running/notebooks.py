@@ -1,14 +1,13 @@
 """Find and read notebooks: those shipped with the package, and a user's own."""
 
-import shutil
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, Any
 
 from clvlib.errors import InputError
 from clvlib.running.files import read_text
-from clvlib.running.parameters import Parameter, declared_parameters, unknown_name
-from clvlib.running.values import convert
+from clvlib.running.in_notebook.parameters import Parameter, declared_parameters, unknown_name
+from clvlib.running.in_notebook.values import convert
 
 if TYPE_CHECKING:
     from nbformat import NotebookNode
@@ -16,6 +15,7 @@ if TYPE_CHECKING:
 PACKAGE = Path(__file__).resolve().parents[1]
 # The folder of notebooks/ and docs/: inside an installed wheel, or else the checkout.
 SHIPPED = PACKAGE / "shipped" if (PACKAGE / "shipped").is_dir() else PACKAGE.parent
+HEADER_KEYS = ("paper", "cost", "files")
 
 
 @dataclass(frozen=True)
@@ -31,8 +31,9 @@ class Notebook:
     def header(self) -> dict[str, Any]:
         """The settings under `clvlib` in the jupytext header."""
         header = self.document.metadata.get("clvlib", {})
-        for key in header.keys() - (known := ["paper", "cost", "files"]):
-            raise unknown_name(f"key in the header of {self.path.name},", key, known)
+        for key in header:
+            if key not in HEADER_KEYS:
+                raise unknown_name(f"key in the header of {self.path.name},", key, HEADER_KEYS)
         return header
 
     @property
@@ -98,25 +99,3 @@ def find_notebook(name: str, folder: Path) -> Notebook:
             f"there is no {folder / name}; {unknown_name('shipped notebook', name, shipped)}"
         )
     return read_notebook(shipped[stem])
-
-
-def copy_notebooks(destination: Path) -> list[Path]:
-    """Copy the shipped notebooks, replacing nothing. Return the files that were found edited."""
-    source, edited = SHIPPED / "notebooks", []
-    for pattern in ("*.py", "*.ipynb", "sweeps/*.*"):
-        for path in sorted(source.glob(pattern)):
-            target = destination / path.relative_to(source)
-            if not (target.exists() or target.is_symlink()):
-                target.parent.mkdir(parents=True, exist_ok=True)
-                shutil.copyfile(path, target)
-                _backdate_behind_partner(target)
-            elif target.read_bytes() != path.read_bytes():
-                edited.append(target)
-    return edited
-
-
-def _backdate_behind_partner(path: Path) -> None:
-    """jupytext trusts the newer half of a pair, so a fresh copy must not outrank an edited half."""
-    partner = path.with_suffix(".py" if path.suffix == ".ipynb" else ".ipynb")
-    if partner.exists():
-        shutil.copystat(partner, path)

@@ -11,9 +11,10 @@ from pathlib import Path
 
 import pytest
 
-from clvlib.running import run_folder, run_sweep
+from clvlib.running import run_sweep
 from clvlib.running.cli import main
-from clvlib.running.sweep import plan
+from clvlib.running.sweeps import run_folder
+from clvlib.running.sweeps.sweep import plan
 
 DATA = Path(__file__).parent / "data"
 

@@ -1,10 +1,15 @@
 import csv
+import re
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 
+from clvlib.running.book.pairs import refresh_pairs
+
+MANUAL = Path(__file__).parents[2] / "docs" / "notebooks.md"
 HEADER = """\
 # ---
 # jupyter:
@@ -24,11 +29,28 @@ def write_notebook():
             cells = (begin, *cells)
         text = HEADER.format(settings=settings) + f'\n# %% tags=["parameters"]\n{parameters}\n'
         for cell in cells:
-            text += f"\n# %%{' ' if cell.startswith('[markdown]') else chr(10)}{cell}\n"
+            separator = " " if cell.startswith("[markdown]") else "\n"
+            text += f"\n# %%{separator}{cell}\n"
         path.write_text(text, "utf-8")
         return path
 
     return write
+
+
+@pytest.fixture(scope="session")
+def example(tmp_path_factory):
+    """The example of the manual, refreshed."""
+    source = tmp_path_factory.mktemp("example") / "12_decay.py"
+    source.write_text(re.search(r"```python\n(.*?)```", MANUAL.read_text("utf-8"), re.S)[1])
+    refresh_pairs([source])
+    return source
+
+
+@pytest.fixture
+def pair(example, tmp_path):
+    for path in (example, example.with_suffix(".ipynb")):
+        (tmp_path / path.name).write_bytes(path.read_bytes())
+    return tmp_path / example.name, tmp_path / "12_decay.ipynb"
 
 
 @pytest.fixture(scope="session")

@@ -4,17 +4,16 @@ import hashlib
 import json
 import shutil
 import tempfile
-from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from threading import Event
 
 import filelock
-import psutil
 
-from clvlib.errors import ClvError, InputError
-from clvlib.running.execution import Outcome, Run, execute, library_versions
+from clvlib.errors import ClvError
+from clvlib.running.sweeps.execution import NotebookRun, Outcome, execute, library_versions
+from clvlib.running.sweeps.pool import in_parallel
 
 
 class RunFolder:
@@ -22,7 +21,7 @@ class RunFolder:
         self.runs = out.absolute() / "runs"
         self.versions = library_versions()
 
-    def path(self, run: Run) -> Path:
+    def path(self, run: NotebookRun) -> Path:
         """Return the run's folder, which is named after all that its results depend on."""
         files = {name: hashlib.sha256(data).hexdigest() for name, data in run.files.items()}
         # The order inside a dict parameter counts: for equations, it is the order of the state.
@@ -30,18 +29,20 @@ class RunFolder:
         digest = hashlib.sha256(json.dumps(inputs).encode()).hexdigest()
         return self.runs / f"{run.notebook.name}-{digest[:12]}"
 
-    def outcome(self, run: Run) -> Outcome:
+    def outcome(self, run: NotebookRun) -> Outcome:
         return Outcome.load(self.path(run))
 
-    def pending(self, runs: Sequence[Run]) -> list[Run]:
+    def pending(self, runs: Sequence[NotebookRun]) -> list[NotebookRun]:
         """Return the runs that have not yet succeeded, each once."""
         return list({self.path(run): run for run in runs if self.outcome(run).error}.values())
 
     @contextmanager
-    def writing(self, run: Run) -> Iterator[Path]:
+    def writing(self, run: NotebookRun) -> Iterator[Path]:
         """Yield an empty folder, which gets the run's name only once it is complete."""
         # The name is unique, because the kernel of a killed command lives on for a second.
-        with tempfile.TemporaryDirectory(".partial", ".", self.runs, True) as parent:
+        with tempfile.TemporaryDirectory(
+            prefix=".", suffix=".partial", dir=self.runs, ignore_cleanup_errors=True
+        ) as parent:
             folder = Path(parent) / "run"
             folder.mkdir()
             yield folder
@@ -49,10 +50,12 @@ class RunFolder:
                 self.path(run).rename(Path(parent) / "failed")
             folder.rename(self.path(run))
 
-    def execute(self, runs: Sequence[Run], jobs: int | None) -> Generator[Run, None, None]:
+    def execute(
+        self, runs: Sequence[NotebookRun], jobs: int | None
+    ) -> Generator[NotebookRun, None, None]:
         """Execute the runs on this machine, and yield each as it ends."""
 
-        def work(run: Run, stop: Event) -> None:
+        def work(run: NotebookRun, stop: Event) -> None:
             with self.writing(run) as folder:
                 execute(run, folder, stop)
 
@@ -77,27 +80,3 @@ def open_run_folder(out: Path) -> Iterator[RunFolder]:
         yield folder
     finally:
         lock.release()
-
-
-def in_parallel(
-    work: Callable[[Run, Event], None], runs: Sequence[Run], jobs: int | None
-) -> Generator[Run, None, None]:
-    """Yield each run as its work ends. The threads only wait: kernels are processes."""
-    if jobs is not None and jobs < 1:
-        raise InputError(f"jobs must be 1 or more, not {jobs}")
-    stop = Event()
-    pool = ThreadPoolExecutor(jobs or _cores())
-    try:
-        futures = {pool.submit(work, run, stop): run for run in runs}
-        for future in as_completed(futures):
-            future.result()
-            yield futures[future]
-    finally:
-        stop.set()
-        pool.shutdown(cancel_futures=True)
-
-
-def _cores() -> int:
-    # A batch system grants only some of a node's cores.
-    process = psutil.Process()
-    return len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else psutil.cpu_count()

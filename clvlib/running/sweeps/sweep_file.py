@@ -6,9 +6,9 @@ from fractions import Fraction
 from typing import Any
 
 from clvlib.errors import InputError
-from clvlib.running.parameters import unknown_name
-from clvlib.running.plain_yaml import Unquoted
-from clvlib.running.values import convert
+from clvlib.running.in_notebook.parameters import unknown_name
+from clvlib.running.in_notebook.plain_yaml import Unquoted
+from clvlib.running.in_notebook.values import convert
 
 MAX_RUNS = 10_000
 KEYS = ("notebook", "parameters", "grid", "runs", "timeout", "files")
@@ -72,7 +72,7 @@ def _range(name: str, spec: dict[str, Any]) -> list[float]:
     if not {"start", "stop"} <= spec.keys() or ("num" in spec) == ("step" in spec):
         raise InputError(f"the range of {name} needs start, stop, and either num or step")
     spacing = spec.get("spacing", "linear")
-    if spacing not in ("linear", "log") or spacing == "log" and "step" in spec:
+    if spacing not in ("linear", "log") or (spacing == "log" and "step" in spec):
         raise InputError(f"the spacing of {name} must be linear, or log together with num")
 
     def decimal(key: str) -> Fraction:

@@ -2,18 +2,14 @@
 
 import ast
 import difflib
-import linecache
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from clvlib.errors import InputError
-from clvlib.running.values import convert, exact_number
+from clvlib.running.in_notebook.values import exact_number
 
 _TYPES: dict[str, Any] = {kind.__name__: kind for kind in (bool, int, float, str, list, dict)}
-_INJECTED_CELL = "# Parameters\n"  # How papermill begins the cell that it adds.
 UNREADABLE = object()  # The default of a parameter that only running the notebook would tell.
 
 
@@ -49,43 +45,6 @@ def unknown_name(what: str, name: str, known: Iterable[str]) -> InputError:
     nearest = difflib.get_close_matches(str(name), known, n=1)
     hint = f"Did you mean {nearest[0]!r}? " if nearest else ""
     return InputError(f"unknown {what} {name!r}. {hint}Known: {', '.join(known) or 'none'}")
-
-
-def settle_parameters(namespace: dict[str, Any]) -> None:
-    """Convert the parameters of the running notebook in place."""
-    declared: dict[str, Parameter] = {}
-    injected: dict[str, Parameter] = {}
-    for source in _code_so_far(namespace):
-        try:
-            found = declared_parameters(source)
-        except SyntaxError:  # A cell that someone mistyped earlier in the session.
-            continue
-        annotated = {name: parameter for name, parameter in found.items() if parameter.annotated}
-        if declared and not annotated and source.startswith(_INJECTED_CELL):
-            injected = found
-        else:
-            declared = found | declared | annotated
-    unknown = [name for name in injected if name not in declared]
-    # With no annotations anywhere, a cell headed "# Parameters" may be the author's own.
-    if unknown and any(parameter.annotated for parameter in declared.values()):
-        raise unknown_name("parameter", unknown[0], declared)
-    # When a person runs this cell again, the variables of later cells are not parameters.
-    names = namespace.setdefault(
-        "_parameter_names",
-        [name for name in declared if declared[name].annotated and name in namespace],
-    )
-    settled = {name: convert(namespace[name], declared[name].kind, name) for name in names}
-    for name in (injected.keys() & declared.keys()) - settled.keys():
-        settled[name] = convert(namespace[name], declared[name].kind, name)
-    namespace.update(settled)
-
-
-def _code_so_far(namespace: dict[str, Any]) -> list[str]:
-    if "_ih" in namespace:  # IPython's input history, which ends in the running cell.
-        # nbval turns the history off, but the kernel still keeps each cell for its tracebacks.
-        cells = [name for name in list(linecache.cache) if f"ipykernel_{os.getpid()}" in name]
-        return namespace["_ih"][:-1] or ["".join(linecache.getlines(name)) for name in cells[:-1]]
-    return [Path(namespace["__file__"]).read_text("utf-8-sig")] if "__file__" in namespace else []
 
 
 def _annotated_type(node: ast.expr) -> Any:

@@ -11,7 +11,7 @@ import nbformat
 
 from clvlib import __version__
 from clvlib.errors import ClvError
-from clvlib.running.claims import claims_markdown
+from clvlib.running.book.claims import claims_markdown
 from clvlib.running.files import write_text
 from clvlib.running.notebooks import SHIPPED
 
@@ -115,4 +115,6 @@ def _contents_entry(path: Path) -> str:
 
 
 def _all_but_sweeps(folder: str, names: list[str]) -> list[str]:
-    return [name for name in names if "sweeps" not in (name, Path(folder).name)]
+    if Path(folder).name == "sweeps":
+        return []
+    return [name for name in names if name != "sweeps"]

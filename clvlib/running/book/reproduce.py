@@ -8,14 +8,14 @@ from dataclasses import asdict
 from pathlib import Path
 
 from clvlib.errors import ClvError, InputError
-from clvlib.running.book import build_book
-from clvlib.running.claims import COLUMNS
-from clvlib.running.execution import Run
+from clvlib.running.book.claims import COLUMNS
+from clvlib.running.book.pages import build_book
 from clvlib.running.files import write_json, write_table
+from clvlib.running.in_notebook.report import read_reports
 from clvlib.running.notebooks import SHIPPED, Notebook, read_notebook, shipped_sources
-from clvlib.running.overrides import resolve
-from clvlib.running.report import read_reports
-from clvlib.running.run_folder import open_run_folder
+from clvlib.running.sweeps.execution import NotebookRun
+from clvlib.running.sweeps.overrides import resolve
+from clvlib.running.sweeps.run_folder import open_run_folder
 
 MANIFEST = "reproduction.json"
 
@@ -64,13 +64,13 @@ def reproduce(out: Path, scale: str = "default", jobs: int | None = None) -> Non
     print(f"Open {out / 'html' / 'index.html'}")
 
 
-def _run_at(scale: str, notebook: Notebook) -> Run:
+def _run_at(scale: str, notebook: Notebook) -> NotebookRun:
     # Resolved at either scale, so that a slip in the header shows in the quick run.
     try:
         _, paper = resolve(notebook.header.get("paper", {}), notebook.parameters())
     except InputError as error:
         raise InputError(f"{notebook.path.name}: {error}") from None
-    return Run(notebook, paper if scale == "paper" else {}, notebook.companions())
+    return NotebookRun(notebook, paper if scale == "paper" else {}, notebook.companions())
 
 
 def _remove_gathered(out: Path) -> None:

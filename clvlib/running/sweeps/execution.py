@@ -6,21 +6,14 @@ import logging
 import os
 import platform
 import re
-import sys
-import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from importlib.metadata import version
 from pathlib import Path
-from threading import Event, Thread
+from threading import Event
 from typing import Any
 
 import nbformat
-import psutil
-from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
-from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 from papermill.engines import NBClientEngine
 from papermill.exceptions import PapermillExecutionError
@@ -30,8 +23,9 @@ from papermill.parameterize import parameterize_notebook
 
 from clvlib import __version__
 from clvlib.running.files import write_json, write_text
+from clvlib.running.in_notebook.report import OUTPUT_VARIABLE
 from clvlib.running.notebooks import PACKAGE, Notebook
-from clvlib.running.report import OUTPUT_VARIABLE
+from clvlib.running.sweeps.kernel import Watch, kernel_manager
 
 NUMERICAL_PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "sympy", "matplotlib", "xarray")
 ONE_THREAD = {
@@ -45,7 +39,7 @@ logging.getLogger("papermill").addHandler(logging.NullHandler())
 
 
 @dataclass(frozen=True)
-class Run:
+class NotebookRun:
     """Everything that a run needs, so that it can be sent to another machine."""
 
     notebook: Notebook
@@ -86,7 +80,9 @@ def library_versions() -> dict[str, str]:
     return own | {name: version(name) for name in NUMERICAL_PACKAGES}
 
 
-def execute(run: Run, folder: Path, stop: Event | None = None, keep_output: bool = True) -> Outcome:
+def execute(
+    run: NotebookRun, folder: Path, stop: Event | None = None, keep_output: bool = True
+) -> Outcome:
     """Run a notebook in `folder`, and leave there the executed copy and the outcome."""
     for name, content in run.files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
@@ -94,9 +90,9 @@ def execute(run: Run, folder: Path, stop: Event | None = None, keep_output: bool
     document = _with_parameters(run)
     environment = os.environ | ONE_THREAD | {OUTPUT_VARIABLE: str(folder) if keep_output else ""}
     started, error = time.monotonic(), ""
-    watch = _Watch(run.timeout, stop or Event())
+    watch = Watch(run.timeout, stop or Event())
     try:
-        with _kernel_manager(folder, environment, watch) as manager:
+        with kernel_manager(folder, environment, watch) as manager:
             NBClientEngine.execute_notebook(
                 document,
                 "python3",
@@ -109,7 +105,7 @@ def execute(run: Run, folder: Path, stop: Event | None = None, keep_output: bool
             )
         raise_for_execution_errors(document, None)
     except PapermillExecutionError as failure:
-        error = re.sub(r"\x1b\[[\d;]*m", "", f"{failure.ename}: {failure.evalue}")
+        error = without_colours(f"{failure.ename}: {failure.evalue}")
     except DeadKernelError:
         error = watch.reason or "the kernel died; it may have run out of memory"
     except Exception as failure:  # Whatever befalls one run, the others go on.
@@ -120,7 +116,11 @@ def execute(run: Run, folder: Path, stop: Event | None = None, keep_output: bool
     return outcome
 
 
-def _with_parameters(run: Run) -> nbformat.NotebookNode:
+def without_colours(text: str) -> str:
+    return re.sub(r"\x1b\[[\d;]*m", "", text)
+
+
+def _with_parameters(run: NotebookRun) -> nbformat.NotebookNode:
     document = remove_error_markers(load_notebook_node(run.notebook.document))
     # Opened in Jupyter, a copy that was still paired would look for its .py.
     document.metadata.pop("jupytext", None)
@@ -128,57 +128,3 @@ def _with_parameters(run: Run) -> nbformat.NotebookNode:
         {"name": "python3", "display_name": "Python 3", "language": "python"}
     )
     return parameterize_notebook(document, run.parameters) if run.parameters else document
-
-
-class _Watch:
-    """Follows a kernel's memory, and kills it at the time limit or on request."""
-
-    def __init__(self, timeout: float | None, stop: Event) -> None:
-        self.timeout, self.stop, self.finished = timeout, stop, Event()
-        self.reason, self.peak_bytes = "", 0
-
-    def follow(self, pid: int) -> None:
-        started = time.monotonic()
-        with suppress(psutil.Error):
-            kernel = psutil.Process(pid)
-            while not self.reason and not self.finished.wait(0.05):
-                self.peak_bytes = max(self.peak_bytes, kernel.memory_info().rss)
-                if self.stop.is_set():
-                    self.reason = "not run: interrupted"
-                elif self.timeout and time.monotonic() - started > self.timeout:
-                    self.reason = f"timed out after {self.timeout:g} s"
-            if self.reason:
-                for process in [*kernel.children(recursive=True), kernel]:
-                    with suppress(psutil.Error):
-                        process.kill()
-
-
-class _ThisPython(KernelSpecManager):
-    """Another `python3` kernel may be installed, without this library or with another version."""
-
-    def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
-        argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-        quiet = ["--HistoryManager.hist_file=:memory:", "--log-level=ERROR"]
-        return KernelSpec(argv=argv + quiet, language="python")
-
-
-@contextmanager
-def _kernel_manager(folder: Path, environment: dict[str, str], watch: _Watch) -> Iterator[type]:
-    """Yield a kernel manager class; papermill alone would change this whole process's folder."""
-
-    class Manager(AsyncKernelManager):
-        async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
-            self.kernel_spec_manager = _ThisPython()
-            self.connection_file = f"{private}/kernel.json"
-            if os.name == "posix" and len(private) < 90:  # The limit on a socket's path is ~104.
-                # Kernels that start together can pick the same TCP port.
-                self.transport, self.ip = "ipc", f"{private}/k"
-            await super().start_kernel(cwd=str(folder), env=environment, stdout=log, stderr=log)
-            pid = self.provisioner.pid  # type: ignore[union-attr]
-            Thread(target=watch.follow, args=[pid], daemon=True).start()
-
-    with tempfile.TemporaryDirectory() as private, open(folder / "kernel.log", "wb") as log:
-        try:
-            yield Manager
-        finally:
-            watch.finished.set()

@@ -1,6 +1,5 @@
 """Check that each .ipynb is the executed form of its .py, and make it so."""
 
-import re
 import tempfile
 from contextlib import closing
 from pathlib import Path
@@ -10,10 +9,10 @@ from typing import Any
 import nbformat
 
 from clvlib.errors import ClvError, InputError
-from clvlib.running.execution import Outcome, Run, execute
 from clvlib.running.files import write_text
 from clvlib.running.notebooks import Notebook, read_notebook
-from clvlib.running.run_folder import in_parallel
+from clvlib.running.sweeps.execution import NotebookRun, Outcome, execute, without_colours
+from clvlib.running.sweeps.pool import in_parallel
 
 
 def check_pairs(paths: list[Path]) -> None:
@@ -27,17 +26,17 @@ def check_pairs(paths: list[Path]) -> None:
 def refresh_pairs(paths: list[Path], jobs: int | None = None) -> None:
     """Run each .py at its defaults, and write the result as its .ipynb."""
     notebooks = sorted(map(read_notebook, _sources(paths)), key=lambda n: -n.cost)
-    runs = [Run(notebook, files=notebook.companions()) for notebook in notebooks]
+    runs = [NotebookRun(notebook, files=notebook.companions()) for notebook in notebooks]
     outcomes: dict[Path, Outcome] = {}
 
-    def work(run: Run, stop: Event) -> None:
+    def work(run: NotebookRun, stop: Event) -> None:
         with tempfile.TemporaryDirectory() as name:
-            outcome = outcomes[run.notebook.path] = execute(run, Path(name), stop, False)
+            outcome = outcomes[run.notebook.path] = execute(
+                run, Path(name), stop, keep_output=False
+            )
             executed = nbformat.read(Path(name) / f"{run.notebook.name}.ipynb", 4)
         if outcome.error:
-            outputs = [output for cell in executed.cells for output in cell.get("outputs", [])]
-            traceback = "\n".join(line for o in outputs for line in o.get("traceback", []))
-            print(re.sub(r"\x1b\[[\d;]*m", "", traceback))
+            print(_traceback(executed))
         else:
             text = nbformat.writes(_with_outputs(run.notebook, executed))
             write_text(run.notebook.path.with_suffix(".ipynb"), text + "\n")
@@ -48,6 +47,12 @@ def refresh_pairs(paths: list[Path], jobs: int | None = None) -> None:
             print(outcomes[run.notebook.path].describe(run.notebook.name), flush=True)
     if failed := [path.stem for path, outcome in outcomes.items() if outcome.error]:
         raise ClvError(f"not refreshed: {', '.join(failed)}")
+
+
+def _traceback(executed: Any) -> str:
+    outputs = [output for cell in executed.cells for output in cell.get("outputs", [])]
+    lines = [line for output in outputs for line in output.get("traceback", [])]
+    return without_colours("\n".join(lines))
 
 
 def _sources(paths: list[Path]) -> list[Path]:

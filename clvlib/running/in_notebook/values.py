@@ -8,11 +8,15 @@ from types import NoneType
 from typing import Any, get_args, get_origin
 
 from clvlib.errors import InputError
-from clvlib.running.plain_yaml import DECIMAL_COMMA, Unquoted, parse_yaml
+from clvlib.running.in_notebook.plain_yaml import DECIMAL_COMMA, Unquoted, parse_yaml
 
 _DECIMAL = r"[-+]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?"
 _NUMBER = re.compile(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL}))?")
-_TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_MAX_DIGITS = 400  # Enough to write out the largest float.
+_TRUTH = {
+    **dict.fromkeys(["true", "yes", "on", "1"], True),
+    **dict.fromkeys(["false", "no", "off", "0"], False),
+}
 _NONE = {"none", "null", "~"}
 _EXPECTED = {
     bool: "true or false",
@@ -38,17 +42,12 @@ def convert(value: Any, kind: Any, name: str) -> Any:
         return _collection(value, container, members[-1] if members else Any, name)
     if members:
         return _first_that_fits(value, members, name)
+    if kind in (int, float):
+        return _number(value, kind, name)
+    if kind is bool and (word := str(value).strip().lower()) in _TRUTH:
+        return _TRUTH[word]
     if kind is str and isinstance(value, str | Real) and not isinstance(value, bool):
         return str(value)
-    if kind is bool and (word := str(value).strip().lower()) in {*_TRUTH, "0", "1"}:
-        return _TRUTH.get(word, word == "1")
-    if kind in (int, float) and (number := exact_number(value)) is not None:
-        if kind is float:
-            return float(number)
-        if number.denominator == 1:
-            return int(number)
-    if kind in (int, float) and isinstance(value, str) and re.search(r"\d,\d", value):
-        raise InputError(f"{name}: {DECIMAL_COMMA.format(value)}")
     raise _wrong_type(value, kind, name)
 
 
@@ -57,7 +56,9 @@ def exact_number(value: Any) -> Fraction | None:
     if isinstance(value, bool) or not isinstance(value, str | Real):
         return None
     text = str(value if isinstance(value, str | Integral) else float(value))
-    match = _NUMBER.fullmatch(text.strip().replace("−", "-")) if len(text) < 400 else None
+    if len(text) >= _MAX_DIGITS:
+        return None
+    match = _NUMBER.fullmatch(text.strip().replace("−", "-"))
     if not match:
         return None
     try:
@@ -69,6 +70,15 @@ def exact_number(value: Any) -> Fraction | None:
 
 def _wrong_type(value: Any, kind: Any, name: str) -> InputError:
     return InputError(f"{name} must be {_EXPECTED[kind]}, not {value!r:.80}")
+
+
+def _number(value: Any, kind: type, name: str) -> int | float:
+    number = exact_number(value)
+    if number is not None and (kind is float or number.denominator == 1):
+        return kind(number)
+    if isinstance(value, str) and re.search(r"\d,\d", value):
+        raise InputError(f"{name}: {DECIMAL_COMMA.format(value)}")
+    raise _wrong_type(value, kind, name)
 
 
 def _collection(value: Any, container: type, member: Any, name: str) -> Any:
@@ -87,11 +97,12 @@ def _collection(value: Any, container: type, member: Any, name: str) -> Any:
 
 
 def _first_that_fits(value: Any, kinds: tuple[Any, ...], name: str) -> Any:
-    may_spell_none = isinstance(value, str if str not in kinds else Unquoted)
-    if NoneType in kinds and (value is None or may_spell_none and value.lower() in _NONE):
+    if NoneType in kinds and _means_none(value, may_be_text=str in kinds):
         return None
-    # Text fits anything, so it is tried last.
-    *others, last = sorted((k for k in kinds if k is not NoneType), key=lambda k: k is str)
+    choices = [kind for kind in kinds if kind not in (NoneType, str)]
+    if str in kinds:  # Text fits anything, so it is tried last.
+        choices.append(str)
+    *others, last = choices
     for kind in others:
         try:
             return convert(value, kind, name)
@@ -99,6 +110,14 @@ def _first_that_fits(value: Any, kinds: tuple[Any, ...], name: str) -> Any:
             if float in kinds and getattr(value, "half_of", None):
                 raise
     return convert(value, last, name)
+
+
+def _means_none(value: Any, may_be_text: bool) -> bool:
+    if not isinstance(value, str):
+        return value is None
+    if may_be_text and not isinstance(value, Unquoted):
+        return False
+    return value.lower() in _NONE
 
 
 def _guess(value: Any, name: str) -> Any:

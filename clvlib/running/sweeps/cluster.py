@@ -5,13 +5,13 @@ from collections.abc import Generator, Sequence
 from pathlib import Path
 
 from clvlib.errors import ClvError
-from clvlib.running.execution import Outcome, Run, execute, library_versions
-from clvlib.running.run_folder import RunFolder
+from clvlib.running.sweeps.execution import NotebookRun, Outcome, execute, library_versions
+from clvlib.running.sweeps.run_folder import RunFolder
 
 
 def execute_on_cluster(
-    runs: Sequence[Run], store: RunFolder, address: str
-) -> Generator[Run, None, None]:
+    runs: Sequence[NotebookRun], store: RunFolder, address: str
+) -> Generator[NotebookRun, None, None]:
     """Yield each run as it ends. Dask moves the runs of a lost worker to another."""
     try:
         import distributed
@@ -40,7 +40,7 @@ def execute_on_cluster(
             yield run
 
 
-def _execute_on_worker(run: Run, expected: dict[str, str]) -> dict[str, bytes]:
+def _execute_on_worker(run: NotebookRun, expected: dict[str, str]) -> dict[str, bytes]:
     found = library_versions()
     if differences := [
         f"{name} is {found.get(name)}, not {wanted}"

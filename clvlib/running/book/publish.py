@@ -5,10 +5,10 @@ import re
 from pathlib import Path
 
 from clvlib.errors import InputError
-from clvlib.running.claims import claims_markdown
+from clvlib.running.book.claims import claims_markdown
+from clvlib.running.book.reproduce import MANIFEST
 from clvlib.running.files import read_text, write_text
-from clvlib.running.report import small_png
-from clvlib.running.reproduce import MANIFEST
+from clvlib.running.in_notebook.report import small_png
 
 START, END = "<!-- claims:start -->", "<!-- claims:end -->"
 

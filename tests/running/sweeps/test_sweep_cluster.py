@@ -5,8 +5,8 @@ import pytest
 
 from clvlib.errors import ClvError
 from clvlib.running import run_sweep
-from clvlib.running.cluster import _execute_on_worker
-from clvlib.running.execution import library_versions
+from clvlib.running.sweeps.cluster import _execute_on_worker
+from clvlib.running.sweeps.execution import library_versions
 
 distributed = pytest.importorskip("distributed")
 

@@ -11,10 +11,10 @@ from pathlib import Path
 import pytest
 
 from clvlib.errors import InputError
-from clvlib.running import execution
-from clvlib.running.publish import END, START, publish
+from clvlib.running.book.publish import END, START, publish
+from clvlib.running.sweeps import execution
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 STATEMENT = "=a | b <script>x</script> *c* $d$ {e}"
 FIGURE = """\
 import matplotlib.pyplot as plt
@@ -109,8 +109,9 @@ def test_maths_renders_with_no_network(out, tmp_path):
         *("--disable-component-update", "--disable-sync", "--virtual-time-budget=20000"),
         "--host-resolver-rules=MAP * ~NOTFOUND",
         f"--user-data-dir={tmp_path}",
-        *(["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []),
     ]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags.append("--no-sandbox")
     page = (out / "html/notebooks/01_line.html").as_uri()
     command = [browser, *flags, "--dump-dom", page]
     dom = subprocess.run(command, capture_output=True, text=True, timeout=300).stdout

@@ -6,9 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from clvlib.errors import InputError
-from clvlib.running.parameters import declared_parameters, settle_parameters
-from clvlib.running.plain_yaml import Unquoted
-from clvlib.running.values import convert
+from clvlib.running.in_notebook.namespace import settle_parameters
+from clvlib.running.in_notebook.parameters import declared_parameters
+from clvlib.running.in_notebook.plain_yaml import Unquoted
+from clvlib.running.in_notebook.values import convert
 
 
 @pytest.mark.parametrize(

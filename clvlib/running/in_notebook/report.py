@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from clvlib.errors import InputError
-from clvlib.running.parameters import settle_parameters
+from clvlib.running.in_notebook.namespace import settle_parameters
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,23 +5,21 @@ import platform
 from contextlib import closing
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+from tqdm import tqdm
 
 from clvlib.errors import InputError
 from clvlib.running.files import read_text, write_json, write_table
+from clvlib.running.in_notebook.plain_yaml import parse_yaml
+from clvlib.running.in_notebook.values import convert
 from clvlib.running.notebooks import find_notebook
-from clvlib.running.overrides import resolve
-from clvlib.running.plain_yaml import parse_yaml
-from clvlib.running.report import read_reports
-from clvlib.running.sweep_file import expand
-from clvlib.running.values import convert
-
-if TYPE_CHECKING:
-    from clvlib.running.execution import Run
-    from clvlib.running.run_folder import RunFolder
-
-Row = dict[str, Any]
-OWN_COLUMNS = ("status", "error", "folder")
+from clvlib.running.sweeps.cluster import execute_on_cluster
+from clvlib.running.sweeps.execution import NotebookRun
+from clvlib.running.sweeps.overrides import resolve
+from clvlib.running.sweeps.run_folder import open_run_folder
+from clvlib.running.sweeps.summary import Row, summarise
+from clvlib.running.sweeps.sweep_file import expand
 
 
 def run_sweep(
@@ -53,12 +51,6 @@ def run_sweep(
         For each run, its parameters, ``status``, ``error``, the numbers that it recorded, and
         its ``folder``. A failed run raises nothing: look at its ``status``.
     """
-    # Imported here, because every notebook imports this package and few run sweeps.
-    from tqdm import tqdm
-
-    from clvlib.running.cluster import execute_on_cluster
-    from clvlib.running.run_folder import open_run_folder
-
     if scheduler and jobs:
         raise InputError("give --jobs or --scheduler, not both: a cluster's workers set its pace")
     points, runs = plan(sweep)
@@ -84,15 +76,13 @@ def run_sweep(
                 for _ in ended:
                     bar.update()
         finally:
-            rows = _summary(points, runs, store)
+            rows = summarise(points, runs, store)
             write_table(out / "summary.csv", list(rows[0]), rows)
     return rows
 
 
-def plan(sweep: str | os.PathLike[str] | dict[str, Any]) -> tuple[list[Row], list["Run"]]:
+def plan(sweep: str | os.PathLike[str] | dict[str, Any]) -> tuple[list[Row], list[NotebookRun]]:
     """Check a whole sweep. Return the values that each run is given, and the runs."""
-    from clvlib.running.execution import Run
-
     if isinstance(sweep, dict):
         spec, folder = sweep, Path()
     else:
@@ -107,25 +97,5 @@ def plan(sweep: str | os.PathLike[str] | dict[str, Any]) -> tuple[list[Row], lis
         raise InputError(f"timeout must be a positive number of seconds, not {timeout:g}")
     declared = notebook.parameters()
     resolved = [resolve(point, declared) for point in points]
-    runs = [Run(notebook, injected, files, timeout) for _, injected in resolved]
+    runs = [NotebookRun(notebook, injected, files, timeout) for _, injected in resolved]
     return [given for given, _ in resolved], runs
-
-
-def _summary(points: list[Row], runs: list["Run"], store: "RunFolder") -> list[Row]:
-    given_columns = {
-        name: f"parameter.{name}" if name in OWN_COLUMNS else name
-        for point in points
-        for name in point
-    }
-    taken = [*given_columns.values(), "status", "error"]
-    rows = []
-    for point, run in zip(points, runs, strict=True):
-        folder, error = store.path(run), store.outcome(run).error
-        row = {column: point.get(name) for name, column in given_columns.items()}
-        row |= {"status": "failed" if error else "ok", "error": error}
-        # Numbers from a run that failed later on, perhaps in its checks, are not to be trusted.
-        for name, value in ({} if error else read_reports(folder)[0]).items():
-            row[f"recorded.{name}" if name in (*taken, "folder") else name] = value
-        rows.append(row | {"folder": f"runs/{folder.name}"})
-    columns = dict.fromkeys(name for row in rows for name in row if name != "folder")
-    return [{name: row.get(name) for name in (*columns, "folder")} for row in rows]

@@ -1,20 +1,14 @@
 import os
-import re
 import subprocess
 import sys
 from pathlib import Path
 
-import jupytext
-import nbformat
 import numpy as np
 import pytest
 
-from clvlib.errors import ClvError, InputError
+from clvlib.errors import InputError
 from clvlib.running import Report
-from clvlib.running.pairs import check_pairs, refresh_pairs
-from clvlib.running.report import read_reports
-
-MANUAL = Path(__file__).parents[2] / "docs" / "notebooks.md"
+from clvlib.running.in_notebook.report import read_reports
 
 
 def python(*arguments, cwd, **environment):
@@ -23,69 +17,11 @@ def python(*arguments, cwd, **environment):
     return subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True)
 
 
-@pytest.fixture(scope="module")
-def example(tmp_path_factory):
-    """The example of the manual, refreshed."""
-    source = tmp_path_factory.mktemp("example") / "12_decay.py"
-    source.write_text(re.search(r"```python\n(.*?)```", MANUAL.read_text("utf-8"), re.S)[1])
-    refresh_pairs([source])
-    return source
-
-
-@pytest.fixture
-def pair(example, tmp_path):
-    for path in (example, example.with_suffix(".ipynb")):
-        (tmp_path / path.name).write_bytes(path.read_bytes())
-    return tmp_path / example.name, tmp_path / "12_decay.ipynb"
-
-
-def test_refreshing_is_repeatable_and_leaves_only_the_pair(pair, tmp_path):
-    before = pair[1].read_text()
-    refresh_pairs([tmp_path])
-    check_pairs([tmp_path])
-    assert pair[1].read_text() == before
-    assert before.count('"image/png"') == 1
-    assert sorted(tmp_path.iterdir()) == sorted(pair)
-    assert jupytext.writes(nbformat.read(pair[1], 4), "py:percent") == pair[0].read_text()
-
-
-def test_a_failed_refresh_keeps_the_old_outputs(write_notebook, tmp_path):
-    write_notebook(tmp_path / "n.py", "a = 1", "1 / 0", start=False)
-    (tmp_path / "n.ipynb").write_text("old")
-    with pytest.raises(ClvError, match="not refreshed: n"):
-        refresh_pairs([tmp_path])
-    assert (tmp_path / "n.ipynb").read_text() == "old"
-
-
 def test_strict_nbval_accepts_a_refreshed_notebook_and_converts_defaults(pair, tmp_path):
     # This only runs if `start` has made the count an int, although nbval keeps no history.
     pair[1].write_text(pair[1].read_text().replace("Optional[int] = None", "Optional[int] = 5e1"))
     result = python("-m", "pytest", "--nbval", "--nbval-current-env", pair[1], cwd=tmp_path)
     assert "5 passed" in result.stdout, result.stdout
-
-
-@pytest.mark.parametrize(
-    ("half", "old", "new", "message"),
-    [
-        (0, "1 / 8", "1 / 9", "cell 3 differs"),
-        (0, "does it decay", "does it fall", "cell 1 differs"),
-        (0, ' tags=["parameters"]', "", "cell 3 differs"),
-        (0, "cost: 5", "cost: 6", "headers"),
-        (0, '3.1",\n)\n', '3.1",\n)\n\n# %%\nmore = 1\n', "numbers of cells"),
-        (1, '"execution_count": 5', '"execution_count": null', "not executed"),
-    ],
-)
-def test_the_pair_check_finds_a_difference(pair, tmp_path, half, old, new, message):
-    pair[half].write_text(pair[half].read_text().replace(old, new))
-    with pytest.raises(ClvError, match=message):
-        check_pairs([tmp_path])
-
-
-@pytest.mark.parametrize("half", [0, 1])
-def test_the_pair_check_finds_a_missing_half(pair, tmp_path, half):
-    pair[half].unlink()
-    with pytest.raises(ClvError, match=f"{pair[half].name} is missing"):
-        check_pairs([tmp_path])
 
 
 def test_plain_papermill_converts_values_and_writes_outputs(pair, tmp_path):

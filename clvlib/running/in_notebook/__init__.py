@@ -1,0 +1,1 @@
+"""What a notebook imports: `start`, which converts its parameters, and its `Report`."""

@@ -1,0 +1,1 @@
+"""Run notebooks with given parameters, here or on a cluster, and keep the runs."""

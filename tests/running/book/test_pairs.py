@@ -1,0 +1,48 @@
+import jupytext
+import nbformat
+import pytest
+
+from clvlib.errors import ClvError
+from clvlib.running.book.pairs import check_pairs, refresh_pairs
+
+
+def test_refreshing_is_repeatable_and_leaves_only_the_pair(pair, tmp_path):
+    before = pair[1].read_text()
+    refresh_pairs([tmp_path])
+    check_pairs([tmp_path])
+    assert pair[1].read_text() == before
+    assert before.count('"image/png"') == 1
+    assert sorted(tmp_path.iterdir()) == sorted(pair)
+    assert jupytext.writes(nbformat.read(pair[1], 4), "py:percent") == pair[0].read_text()
+
+
+def test_a_failed_refresh_keeps_the_old_outputs(write_notebook, tmp_path):
+    write_notebook(tmp_path / "n.py", "a = 1", "1 / 0", start=False)
+    (tmp_path / "n.ipynb").write_text("old")
+    with pytest.raises(ClvError, match="not refreshed: n"):
+        refresh_pairs([tmp_path])
+    assert (tmp_path / "n.ipynb").read_text() == "old"
+
+
+@pytest.mark.parametrize(
+    ("half", "old", "new", "message"),
+    [
+        (0, "1 / 8", "1 / 9", "cell 3 differs"),
+        (0, "does it decay", "does it fall", "cell 1 differs"),
+        (0, ' tags=["parameters"]', "", "cell 3 differs"),
+        (0, "cost: 5", "cost: 6", "headers"),
+        (0, '3.1",\n)\n', '3.1",\n)\n\n# %%\nmore = 1\n', "numbers of cells"),
+        (1, '"execution_count": 5', '"execution_count": null', "not executed"),
+    ],
+)
+def test_the_pair_check_finds_a_difference(pair, tmp_path, half, old, new, message):
+    pair[half].write_text(pair[half].read_text().replace(old, new))
+    with pytest.raises(ClvError, match=message):
+        check_pairs([tmp_path])
+
+
+@pytest.mark.parametrize("half", [0, 1])
+def test_the_pair_check_finds_a_missing_half(pair, tmp_path, half):
+    pair[half].unlink()
+    with pytest.raises(ClvError, match=f"{pair[half].name} is missing"):
+        check_pairs([tmp_path])
