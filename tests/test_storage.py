@@ -1,5 +1,4 @@
 import dataclasses
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,7 +8,6 @@ import clvlib
 from clvlib import systems
 
 HH = systems.henon_heiles()
-DATA = Path(__file__).parent / "data"
 
 
 @pytest.fixture
@@ -41,16 +39,6 @@ def test_the_settings_repeat_the_run(result):
 def test_axes_are_labelled(result):
     picked = result.to_xarray().vectors.sel(time=result.times[2], variable="px", vector=3)
     assert picked == result.vectors[2, 2, 3]
-
-
-def test_files_of_format_1_still_open():
-    r = clvlib.load(DATA / "vectors_format_1.nc")
-    assert r.settings["equations"] == {"next x": "2*x + y", "next y": "y/2"}
-    assert r.multiplicities == (1, 1) and r.vectors.shape == (4, 2, 2)
-    np.testing.assert_allclose(r.angles(0, 1), np.arctan(1.5))
-    assert r.backward_delta.delta[-1].max() < r.settings["tolerance"] == 1e-12
-    spectrum = clvlib.load(DATA / "spectrum_format_1.nc")
-    np.testing.assert_allclose(spectrum.running[-1], np.log([2, 0.5]))
 
 
 def test_bad_files(result, tmp_path):

@@ -1,0 +1,141 @@
+"""What the pins of the release are made from.
+
+Run with commit 436b788 on the path, this writes them into `data`. They are never written again.
+"""
+
+import dataclasses
+import hashlib
+import inspect
+import json
+import pickle
+from pathlib import Path
+
+import numba
+import numpy as np
+
+import clvlib
+from clvlib import plots, systems
+from clvlib.plots import diagrams
+
+DATA = Path(__file__).parent / "data"
+# The API reference left these methods of a system out.
+UNDOCUMENTED = {"doubt_at", "energy_scale", "parameter_values", "state", "stepper", "steps_after"}
+
+
+def arguments(function):
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return []
+    return [
+        [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)] for p in parameters
+    ]
+
+
+def interface():
+    """Every public name, with the arguments that it takes."""
+    found = {}
+    for module in clvlib, systems, plots, diagrams:
+        own = [n for n, v in vars(module).items() if inspect.getmodule(v) is module and n[0] != "_"]
+        for name in getattr(module, "__all__", own):
+            value, label = getattr(module, name), f"{module.__name__}.{name}"
+            found[label] = arguments(value)
+            if inspect.isclass(value) and not issubclass(value, Exception):
+                for member in set(dir(value)) - UNDOCUMENTED:
+                    if not member.startswith("_"):
+                        found[f"{label}.{member}"] = arguments(getattr(value, member))
+    return found
+
+
+@numba.njit
+def rossler(t, x):
+    return np.array([-x[1] - x[2], x[0] + 0.2 * x[1], 0.2 + x[2] * (x[0] - 5.7)])
+
+
+def typed_systems():
+    """Systems with no step of their own, each with a start."""
+    lorenz = {"x": "10*(y - x)", "y": "x*(r - z) - y", "z": "x*y - 8/3*z"}
+    quartic = "(u^2 + v^2)/2 + x^2*y^2 + (x^4 + y^4)/20"
+    return {
+        "flow": (clvlib.Flow(lorenz, {"r": 28}), [1, 1, 20]),
+        "fast": (clvlib.Flow({"x": "-300*x + y*y", "y": "t - y"}), [1, 1]),
+        "hamiltonian": (clvlib.Hamiltonian(quartic, ["x", "y"], ["u", "v"]), [1, 0.5, 0.25, 0]),
+        "map": (clvlib.Map({"x": "1 - 1.4*x^2 + y", "y": "0.3*x"}), [0.1, 0.1]),
+    }
+
+
+def vectors(system, x0=None, **options):
+    result = clvlib.covariant_vectors(system, system.x0 if x0 is None else x0, 20, **options)
+    deltas = result.forward_delta, result.backward_delta
+    histories = [array for history in deltas for array in dataclasses.astuple(history)]
+    stops = [result.forward_transient, result.backward_transient]
+    return stops, [result.times, result.states, result.vectors, *histories]
+
+
+def experiment(function):
+    hh = systems.henon_heiles()
+    result = function(hh, hh.x0, range(0, 1000, 5), t_inf=500, n_seeds=3)
+    stops = [result.stopping_times(method, 1e-8).tolist() for method in ("direct", "indirect")]
+    return stops, [result.states, result.indirect[..., 0]]
+
+
+def orbit(name, **options):
+    result = clvlib.orbit(*typed_systems()[name], 50, **options)
+    return [len(result.times)], [result.times, result.states]
+
+
+def matrices():
+    noise = np.random.default_rng(0).random((400, 3, 3))
+    return vectors(clvlib.MatrixSequence(np.diag([2.0, 1.0, 0.25]) + noise / 4), [0, 0, 0])
+
+
+RUNS = {
+    "henon_heiles": lambda: vectors(systems.henon_heiles()),
+    "at_x0": lambda: vectors(systems.henon_heiles(), at_x0=True, seed=3),
+    "uncorrected": lambda: vectors(systems.henon_heiles(), center_correction=False, memory=1),
+    "srkn14a": lambda: vectors(systems.henon_heiles(), scheme="srkn14a", dt=0.25, k=3),
+    "gauss6": lambda: vectors(systems.henon_heiles(), scheme="gauss6", dt=0.1, every=3),
+    "three_oscillators": lambda: vectors(systems.three_oscillators(), tolerance=1e-6),
+    "lorenz63": lambda: vectors(systems.lorenz63(), burn_in=10, forward_transient=40),
+    "lorenz96": lambda: vectors(systems.lorenz96(12), burn_in=20, tolerance=1e-6),
+    "henon_map": lambda: vectors(systems.henon_map(), backward_transient=30),
+    "flow": lambda: vectors(*typed_systems()["flow"], dt=0.005),
+    "hamiltonian": lambda: vectors(*typed_systems()["hamiltonian"], dt=0.02, interval=0.5),
+    "function": lambda: vectors(clvlib.Flow.from_function(rossler, 3), [-9, 0, 0], dt=0.02),
+    "matrices": matrices,
+    "scheme alone": lambda: orbit("fast", scheme="rk4"),
+    "orbit": lambda: orbit("flow", dt=0.003, interval=0.1, every=7, burn_in=1),
+    "propagator": lambda: ([], clvlib.propagator(*typed_systems()["fast"], 3, dt=1e-3, start=2)),
+    "forward_convergence": lambda: experiment(clvlib.forward_convergence),
+    "backward_convergence": lambda: experiment(clvlib.backward_convergence),
+}
+
+
+def bits(name):
+    stops, arrays = RUNS[name]()
+    digests = [hashlib.sha256(np.ascontiguousarray(a)).hexdigest()[:12] for a in arrays]
+    return {"stops": stops, "arrays": " ".join(digests)}
+
+
+def results():
+    henon, x0 = typed_systems()["map"]
+    return [
+        clvlib.covariant_vectors(henon, x0, 3),
+        clvlib.lyapunov_spectrum(henon, x0, 5),
+        clvlib.forward_convergence(henon, x0, [0, 5], n_seeds=1),
+        clvlib.orbit(henon, x0, 3),
+    ]
+
+
+if __name__ == "__main__":
+    lines = [f"{json.dumps(name)}: {json.dumps(a)}" for name, a in sorted(interface().items())]
+    (DATA / "interface.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    lines = [f"{json.dumps(name)}: {json.dumps(bits(name))}" for name in RUNS]
+    (DATA / "bits.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    (DATA / "results.pickle").write_bytes(pickle.dumps(results()))
+    stored = typed_systems()
+    for system, x0 in stored.values():
+        clvlib.orbit(system, x0, 1)  # a used system holds more than a new one
+    stored["lorenz96"] = systems.lorenz96(4), [1, 2, 3, 4]
+    stored["function"] = clvlib.Map.from_function(np.negative, 1), [1]
+    (DATA / "systems.pickle").write_bytes(pickle.dumps(stored))
