@@ -25,7 +25,8 @@ def real(name: str, value: Any) -> float:
 def positive(name: str, value: Any, or_zero: bool = False) -> float:
     number = real(name, value)
     if number < 0 or (number == 0 and not or_zero):
-        raise InputError(f"{name} must be {'zero or ' * or_zero}positive, not {number:g}")
+        allowed = "zero or positive" if or_zero else "positive"
+        raise InputError(f"{name} must be {allowed}, not {number:g}")
     return number
 
 

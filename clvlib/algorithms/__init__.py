@@ -1,1 +1,1 @@
-"""The four phases of Ginelli's algorithm, the tests that stop its transients, and results."""
+"""The mathematics, one method a file. Begin with `ginelli`."""

@@ -1,97 +1,50 @@
 """The paper's experiments: Delta against time by the direct and indirect methods."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..diagnostics.energy import energy_error
+from ..diagnostics.evidence import Evidence
+from ..diagnostics.review import review
+from ..engine.cursor import Cursor
+from ..engine.descent import Descent
+from ..engine.memory import budget, require_room
+from ..engine.run import Run
+from ..engine.tape import Tape
 from ..errors import InputError
+from ..geometry.gram_schmidt import orthonormal
+from ..geometry.principal_angles import distance
 from ..inputs import real_array, switch, whole
+from ..results import Convergence
 from ..systems.base import System
-from . import checks
-from .cursor import Cursor, Samples
-from .descent import Descent, blocks, random_coefficients
-from .geometry import distance, orthonormal
-from .memory import budget, require_room
-from .run import Run
-from .splitting import Splitting
-from .tape import Tape
-from .transients import Transients
+from .transients import Options, Transients
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Convergence:
-    """Delta over time, for many seeds on one orbit.
+class _Estimates(NamedTuple):
+    """Bases at each time: the reference's, and for each seed its own and its twin's."""
 
-    Attributes
-    ----------
-    direction : str
-        "forward", where the subspaces are the filtration's, or "backward", the splitting's.
-    times : ndarray of shape (n,)
-        Since the seeds started: t for a forward run, t_b for a backward one.
-    direct : ndarray of shape (seeds, n, subspaces), or None if `t_inf` is 0
-        Delta between each seed and a reference that started `t_inf` earlier.
-    indirect : ndarray of shape (seeds, n, subspaces)
-        Delta between each seed and a twin that started with it.
-    multiplicities : tuple of int
-    states : ndarray of shape (n, N)
-    vectors : ndarray of shape (seeds, n, N, k)
-        Each seed's vectors: Q in a forward run, Q C in a backward one.
-    exponents : ndarray of shape (k,)
-        Over the whole orbit after `burn_in` and any forward transient.
-    energy_error : float or None
-    settings : dict
-    """
+    reference: np.ndarray | None
+    seeds: np.ndarray
+    twins: np.ndarray
 
-    direction: str
-    times: np.ndarray
-    direct: np.ndarray | None
-    indirect: np.ndarray
-    multiplicities: tuple[int, ...]
-    states: np.ndarray
-    vectors: np.ndarray
-    exponents: np.ndarray
-    energy_error: float | None
-    settings: dict[str, Any]
+    @classmethod
+    def from_stack(cls, stack: np.ndarray, has_head_start: bool) -> "_Estimates":
+        """The stack holds the reference, and then each seed followed by its twin."""
+        return cls(stack[:1] if has_head_start else None, stack[1::2], stack[2::2])
 
-    def delta(self, method: str) -> np.ndarray:
-        """The array of the method "direct" or "indirect"."""
-        values = {"direct": self.direct, "indirect": self.indirect}.get(method)
-        if values is None:
-            raise InputError(f"method must be 'indirect', or 'direct' with a t_inf, not {method!r}")
-        return values
+    def direct(self, subspaces: list[slice]) -> np.ndarray | None:
+        """The direct method: Delta to a reference that has long since converged."""
+        return None if self.reference is None else self._delta_to(self.reference, subspaces)
 
-    def stopping_times(
-        self, method: str = "indirect", tolerance: float = 1e-12, subspace: int | None = None
-    ) -> np.ndarray:
-        """For each seed, the first of `times` at which Delta is below `tolerance`, or infinity.
+    def indirect(self, subspaces: list[slice]) -> np.ndarray:
+        """The indirect method: Delta to a twin of the same age."""
+        return self._delta_to(self.twins, subspaces)
 
-        That is for all subspaces at once, or for the one with index `subspace`, counted from 0.
-        """
-        delta = self.delta(method)
-        below = (delta.max(axis=2) if subspace is None else delta[:, :, subspace]) < tolerance
-        return np.where(below.any(axis=1), self.times[below.argmax(axis=1)], np.inf)
-
-    def __repr__(self) -> str:
-        return (
-            f"Convergence: {self.direction}, {len(self.indirect)} seeds, {len(self.times)} times "
-            f"up to {self.times[-1]:g}, multiplicities {self.multiplicities}"
-        )
-
-
-def _counts(run: Run, times: Any, n_seeds: int) -> list[int]:
-    """Times as whole intervals: rounded, sorted and without repeats."""
-    times = real_array("times", times)
-    if times.ndim != 1 or not times.size or times.min() < 0 or times.max() < run.interval:
-        raise InputError(
-            "times must be a list such as np.linspace(0, 300, 301) or np.geomspace(1, 1e6, 200), "
-            f"with none negative and one of at least {run.interval:g}"
-        )
-    run.count("the last time", times.max())
-    counts = np.unique(np.round(times / run.interval).astype(int)).tolist()
-    require_room(8 * n_seeds * len(counts) * run.n * run.k, "ask for fewer times or seeds")
-    return counts
+    def _delta_to(self, others: np.ndarray, subspaces: list[slice]) -> np.ndarray:
+        deltas = [distance(self.seeds[..., s], others[..., s]) for s in subspaces]
+        return np.stack(deltas, axis=-1)
 
 
 def forward_convergence(
@@ -133,32 +86,42 @@ def forward_convergence(
         reference = Cursor(run)
         starts = _starting_frames(run, frames, n_seeds)
         counts = _counts(run, times, len(starts))
-        lead, skipped = run.count("t_inf", t_inf), run.count("burn_in", burn_in)
-        run.room(skipped + lead + counts[-1])
-        splitting = Splitting(run, multiplicities)
+        lead, skipped = run.clock.count("t_inf", t_inf), run.clock.count("burn_in", burn_in)
+        run.clock.room(skipped + lead + counts[-1])
+        options = Options(forward_room=run.clock.room(skipped + lead))
+        transients = Transients(run, options, multiplicities)
+        splitting = transients.splitting
         run.progress.phase("reference", skipped + lead)
         reference.burn_in(skipped)
-        reference = reference.copy()
+        reference = reference.copy()  # growth counts from here
         reference.advance(lead)
         if not splitting.given:
-            transients = Transients(run, None, 1e-12, None)
-            transients.forward(reference.copy(), None, run.room(reference.index))
-            splitting = transients.splitting
+            run.progress.phase("multiplicities")
+            transients.forward(reference.copy())
 
         run.progress.phase("seeds", (2 * len(starts) + 1) * counts[-1])
         cursors = [reference, *(reference.copy(q) for pair in starts for q in pair)]
         visits = [_visit(cursor, counts) for cursor in cursors]
-        q = np.array([matrices for _, matrices in visits])
-        subspaces = [slice(0, end) for end in splitting.boundaries]
-        return _compare(
-            run, "forward", counts, q, subspaces, lead,
+        states = visits[0][0]
+        q = _Estimates.from_stack(np.array([frames for _, frames in visits]), lead > 0)
+        filtration = [slice(0, end) for end in splitting.boundaries]
+
+        review(Evidence(run, [skipped + lead + count for count in counts], states))
+        interval = run.clock.interval
+        return Convergence(
+            direction="forward",
+            times=np.array(counts) * interval,
+            direct=q.direct(filtration),
+            indirect=q.indirect(filtration),
             multiplicities=splitting.multiplicities,
-            states=visits[0][0],
-            vectors=q[1::2].copy(),
-            exponents=reference.log_growth() / ((lead + counts[-1]) * run.interval),
-            indices=[skipped + lead + count for count in counts],
-            burn_in=skipped * run.interval,
-        )  # fmt: skip
+            states=states,
+            vectors=q.seeds.copy(),
+            exponents=reference.log_growth() / ((lead + counts[-1]) * interval),
+            energy_error=energy_error(run),
+            settings=run.settings(
+                t_inf=lead * interval, n_seeds=len(starts), burn_in=skipped * interval
+            ),
+        )
 
 
 def backward_convergence(
@@ -194,46 +157,75 @@ def backward_convergence(
     ) as run:
         n_seeds, correct = whole("n_seeds", n_seeds), switch("center_correction", center_correction)
         counts, storage = _counts(run, times, n_seeds), budget(memory)
-        lead, skipped = run.count("t_inf", t_inf), run.count("burn_in", burn_in)
+        lead, skipped = run.clock.count("t_inf", t_inf), run.clock.count("burn_in", burn_in)
         length = counts[-1] + lead
-        transients = Transients(run, multiplicities, 1e-12, max_transient)
+        options = Options(corrected=correct, forward_room=run.clock.room(skipped + length))
+        transients = Transients(run, options, multiplicities, max_transient=max_transient)
         cursor = Cursor(run)
         run.progress.phase("burn-in", skipped)
         cursor.burn_in(skipped)
-        transients.forward(cursor, None, run.room(skipped + length))
-        sizes = transients.splitting.multiplicities
+        run.progress.phase("forward transient")
+        cursor, _ = transients.forward(cursor)
+        subspaces = transients.splitting.subspaces
 
         run.progress.phase("forward", length)
-        tape, start, seen = Tape(cursor.copy(), storage), cursor.index + counts[-1], []
-        for count in reversed(counts):
-            tape.record(start - count - tape.cursor.index)
-            seen.append((tape.cursor.x.copy(), tape.cursor.matrix()))
-        tape.record(start + lead - tape.cursor.index)
-        states, q = (np.array(arrays) for arrays in zip(*reversed(seen), strict=True))
+        tape, start = Tape(cursor, storage), cursor.index + counts[-1]
+        states, q = np.empty((len(counts), run.n)), np.empty((len(counts), run.n, run.k))
+        for i in reversed(range(len(counts))):
+            tape.record(start - counts[i] - cursor.index)
+            states[i], q[i] = cursor.state, cursor.matrix()
+        tape.record(lead + counts[0])
 
         run.progress.phase("backward", length)
-        descent, found = Descent(tape, random_coefficients(run, 1, sizes), sizes, correct), []
+        descent = Descent(tape, run.random.coefficients(1, subspaces), transients.correction())
         descent.back_to(start)
-        descent.join(random_coefficients(run, 2 * n_seeds, sizes))
+        descent.join(run.random.coefficients(2 * n_seeds, subspaces))
+        found = []
         for count in counts:
             descent.back_to(start - count)
             found.append(descent.matrices())
-        c = np.stack(found, axis=1)  # Q is orthonormal, so Delta can be taken between the Cs
-        return _compare(
-            run, "backward", counts, c, blocks(sizes), lead,
-            multiplicities=sizes,
+        # Q is orthonormal, so Delta can be taken between the coefficients.
+        c = _Estimates.from_stack(np.stack(found, axis=1), lead > 0)
+
+        review(Evidence(run, [start - count for count in counts], states))
+        interval = run.clock.interval
+        return Convergence(
+            direction="backward",
+            times=np.array(counts) * interval,
+            direct=c.direct(subspaces),
+            indirect=c.indirect(subspaces),
+            multiplicities=transients.splitting.multiplicities,
             states=states,
-            vectors=q @ c[1::2],
-            exponents=tape.cursor.log_growth() / (length * run.interval),
-            indices=[start - count for count in counts],
-            burn_in=skipped * run.interval,
-            center_correction=correct,
-        )  # fmt: skip
+            vectors=q @ c.seeds,
+            exponents=cursor.log_growth() / (length * interval),
+            energy_error=energy_error(run),
+            settings=run.settings(
+                t_inf=lead * interval,
+                n_seeds=n_seeds,
+                burn_in=skipped * interval,
+                center_correction=correct,
+            ),
+        )
+
+
+def _counts(run: Run, times: Any, n_seeds: int) -> list[int]:
+    """Times as whole intervals: rounded, sorted and without repeats."""
+    times = real_array("times", times)
+    if times.ndim != 1 or not times.size or times.min() < 0 or times.max() < run.clock.interval:
+        raise InputError(
+            "times must be a list such as np.linspace(0, 300, 301) or np.geomspace(1, 1e6, 200), "
+            f"with none negative and one of at least {run.clock.interval:g}"
+        )
+    run.clock.count("the last time", times.max())
+    counts = np.unique(np.round(times / run.clock.interval).astype(int)).tolist()
+    require_room(8 * n_seeds * len(counts) * run.n * run.k, "ask for fewer times or seeds")
+    return counts
 
 
 def _starting_frames(run: Run, frames: Any, n_seeds: Any) -> np.ndarray:
     if frames is None:
-        frames = [[run.random(run.n), run.random(run.n)] for _ in range(whole("n_seeds", n_seeds))]
+        seeds = range(whole("n_seeds", n_seeds))
+        frames = [[run.random.matrix(run.n), run.random.matrix(run.n)] for _ in seeds]
     frames = real_array("frames", frames)
     if frames.shape[1:] != (2, run.n, run.k) or (np.linalg.matrix_rank(frames) < run.k).any():
         raise InputError(
@@ -248,34 +240,9 @@ def _visit(cursor: Cursor, counts: list[int]) -> tuple[np.ndarray, np.ndarray]:
     gaps = np.diff(counts, prepend=0)
     states, frames = [], []
     for equal in np.split(gaps, np.flatnonzero(np.diff(gaps)) + 1):  # an even run is one call
-        samples = Samples(cursor, len(equal) + 1, max(1, int(equal[0])))
+        samples = cursor.samples(len(equal) + 1, max(1, int(equal[0])))
         cursor.advance(int(equal.sum()), samples)
         rows = slice(1, None) if equal[0] else slice(0, 1)
         states.append(samples.states[rows])
         frames.append(samples.frames[rows])
     return np.concatenate(states), np.concatenate(frames)
-
-
-def _compare(
-    run: Run, direction: str, counts: list[int], bases: np.ndarray, subspaces: list[slice],
-    lead: int, *, multiplicities: tuple[int, ...], states: np.ndarray, vectors: np.ndarray,
-    exponents: np.ndarray, indices: list[int], **settings: Any,
-) -> Convergence:  # fmt: skip
-    """`bases` stacks the reference, then each seed and its twin."""
-
-    def deltas(others: np.ndarray) -> np.ndarray:
-        return np.stack([distance(bases[1::2, ..., s], others[..., s]) for s in subspaces], axis=-1)
-
-    checks.review(run, indices, states)
-    return Convergence(
-        direction=direction,
-        times=np.array(counts) * run.interval,
-        direct=deltas(bases[:1]) if lead else None,
-        indirect=deltas(bases[2::2]),
-        multiplicities=multiplicities,
-        states=states,
-        vectors=vectors,
-        exponents=exponents,
-        energy_error=checks.energy_error(run),
-        settings=run.settings(t_inf=lead * run.interval, n_seeds=len(vectors), **settings),
-    )

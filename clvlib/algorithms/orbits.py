@@ -1,28 +1,22 @@
 """Orbits alone, and the matrix that carries tangent vectors along them."""
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ..diagnostics.energy import energy_error
+from ..diagnostics.evidence import Evidence
+from ..diagnostics.review import review
+from ..engine.cursor import Cursor
+from ..engine.memory import require_room
+from ..engine.run import Run
 from ..errors import InputError, OrbitError
 from ..inputs import positive, real, whole
+from ..integrators.stepper import Timing
 from ..kernels.frames import from_panels, to_panels
+from ..results import Orbit
 from ..systems.base import System
-from . import checks
-from .cursor import Cursor, Samples
-from .memory import require_room
-from .run import Run
-
-
-@dataclass(frozen=True, eq=False)
-class Orbit:
-    """`times` (n,), `states` (n, N), and the `energy_error` as in `CovariantVectors`."""
-
-    times: np.ndarray
-    states: np.ndarray
-    energy_error: float | None
 
 
 def orbit(
@@ -42,21 +36,21 @@ def orbit(
     The arguments are those of `covariant_vectors`, and so is the orbit, bit for bit.
     """
     with Run(
-        system, x0, dt=dt, scheme=scheme, interval=interval, k=None, seed=0, progress=progress,
-        orbit_only=True,
-    ) as run:  # fmt: skip
-        count, skipped = run.count("duration", duration, False), run.count("burn_in", burn_in)
-        points = count // whole("every", every) + 1
+        system, x0, dt=dt, scheme=scheme, interval=interval, progress=progress, orbit_only=True
+    ) as run:
+        count = run.clock.count("duration", duration, or_zero=False)
+        skipped, every = run.clock.count("burn_in", burn_in), whole("every", every)
+        points = count // every + 1
         require_room(points * (run.n + 1), "raise `every`")
         run.progress.phase("orbit", skipped + count)
         cursor = Cursor(run)
         cursor.advance(skipped)
-        kept = Samples(cursor, points, int(every))
+        kept = cursor.samples(points, every)
         cursor.advance(count, kept)
-        indices = range(skipped, skipped + count + 1, kept.every)
-        checks.review(run, indices, kept.states)
-        times = np.arange(indices.start, indices.stop, indices.step) * run.interval
-        return Orbit(times, kept.states, checks.energy_error(run))
+        indices = range(skipped, skipped + count + 1, every)
+        review(Evidence(run, indices, kept.states))
+        times = np.arange(indices.start, indices.stop, indices.step) * run.clock.interval
+        return Orbit(times, kept.states, energy_error(run))
 
 
 def propagator(
@@ -80,17 +74,19 @@ def propagator(
     M : ndarray of shape (N, N)
     """
     duration = positive("duration", duration)
-    run = Run(system, x0, dt=dt, scheme=scheme, interval=duration, k=None, seed=0, progress=False)
-    first = round(real("start", start) / run.dt)
-    if not math.isclose(first * run.dt, start, rel_tol=1e-12) or (first < 0 and system.discrete):
+    run = Run(system, x0, dt=dt, scheme=scheme, interval=duration)
+    dt, steps = run.clock.dt, run.clock.steps
+    first = round(real("start", start) / dt)
+    if not math.isclose(first * dt, start, rel_tol=1e-12) or (first < 0 and system.discrete):
         raise InputError(
-            f"start must be a whole number of steps, not {start} with steps of {run.dt:g}: choose "
+            f"start must be a whole number of steps, not {start} with steps of {dt:g}: choose "
             "a dt that divides both start and duration"
         )
-    system.steps_after(first + run.steps)
-    x, frame = run.x0, to_panels(np.eye(run.n))
-    for begin, end in run.progress.slices(first, first + run.steps):
-        run.stepper(x, frame, begin, end - begin, run.dt)
+    system.steps_after(first + steps)
+    x, frame = run.stepper.start(run.x0), to_panels(np.eye(run.n))
+    for begin, end in run.progress.slices(first, first + steps):
+        run.stepper.retimed(Timing(dt, end - begin, begin)).advance(x, frame, 0)
+    x = x[: run.n]
     matrix = from_panels(frame, run.n)
     if not (np.isfinite(x).all() and np.isfinite(matrix).all()):
         raise OrbitError(f"the orbit or its propagator overflows within {duration:g} time units")

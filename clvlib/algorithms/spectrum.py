@@ -4,11 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from ..diagnostics.energy import energy_error
+from ..diagnostics.evidence import Evidence
+from ..diagnostics.review import review
+from ..engine.cursor import Cursor
+from ..engine.run import Run
+from ..results import Spectrum
 from ..systems.base import System
-from . import checks
-from .cursor import Cursor
-from .results import Spectrum
-from .run import Run
 
 BATCHES = 20
 
@@ -38,37 +40,41 @@ def lyapunov_spectrum(
     with Run(
         system, x0, dt=dt, scheme=scheme, interval=interval, k=k, seed=seed, progress=progress
     ) as run:
-        count, skipped = run.count("duration", duration, False), run.count("burn_in", burn_in)
-        run.room(skipped + count)
+        count = run.clock.count("duration", duration, or_zero=False)
+        skipped, interval = run.clock.count("burn_in", burn_in), run.clock.interval
+        run.clock.room(skipped + count)
         run.progress.phase("spectrum", skipped + count)
         cursor = Cursor(run)
         cursor.burn_in(skipped)
-        cursor = cursor.copy()
-        run.forget_losses()
+        cursor = cursor.copy()  # growth counts from here
+        run.strain.forget()
 
         edges = np.unique([count * i // BATCHES for i in range(BATCHES + 1)])
         marks = np.union1d(edges[1:], np.geomspace(1, count, 300).round().astype(int))
-        growth, states = [], []
-        for mark in marks:
+        growth, states = np.empty((len(marks), run.k)), np.empty((len(marks), run.n))
+        for i, mark in enumerate(marks):
             cursor.advance(skipped + int(mark) - cursor.index)
-            growth.append(cursor.log_growth())
-            states.append(cursor.x.copy())
-        running = np.array(growth) / (marks * run.interval)[:, None]
+            growth[i], states[i] = cursor.log_growth(), cursor.state
+        running = growth / (marks * interval)[:, None]
 
         at_edges = np.searchsorted(marks, edges[1:])
-        sums = np.diff(np.array(growth)[at_edges], axis=0, prepend=0.0)
-        batches = sums / (np.diff(edges) * run.interval)[:, None]
-        errors = np.full(run.k, np.inf)
-        if count > 1:
-            errors = batches.std(axis=0, ddof=1) / np.sqrt(len(batches))
-        checks.review(run, (skipped + edges[1:]).tolist(), np.array(states)[at_edges], running[-1])
+        errors = _standard_errors(growth[at_edges], np.diff(edges) * interval)
+        review(Evidence(run, (skipped + edges[1:]).tolist(), states[at_edges], running[-1]))
         order = np.argsort(-running[-1])
         return Spectrum(
             exponents=running[-1, order],
             standard_errors=errors[order],
-            times=marks * run.interval,
+            times=marks * interval,
             running=running[:, order],
-            energy_error=checks.energy_error(run),
+            energy_error=energy_error(run),
             warnings=tuple(run.doubts),
-            settings=run.settings(duration=count * run.interval, burn_in=skipped * run.interval),
+            settings=run.settings(duration=count * interval, burn_in=skipped * interval),
         )
+
+
+def _standard_errors(growth: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """From the growth up to the end of each batch, and the lengths of the batches."""
+    if len(lengths) == 1:
+        return np.full(growth.shape[1], np.inf)
+    batches = np.diff(growth, axis=0, prepend=0.0) / lengths[:, None]
+    return batches.std(axis=0, ddof=1) / np.sqrt(len(batches))

@@ -4,14 +4,16 @@ A boundary j lies between vectors j and j + 1, counted from 1. The last boundary
 """
 
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from ..diagnostics.cancellation import digits_lost
+from ..diagnostics.fixed_points import is_at_rest
+from ..engine.run import Run
 from ..errors import ConvergenceError, InputError
 from ..inputs import whole
-from .checks import digits_lost, is_at_rest
-from .run import Run
 
 
 class Splitting:
@@ -30,9 +32,10 @@ class Splitting:
         self._began_at_rest = run.system.conservative and is_at_rest(run, run.x0, 0)
         if run.system.conservative and middle <= run.k and not self._began_at_rest:
             if middle == run.k:
+                others = f"k={middle - 1} or k={middle + 1}" if middle > 1 else "k=2"
                 raise InputError(
                     f"k={middle} cuts through the center subspace, the two zero exponents of a "
-                    f"Hamiltonian orbit: use {f'k={middle - 1} or ' * (middle > 1)}k={middle + 1}"
+                    f"Hamiltonian orbit: use {others}"
                 )
             self.boundaries.remove(middle)
             self.zero_pair = middle
@@ -58,26 +61,42 @@ class Splitting:
     def multiplicities(self) -> tuple[int, ...]:
         return tuple(np.diff([0, *self.boundaries]).tolist())
 
+    @property
+    def subspaces(self) -> list[slice]:
+        """The columns that belong to each subspace."""
+        return [slice(start, end) for start, end in pairwise([0, *self.boundaries])]
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether there is any subspace but the whole space, which needs no transient."""
+        return self.boundaries != [self._run.n]
+
+    def at_boundaries(self, deltas: np.ndarray) -> np.ndarray:
+        """From Delta for each dimension, in the last axis, those of the filtration."""
+        return deltas[..., [j - 1 for j in self.boundaries]]
+
     def mind_departure(self, x: np.ndarray) -> None:
         """Restore the zero pair if the orbit, now at x, has fallen off its equilibrium."""
         run = self._run
         has_left = np.abs(x - run.x0).max() > 1e-3 * (np.abs(run.x0).max() or 1.0)
         if self._began_at_rest and has_left:
             self.boundaries = [j for j in self.boundaries if j != run.n // 2 or j == run.k]
-            run.doubts.append(
+            run.doubt(
                 "x0 is an equilibrium only to within rounding, and the orbit falls off it. For the "
                 "equilibrium itself, shorten the duration or shift the variables to make it exact"
             )
 
-    def give_up(self, phase: str, stuck: dict[int, float], count: int, tolerance: float) -> None:
+    def give_up(self, phase: str, stuck: dict[int, float], length: float, tolerance: float) -> None:
         """Merge across the boundaries whose Delta is `stuck`, if that is ours to decide."""
         run, k = self._run, self._run.k
         gaps = ", ".join(
             f"{j} and {j + 1} (Delta = {delta:.1e})" for j, delta in list(stuck.items())[:6]
         )
+        if len(stuck) > 6:
+            gaps += " and more"
         problem = (
-            f"the {phase} transient did not converge to {tolerance:g} in {count * run.interval:g} "
-            f"time units, at the gap between exponents {gaps}{' and more' * (len(stuck) > 6)}"
+            f"the {phase} transient did not converge to {tolerance:g} in {length:g} time units, "
+            f"at the gap between exponents {gaps}"
         )
         longer = "raise max_transient" if run.system.length is None else "supply more matrices"
         if lost := digits_lost(run):
@@ -93,7 +112,7 @@ class Splitting:
                 f"k. If they are only close, {longer}"
             )
         self.boundaries = [j for j in self.boundaries if j not in stuck]
-        run.doubts.append(
+        run.doubt(
             f"{problem}. Such neighbours are returned as one subspace, so the multiplicities are "
             f"{self.multiplicities}. If they are equal, as on a regular orbit, pass these "
             f"multiplicities to save the wait; if they are only close, {longer}"

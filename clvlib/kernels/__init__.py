@@ -1,1 +1,1 @@
-"""numba building blocks: vector lanes, Gram-Schmidt, back-substitution and their cache."""
+"""numba building blocks: vector lanes, the two passes over frames, and their cache."""

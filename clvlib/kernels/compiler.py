@@ -23,6 +23,8 @@ from numba.core.registry import cpu_target
 F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}  # no raising, no allocating
 _HELPER: dict[str, Any] = dict(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+# Every file that can shape machine code.
+_SOURCES = "kernels/*.py", "integrators/**/*.py", "systems/*.py", "algorithms/center_correction.py"
 _compiled: dict[str, Any] = {}
 
 
@@ -34,7 +36,7 @@ def inlined(function: F) -> F:
 
 def _environment() -> str:
     package = Path(__file__).parent.parent
-    files = sorted([*package.glob("kernels/*.py"), *package.glob("systems/*.py")])
+    files = sorted(file for pattern in _SOURCES for file in package.glob(pattern))
     sources = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
     return f"{sources} {sys.version} {numba.__version__} {llvmlite.__version__}"
 

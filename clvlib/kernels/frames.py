@@ -16,10 +16,20 @@ from .compiler import inlined
 from .lanes import fma, keep, load, shift, sqrt, store, store_some, zeros
 
 WIDTH = 8  # filled in by `specialise`
+TINY, HUGE = 1e-100, 1e100  # lengths whose squares and products are safely inside the doubles
 
 
 def lane_width(k: int) -> int:
     return 4 if k <= 4 else 8
+
+
+def panel_count(k: int) -> int:
+    return math.ceil(k / lane_width(k))
+
+
+def constants_for(n: int, k: int, unroll: bool) -> dict[str, int]:
+    """N, K and WIDTH for a pass. Unless it is unrolled, sizes are 0 and are read at run time."""
+    return {"N": n if unroll else 0, "K": k if unroll else 0, "WIDTH": lane_width(k)}
 
 
 def aligned_zeros(*shape: int) -> np.ndarray:
@@ -34,7 +44,7 @@ def to_panels(matrices: np.ndarray) -> np.ndarray:
     """(..., n, k) matrices as frames."""
     *stack, n, k = matrices.shape
     width = lane_width(k)
-    frames = aligned_zeros(*stack, -(-k // width), n, width)
+    frames = aligned_zeros(*stack, panel_count(k), n, width)
     for first in range(0, k, width):
         frames[..., first // width, :, : k - first] = matrices[..., first : first + width]
     return frames
@@ -49,7 +59,7 @@ def from_panels(frames: np.ndarray, k: int) -> np.ndarray:
 @inlined
 def row_of_u(factor: Any, k: int, j: int) -> Any:
     """A pointer p with p[l] = U[j, l] for l > j."""
-    return shift(factor, k - 1 + j * (k - 1) - (j * (j + 1) >> 1))
+    return shift(factor, k - 1 + j * (k - 1) - j * (j + 1) // 2)
 
 
 @inlined
@@ -66,9 +76,11 @@ def squares(panel: Any, rows: int) -> Any:
 def project_out(frame: Any, n: int, rows: int, j: int, first: int, end: int) -> Any:
     """Remove the part along vector j from those after it and before `end`, within one panel.
 
+    The panel starts at vector `first`. Of its n rows, vector j is zero after the first `rows`.
     Returns how much of vector j each lane held.
     """
-    vector, panel = shift(frame, (j & -WIDTH) * n + (j & WIDTH - 1)), shift(frame, first * n)
+    lane = j % WIDTH
+    vector, panel = shift(frame, (j - lane) * n + lane), shift(frame, first * n)
     square, dots = 0.0, zeros(WIDTH)
     for i in range(rows):
         square = fma(vector[i * WIDTH], vector[i * WIDTH], square)
@@ -86,15 +98,6 @@ def orthogonalise(frame: Any, n: int, k: int, factor: Any) -> None:
         for j in range(min(k, first + WIDTH) - 1):
             amounts = project_out(frame, n, n, j, first, k)
             store_some(row_of_u(factor, k, j), first, amounts, j + 1 - first, k - first)
-
-
-@inlined
-def correct(frame: Any, k: int, ends: Any) -> None:
-    """In an upper-triangular frame, make vector j orthogonal to those up to `ends[j]`."""
-    for j in range(k - 1):
-        if ends[j] > j + 1:
-            for first in range(j + 1 & -WIDTH, ends[j], WIDTH):
-                project_out(frame, k, j + 1, j, first, ends[j])
 
 
 @inlined
@@ -126,7 +129,8 @@ def back_substitute(factor: Any, frame: Any, k: int) -> None:
 @inlined
 def multiply(matrix: Any, n: int, k: int, frame: Any) -> None:
     """Replace the n-by-k matrix Q by Q C, for an upper-triangular frame C."""
-    for first in range(k - 1 & -WIDTH, -1, -WIDTH):  # a column needs only those to its left
+    last_panel = (k - 1) // WIDTH * WIDTH
+    for first in range(last_panel, -1, -WIDTH):  # a column needs only those to its left
         panel = shift(frame, first * k)
         for i in range(n - 1, -1, -2):  # two rows at a time, so that neither sum waits
             upper, lower = shift(matrix, max(i - 1, 0) * k), shift(matrix, i * k)

@@ -16,8 +16,6 @@ from .tracing import DOUBLE, INT32, Value, address, broadcast, declare
 
 intrinsic: Any = extending.intrinsic  # its type hints mistake the context for an argument
 POINTER = types.CPointer(types.float64)
-# advance(x, frame, n, panels, first step, steps, dt, parameters, work) -> energy
-ADVANCE = types.float64(POINTER, POINTER, *[types.int64] * 4, types.float64, POINTER, POINTER)
 
 
 class Lanes(types.Type):
@@ -70,6 +68,12 @@ for _operation in operator.add, operator.sub, operator.mul, operator.truediv:
 def pointer(context: Any, array: Any) -> Any:
     """The first element of a contiguous array."""
     return POINTER(array), lambda c, b, _, args: c.make_array(array)(c, b, args[0]).data
+
+
+@intrinsic
+def pointer_at(context: Any, where: Any) -> Any:
+    """The doubles at an address that is held as an integer."""
+    return POINTER(types.int64), lambda c, b, _, args: b.inttoptr(args[0], DOUBLE.as_pointer())
 
 
 @intrinsic

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..algorithms.convergence import Convergence
-from ..algorithms.results import CovariantVectors, Spectrum
 from ..errors import InputError
 from ..inputs import require, whole
+from ..results import Convergence, CovariantVectors, Spectrum
 from .style import axes_or_new, color
 
 FLOOR = 1e-16  # anything smaller is rounding or an exact zero, and is drawn here
@@ -56,7 +55,8 @@ def convergence(
     shown = (times <= until) & ((times > 0) | (not loglog))
     times, delta = times[shown], np.maximum(delta[:, shown], FLOOR)
     if subspaces is None:
-        subspaces = range(direction == "backward" and count > 1, count)
+        first = 1 if direction == "backward" and count > 1 else 0
+        subspaces = range(first, count)
     subspaces = [whole("each of subspaces", i, 0, count - 1) for i in subspaces]
     few = len(subspaces) <= 7
     for i in subspaces:

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from mpl_toolkits.mplot3d import Axes3D
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-from ..algorithms.geometry import orthonormal
+from ..geometry.gram_schmidt import orthonormal
 from .style import GREY
 
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..algorithms.results import CovariantVectors
 from ..errors import InputError
 from ..inputs import require, whole
+from ..results import CovariantVectors
 from .style import GREY, axes_or_new, color
 
 

@@ -1,4 +1,4 @@
-"""Equations in, a compiled step of the orbit and its tangent vectors out; and a catalogue."""
+"""What the equations are: their parser and derivatives, functions, and a catalogue."""
 
 from .catalogue import (
     fput_chain,

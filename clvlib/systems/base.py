@@ -1,44 +1,17 @@
-"""What the engine knows of a system: how to advance a state and some tangent vectors."""
+"""What all systems share: names, parameters, defaults, and the way to a stepper."""
 
 import copy
-import ctypes
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
 
 from ..errors import InputError
-from ..inputs import real_array
-from ..kernels.frames import aligned_zeros
+from ..inputs import positive, real_array
+from ..integrators.control.choice import Request, Stepping, choose
+from ..integrators.dynamics import Dynamics
 from .parser import number
-
-_P, _I, _F = ctypes.c_void_p, ctypes.c_int64, ctypes.c_double
-_C_ADVANCE = ctypes.CFUNCTYPE(_F, _P, _P, _I, _I, _I, _I, _F, _P, _P)
-
-
-@dataclass
-class Stepper:
-    """Advances a state and a frame in place, by machine code, by Python, or by either."""
-
-    compiled: Any = None
-    python: Callable[[np.ndarray, np.ndarray, int, int, float], None] | None = None
-    parameters: np.ndarray = field(default_factory=lambda: np.empty(0))
-    work_size: int = 0
-
-    def __post_init__(self) -> None:
-        self.address: int = self.compiled.address if self.compiled else 0
-        self.work = aligned_zeros(self.work_size)
-
-    def __call__(self, x: np.ndarray, frame: np.ndarray, first: int, steps: int, dt: float) -> None:
-        """Take `steps` steps from time `first * dt`. Python lets a user's exception through."""
-        if self.python:
-            with np.errstate(all="ignore"):  # the engine reports overflow, with its time
-                return self.python(x, frame, first, steps, dt)
-        sizes = x.size, len(frame), first, steps, dt
-        arrays = self.parameters.ctypes.data, self.work.ctypes.data
-        _C_ADVANCE(self.address)(x.ctypes.data, frame.ctypes.data, *sizes, *arrays)
 
 
 class System:
@@ -101,7 +74,7 @@ class System:
     def state(self, x0: Any) -> np.ndarray:
         """`x0`, checked, as a new array."""
         if x0 is None:
-            hint = "; system.x0 is a good start" * (self.x0 is not None)
+            hint = "" if self.x0 is None else "; system.x0 is a good start"
             raise InputError(f"x0 must be a state of {self.dim} numbers, not None{hint}")
         state = np.array(real_array("x0", x0), ndmin=1)
         if state.shape != (self.dim,):
@@ -118,8 +91,26 @@ class System:
             )
         return math.inf if self.length is None else self.length - used
 
-    def stepper(self, scheme: str, k: int, x0: np.ndarray) -> Stepper:
-        """The step of `scheme` for the state and k tangent vectors."""
+    def _request(self, scheme: Any, dt: Any, interval: Any) -> Request:
+        """A call's arguments, checked, with this system's defaults filled in."""
+        name = self.schemes[0] if scheme is None else str(scheme).lower()
+        if name not in self.schemes:
+            raise InputError(
+                f"scheme {scheme!r} does not suit this system: use {' or '.join(self.schemes)}"
+            )
+        dt = self.dt if dt is None else positive("dt", dt)
+        if self.discrete and dt != self.dt:
+            raise InputError(f"a {self.kind} has steps of its own: leave dt out")
+        interval = self.interval if interval is None else positive("interval", interval)
+        return Request(name, dt, interval)
+
+    def stepping(self, x0: np.ndarray, k: int, *, scheme: Any, dt: Any, interval: Any) -> Stepping:
+        """The stepper for k vectors on the orbit from x0. A system may bring one of its own."""
+        request = self._request(scheme, dt, interval)
+        return choose(self.dynamics(x0), request, k, x0)
+
+    def dynamics(self, x0: np.ndarray) -> Dynamics:
+        """The equations, in a form that the integrators can step from x0."""
         raise NotImplementedError
 
     def doubt_at(self, t: float, x: np.ndarray) -> str:

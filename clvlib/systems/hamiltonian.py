@@ -1,7 +1,8 @@
 """Hamiltonian systems given by their energy."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ import sympy
 
 from ..errors import InputError
 from ..inputs import real, real_array
-from . import schemes
+from ..integrators.schemes.operands import Equations
+from ..integrators.unrolled import Traced
 from .evaluation import add_product
 from .functions import gradient
 from .symbolic import TIME, SymbolicSystem
@@ -69,30 +71,30 @@ class Hamiltonian(SymbolicSystem):
         self.schemes = ("gauss6", "rk4")
         mixed = any(v.has(*positions, TIME) for v in velocities)
         if not mixed and not any(force.has(*momenta) for force in forces):
-            quadratic = all(_is_linear(velocity, momenta) for velocity in velocities)
-            self.schemes = ("aba864", *["srkn14a"] * quadratic, *self.schemes)
+            if all(_is_linear(velocity, momenta) for velocity in velocities):
+                self.schemes = ("srkn14a", *self.schemes)
+            self.schemes = ("aba864", *self.schemes)
         self._warn_of_jumps()
 
-    def _step(self, scheme: str, constants: list[Any], t: Any, z: list[Any], h: Any) -> list[Any]:
-        if scheme not in schemes.SPLITTINGS:
-            return super()._step(scheme, constants, t, z, h)
+    def _equations(self, constants: list[Any]) -> Equations:
         n = self.dim
 
-        def shear(moving: range) -> schemes.Shear:
-            def move(t: Any, z: list[Any], h: Any) -> list[Any]:
-                at, moved = self._point(constants, t, z), list(z)
-                for i in moving:
-                    moved[i] = add_product(z[i], [h, *at.factors(self.right_sides[i])])
-                    if len(z) > n:
-                        moved[n + i] = self._tangent(i, at, z, z[n + i], h)
-                return moved
+        def shear(moving: range, t: Any, z: list[Any], h: Any) -> list[Any]:
+            at, moved = self._point(constants, t, z), list(z)
+            for i in moving:
+                moved[i] = add_product(z[i], [h, *at.factors(self.right_sides[i])])
+                if len(z) > n:
+                    moved[n + i] = self._tangent(i, at, z, z[n + i], h)
+            return moved
 
-            return move
+        drift, kick = partial(shear, range(n // 2)), partial(shear, range(n // 2, n))
+        return Equations(n, partial(self._field, constants), drift, kick)
 
-        return schemes.splitting(scheme, shear(range(n // 2)), shear(range(n // 2, n)), t, z, h)
-
-    def _energy(self, constants: Iterable[Any], x: Iterable[Any]) -> Any:
-        return self._point(constants, 0.0, x)(self._h) if self.conservative else 0.0
+    def dynamics(self, x0: np.ndarray) -> Traced:
+        traced = super().dynamics(x0)
+        if self.conservative:
+            traced.energy = lambda constants, x: self._point(constants, 0.0, x)(self._h)
+        return traced
 
     def _identity(self) -> Any:
         return self._h
@@ -143,11 +145,12 @@ class Hamiltonian(SymbolicSystem):
         excess = float(self.energy(state)) - energy
         if abs(excess) <= 4e-16 * self.energy_scale(state):  # a turning point, up to rounding
             excess = 0.0
+        at_rest = [0.0] if excess == 0 else []
         if _is_linear(velocity, [momentum]):  # the formula gives the same bits on every machine
             a, b = (self._values(f, state) for f in (_derivative(velocity, momentum), velocity))
             with np.errstate(all="ignore"):
                 q = -(b + np.copysign(np.sqrt(b * b - 2 * a * excess), b))
-                return [q / a + 0.0, 2 * excess / q, *[0.0] * (excess == 0)]
+                return [q / a + 0.0, 2 * excess / q, *at_rest]
         from scipy.optimize import brentq
 
         def miss(p: Any) -> np.ndarray:
@@ -158,4 +161,4 @@ class Hamiltonian(SymbolicSystem):
         signs = np.sign(miss(grid))
         crossings = np.flatnonzero(signs[:-1] * signs[1:] <= 0)[:1]
         roots = [brentq(miss, grid[j], grid[j + 1], xtol=1e-300) for j in crossings]
-        return roots or [0.0] * (excess == 0)
+        return roots or at_rest

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from ..inputs import whole
+from ..integrators.looped import Looped
 from ..kernels.compiler import inlined
 from ..kernels.lanes import fma, load
-from . import looped
-from .base import Stepper, System
+from .base import System
 
 WIDTH = 8  # filled in by `specialise`
 
@@ -42,6 +42,5 @@ class Lorenz96(System):
         super().__init__(tuple(f"x{i}" for i in range(whole("n", n, least=4))), {"F": forcing})
         self.equations = {"dx[i]/dt": "(x[i+1] - x[i-2])*x[i-1] - x[i] + F"}
 
-    def stepper(self, scheme: str, k: int, x0: np.ndarray) -> Stepper:
-        compiled, size = looped.compile_step(scheme, self.dim, k, _field, _jacobian_row)
-        return Stepper(compiled, None, np.array([self.parameter_values()["F"]]), size)
+    def dynamics(self, x0: np.ndarray) -> Looped:
+        return Looped(self.dim, np.array([self.parameter_values()["F"]]), _field, _jacobian_row)

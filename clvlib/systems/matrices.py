@@ -6,9 +6,11 @@ import numpy as np
 
 from ..errors import InputError
 from ..inputs import positive
+from ..integrators.dynamics import Dynamics
+from ..integrators.interpreted import Interpreted
+from ..integrators.looped import Looped
 from ..kernels.compiler import inlined
-from . import looped
-from .base import Stepper, System
+from .base import System
 
 
 @inlined
@@ -51,14 +53,8 @@ class MatrixSequence(System):
     def state(self, x0: Any) -> np.ndarray:
         return np.zeros(self.dim) if x0 is None else super().state(x0)
 
-    def stepper(self, scheme: str, k: int, x0: np.ndarray) -> Stepper:
+    def dynamics(self, x0: np.ndarray) -> Dynamics:
         matrices = self.matrices
         if matrices.dtype == np.float64 and matrices.flags.c_contiguous and matrices.flags.aligned:
-            compiled, size = looped.compile_step(scheme, self.dim, k, _next_matrix)
-            return Stepper(compiled, None, matrices.reshape(-1), size)
-
-        def advance(x: np.ndarray, frame: np.ndarray, first: int, count: int, dt: float) -> None:
-            for matrix in matrices[first : first + count]:
-                frame[:] = matrix @ frame
-
-        return Stepper(python=advance)
+            return Looped(self.dim, matrices.reshape(-1), _next_matrix)
+        return Interpreted(self.dim, lambda t, x: (x, matrices[int(t)]))

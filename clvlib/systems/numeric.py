@@ -13,10 +13,11 @@ from numba.extending import is_jitted
 
 from ..errors import InputError
 from ..inputs import whole
+from ..integrators.interpreted import Interpreted
+from ..integrators.looped import Looped
 from ..kernels.compiler import inlined
 from ..kernels.lanes import POINTER, call_c, shift
-from . import looped, schemes
-from .base import Stepper, System
+from .base import System
 from .differences import choose_steps, differences, wrong_entry
 
 _DOMAIN_ERROR = re.compile("math domain error|expected a (nonnegative|positive|number)")
@@ -110,32 +111,21 @@ class FunctionSystem(System):
                 return _as_c_function(self._f, self._jacobian, self.dim, not self.discrete)
         return None
 
-    def stepper(self, scheme: str, k: int, x0: np.ndarray) -> Stepper:
-        f, jacobian = self._value, self._matrix
-        steps = np.zeros(self.dim)
-
-        def field(t: float, z: list[np.ndarray]) -> list[np.ndarray]:
-            x, frame = z
-            if not np.isfinite(x).all():
-                return z
-            here = f(t, x)
-            matrix = jacobian(t, x) if self._jacobian else differences(f, t, x, here, steps)
-            return [here, matrix @ frame]
-
-        def advance(x: np.ndarray, frame: np.ndarray, first: int, count: int, dt: float) -> None:
-            for i in range(first, first + count):
-                z = [x, frame]
-                z = field(i, z) if self.discrete else schemes.rk4(field, i * dt, z, dt)
-                x[:], frame[:] = z
-
+    def dynamics(self, x0: np.ndarray) -> Interpreted:
         with np.errstate(all="ignore"):
             self._check(x0)
-            if not self._jacobian:
-                steps = choose_steps(f, x0)
+            steps = np.zeros(self.dim) if self._jacobian else choose_steps(self._value, x0)
+
+        def linearise(t: float, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            here = self._value(t, x)
+            if self._jacobian:
+                return here, self._matrix(t, x)
+            return here, differences(self._value, t, x, here, steps)
+
         if not self._c_function:
-            return Stepper(python=advance)
-        compiled, size = looped.compile_step(scheme, self.dim, k, _call_back)
-        return Stepper(compiled, advance, np.append(float(self._c_function.address), steps), size)
+            return Interpreted(self.dim, linearise)
+        parameters = np.append(float(self._c_function.address), steps)
+        return Interpreted(self.dim, linearise, Looped(self.dim, parameters, _call_back))
 
     def doubt_at(self, t: float, x: np.ndarray) -> str:
         with np.errstate(all="ignore"):

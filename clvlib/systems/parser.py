@@ -82,7 +82,8 @@ def _function(name: str, args: list[sympy.Expr]) -> sympy.Expr:
         return _function(name, [_function(name, args[: half + 1]), _function(name, args[half:])])
     count = PARTIALS[name].__code__.co_argcount if name in PARTIALS else 1
     if len(args) != count:
-        raise InputError(f"{name} takes {count} argument{'s' * (count > 1)}, not {len(args)}")
+        wanted = "1 argument" if count == 1 else f"{count} arguments"
+        raise InputError(f"{name} takes {wanted}, not {len(args)}")
     if name in _RECIPROCALS:
         return _power(_function(_RECIPROCALS[name], args), sympy.S.NegativeOne)
     if name in ("sqrt", "pow"):
@@ -116,10 +117,16 @@ class _Reader:
 
     def expect(self, closing: str) -> None:
         found = self.tokens.pop()
-        if found != closing:
-            hint = "; write * to multiply" * bool(re.match(r"[\w(]", found))
-            hint += "; write decimals with a point" * (found == ",")
-            raise InputError(f"unexpected {found!r:.80}{hint}" if found else "a ')' is missing")
+        if found == closing:
+            return
+        if not found:
+            raise InputError("a ')' is missing")
+        message = f"unexpected {found!r:.80}"
+        if re.match(r"[\w(]", found):
+            message += "; write * to multiply"
+        elif found == ",":
+            message += "; write decimals with a point"
+        raise InputError(message)
 
     def sum(self, depth: int) -> sympy.Expr:
         terms = [self.product(depth)]

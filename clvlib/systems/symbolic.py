@@ -9,14 +9,13 @@ import numpy as np
 import sympy
 
 from ..errors import AccuracyWarning, InputError
-from ..kernels.frames import lane_width
-from . import schemes
-from .base import Stepper, System
+from ..integrators.schemes.operands import Equations
+from ..integrators.unrolled import Traced
+from .base import System
 from .evaluation import Point, add_product
 from .functions import JUMPS, gradient
 from .numeric import FunctionSystem
 from .parser import checked_name, parse
-from .unrolled import compile_step
 
 MAX_NAMES = 256  # variables, and parameters
 MAX_TOTAL_LENGTH = 200_000  # characters in all the equations
@@ -80,18 +79,8 @@ class SymbolicSystem(System):
         tangents = [self._tangent(i, at, z) for i in range(len(z) - self.dim)]
         return [at(side) for side in self.right_sides] + tangents
 
-    def _step(self, scheme: str, constants: list[Any], t: Any, z: list[Any], h: Any) -> list[Any]:
-        def field(t: Any, z: list[Any]) -> list[Any]:
-            return self._field(constants, t, z)
-
-        if scheme == "map":
-            return field(t, z)
-        if scheme == "rk4":
-            return schemes.rk4(field, t, z, h)
-        return schemes.gauss6(field, self.dim, t, z, h)
-
-    def _energy(self, constants: Iterable[Any], x: Iterable[Any]) -> Any:
-        return 0.0
+    def _equations(self, constants: list[Any]) -> Equations:
+        return Equations(self.dim, functools.partial(self._field, constants))
 
     def _identity(self) -> Any:
         """Everything about the equations that shapes the compiled step."""
@@ -101,16 +90,10 @@ class SymbolicSystem(System):
     def _fingerprint(self) -> str:
         return sympy.srepr(self._identity(), order="none")
 
-    def stepper(self, scheme: str, k: int, x0: np.ndarray) -> Stepper:
-        compiled = compile_step(
-            lambda *args: self._step(scheme, *args),
-            self._energy,
-            self.dim,
-            len(self._constants),
-            lane_width(k) if k else 0,
-            f"{self.kind} {scheme} {sympy.__version__} {self._fingerprint}",
-        )
-        return Stepper(compiled, parameters=np.array([*self.parameter_values().values()]))
+    def dynamics(self, x0: np.ndarray) -> Traced:
+        parameters = np.array([*self.parameter_values().values()])
+        key = f"{self.kind} {sympy.__version__} {self._fingerprint}"
+        return Traced(self.dim, parameters, key, self._equations)
 
 
 def _checked(equations: Any) -> Mapping[Any, Any]:

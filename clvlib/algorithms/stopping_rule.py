@@ -1,0 +1,60 @@
+"""The paper's stopping rule: a transient is over when two independent estimates agree.
+
+This is the indirect method. Two random starts, the twins, converge to the same subspaces, so the
+distance Delta between them stands in for their distance from the truth.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..engine.cursor import Cursor
+from ..engine.tape import Tape
+from .splitting import Splitting
+from .twins import BackwardTwins, ForwardTwins
+
+
+@dataclass
+class StoppingRule:
+    tolerance: float
+    splitting: Splitting  # says which subspaces are waited for
+
+    def forward(self, cursor: Cursor, limit: int) -> ForwardTwins:
+        """Run the cursor's frame beside a twin until they agree, or for `limit` intervals."""
+        twins = ForwardTwins(cursor, cursor.twin())
+        while twins.elapsed < limit and self.splitting.has_gaps:
+            if twins.advance(limit, until=self._filtrations_agree):
+                break
+        return twins
+
+    def _filtrations_agree(self, deltas: np.ndarray) -> np.ndarray:
+        return self.splitting.at_boundaries(deltas).max(axis=-1) < self.tolerance
+
+    def backward(self, twins: BackwardTwins, future: Tape, limit: int) -> np.ndarray:
+        """Lengthen `future` until twins carried back from its end agree at its start.
+
+        We cannot wait here as we do going forward, because a longer transient must start later.
+        Returns the last Delta of each subspace, which is too large only if `limit` was reached.
+        """
+
+        def delta_after(length: int) -> float:
+            future.record(length - len(future))
+            return twins.descend(future).max()
+
+        first_try = 16 if len(self.splitting.boundaries) > 1 else 0
+        self.lengthen(delta_after, max(len(future), min(first_try, limit)), limit)
+        return twins.delta
+
+    def lengthen(self, delta_after: Callable[[int], float], length: int, limit: int) -> None:
+        """Try longer and longer transients, until one ends in agreement or has length `limit`."""
+        while (delta := delta_after(length)) >= self.tolerance and length < limit:
+            # Aim a tenth beyond where Delta would arrive at its present rate, but at most double.
+            factor = 1.1 * (_binary_digits(self.tolerance) + 1) / _binary_digits(delta)
+            length = min(math.ceil(length * min(2.0, factor)), limit)
+
+
+def _binary_digits(delta: float) -> int:
+    """About -log2(delta), but the same on every platform."""
+    return max(1, -math.frexp(delta)[1])

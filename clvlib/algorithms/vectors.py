@@ -1,0 +1,189 @@
+"""The public call `covariant_vectors`: its arguments, its doubts and its result.
+
+The algorithm itself is in `ginelli`.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..diagnostics.energy import energy_error
+from ..diagnostics.evidence import Evidence
+from ..diagnostics.review import review
+from ..diagnostics.transients import twins_agreed_too_soon, zero_pair_differs
+from ..engine.cursor import Cursor
+from ..engine.memory import budget, require_room
+from ..engine.run import Run
+from ..errors import InputError
+from ..inputs import switch, whole
+from ..results import CovariantVectors, History
+from ..systems.base import System
+from .ginelli import Outcome, Window, four_phases
+from .transients import Options, Transients
+
+
+def covariant_vectors(
+    system: System,
+    x0: Any,
+    duration: float,
+    *,
+    dt: float | None = None,
+    scheme: str | None = None,
+    interval: float | None = None,
+    every: int = 1,
+    k: int | None = None,
+    burn_in: float = 0.0,
+    tolerance: float = 1e-12,
+    forward_transient: float | None = None,
+    backward_transient: float | None = None,
+    max_transient: float | None = None,
+    multiplicities: Sequence[int] | None = None,
+    center_correction: bool = True,
+    at_x0: bool = False,
+    seed: int | None = 0,
+    memory: float | str | None = None,
+    progress: bool | None = None,
+) -> CovariantVectors:
+    """The covariant Lyapunov vectors along a window of an orbit.
+
+    Parameters
+    ----------
+    system : Hamiltonian, Flow, Map or MatrixSequence
+    x0 : array of shape (N,)
+        The state at time 0. The window opens after `burn_in` and the forward transient.
+    duration : float
+        The length of the window. Like every length here, it is rounded up to whole intervals.
+    dt : float, optional
+        The step: by default the system's own, or else 0.01, or less if the motion at `x0` needs
+        it. It is shortened until it divides `interval`.
+    scheme : str, optional
+        One of `system.schemes`, by default the first.
+    interval : float, optional
+        The time between orthonormalisations: by default the system's own, or else ten steps.
+    every : int
+        Keep one point in this many intervals.
+    k : int, optional
+        Compute only the first k vectors.
+    burn_in : float
+        Time to discard first, to reach an attractor.
+    tolerance : float
+        Each transient stops when two independent estimates agree to this Delta.
+    forward_transient, backward_transient : float, optional
+        A fixed length, in place of the automatic stop.
+    max_transient : float, optional
+        Where waiting ends: by default after 4e6 steps, or 1e5 for a map or a plain function.
+    multiplicities : sequence of int, optional
+        The dimensions of the subspaces, by falling exponent. If omitted they are found, and
+        neighbours that have not separated by `max_transient` are merged with a warning.
+    center_correction : bool
+        Orthonormalise inside every subspace of dimension 2 or more, at each backward step.
+    at_x0 : bool
+        Open the window exactly at `x0`, by running the forward transient over the past of the
+        orbit. For Hamiltonians only.
+    seed : int or None
+        For the random frames. None draws a fresh one, which `settings` records.
+    memory : float or str, optional
+        The budget for working storage, in bytes or as text like "2 GB"; by default 512 MiB. It
+        changes the time taken, and not one bit of the result.
+    progress : bool, optional
+        Show a bar: by default on long runs in a terminal or a live notebook.
+
+    Returns
+    -------
+    CovariantVectors
+
+    Raises
+    ------
+    ConvergenceError
+        If the given `multiplicities`, or the gap after vector k, do not converge.
+    OrbitError
+        If the orbit blows up, or its Jacobian is singular.
+    """
+    with Run(
+        system, x0, dt=dt, scheme=scheme, interval=interval, k=k, seed=seed, progress=progress
+    ) as run:
+        clock = run.clock
+        length = clock.count("duration", duration, or_zero=False)
+        skipped = clock.count("burn_in", burn_in)
+        window = Window(length, whole("every", every), budget(memory))
+        options = Options(
+            forward=clock.optional_count("forward_transient", forward_transient),
+            backward=clock.optional_count("backward_transient", backward_transient),
+            corrected=switch("center_correction", center_correction),
+            at_x0=switch("at_x0", at_x0),
+        )
+        if options.at_x0:
+            _require_a_past(system, skipped)
+        points = length // window.every + 1
+        require_room(points * (run.n + 1) * (run.k + 1), "raise `every` or lower `k`")
+        spare = clock.room(skipped + length + (options.forward or 0) + (options.backward or 0))
+        options.forward_room = spare / 2 if options.backward is None else spare
+        transients = Transients(run, options, multiplicities, tolerance, max_transient)
+
+        cursor = Cursor(run)
+        run.progress.phase("burn-in", skipped)
+        cursor.burn_in(skipped)
+        outcome = four_phases(cursor, window, transients)
+        return _result(outcome, window, transients, skipped)
+
+
+def _require_a_past(system: System, skipped: int) -> None:
+    if not system.reversible:
+        raise InputError(
+            f"at_x0 needs the past of the orbit, which is not available for a {system.kind}: "
+            "leave it out, and the window opens after the forward transient"
+        )
+    if skipped:
+        raise InputError("at_x0 opens the window at x0, so it cannot go with burn_in")
+
+
+def _result(
+    outcome: Outcome, window: Window, transients: Transients, skipped: int
+) -> CovariantVectors:
+    run, splitting, options = transients.run, transients.splitting, transients.options
+    kept, interval = outcome.kept, run.clock.interval
+    indices = range(kept.origin, kept.origin + window.length + 1, window.every)
+    times = np.arange(indices.start, indices.stop, indices.step, dtype=float)
+    times *= interval
+    forward = outcome.forward_delta
+    forward = History(forward.times, splitting.at_boundaries(forward.delta))
+    backward = outcome.backward_delta
+    exponents = outcome.log_growth / (window.length * interval)
+
+    if j := splitting.zero_pair:
+        run.doubt(zero_pair_differs(exponents[j - 1 : j + 1], window.length, run.clock))
+    lengths = (forward, options.forward), (backward, options.backward)
+    stopped = [history for history, length in lengths if length is None]
+    tolerance = transients.tolerance
+    run.doubt(twins_agreed_too_soon(kept.frames, splitting.boundaries, stopped, tolerance))
+    for columns in splitting.subspaces:
+        exponents[columns] = np.sort(exponents[columns])[::-1]
+    review(Evidence(run, indices, kept.states, exponents))
+
+    return CovariantVectors(
+        times=times,
+        states=kept.states,
+        vectors=kept.frames,
+        exponents=exponents,
+        multiplicities=splitting.multiplicities,
+        forward_transient=float(forward.times[-1]),
+        backward_transient=float(backward.times[-1]),
+        growth_rates=outcome.growth_rates,
+        forward_delta=forward,
+        backward_delta=backward,
+        energy_error=energy_error(run),
+        warnings=tuple(run.doubts),
+        settings=run.settings(
+            duration=window.length * interval,
+            every=window.every,
+            burn_in=skipped * interval,
+            tolerance=tolerance,
+            forward_transient=None if options.forward is None else options.forward * interval,
+            backward_transient=None if options.backward is None else options.backward * interval,
+            max_transient=transients.limit * interval,
+            multiplicities=list(splitting.multiplicities) if splitting.given else None,
+            center_correction=options.corrected,
+            at_x0=options.at_x0,
+        ),
+    )

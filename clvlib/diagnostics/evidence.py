@@ -1,0 +1,26 @@
+"""What the diagnostics are shown of a finished run."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..engine.run import Run
+
+
+def spread_over(count: int, wanted: int = 8) -> np.ndarray:
+    """Up to `wanted` evenly spaced positions in a sequence of this length."""
+    return np.unique(np.linspace(0, count - 1, wanted).astype(int))
+
+
+@dataclass
+class Evidence:
+    run: Run
+    indices: Sequence[int]  # some points of the orbit, in intervals since x0
+    states: np.ndarray  # at those points
+    exponents: np.ndarray | None = None
+
+    def points(self, wanted: int = 8) -> list[tuple[int, np.ndarray]]:
+        """A few of the states, each with the number of steps that lead to it."""
+        chosen = spread_over(len(self.states), wanted)
+        return [(self.indices[i] * self.run.clock.steps, self.states[i]) for i in chosen]

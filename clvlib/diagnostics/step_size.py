@@ -1,0 +1,26 @@
+"""Whether a fixed step resolves the motion."""
+
+from ..integrators.control.fixed import FixedSteps
+from ..integrators.control.probe import Probe
+from .evidence import Evidence
+
+
+def step_is_too_long(evidence: Evidence) -> str:
+    """Try finer steps at ordinary points, and over the interval that strained the frame most."""
+    run = evidence.run
+    if run.system.discrete or not isinstance(run.stepper, FixedSteps):
+        return ""
+    dt, steps, strain = run.clock.dt, run.clock.steps, run.strain
+    probe = Probe(run.stepper.with_a_vector())
+    excesses = [(probe.step_error(x, step, dt) / 1e-2, step) for step, x in evidence.points()]
+    if strain.distortion[0]:
+        step = int(strain.wildest_index[0]) * steps
+        error = probe.tangent_error(strain.wildest_state, step, min(steps, 1000), dt)
+        excesses.append((error / 0.1, step))
+    excess, step = max(excesses)
+    if excess <= 1:
+        return ""
+    return (
+        f"dt = {dt:g} does not resolve the motion near t = {step * dt:.6g}, where finer steps give "
+        "another answer. Reduce dt, or look for a singularity there"
+    )

@@ -1,0 +1,55 @@
+"""Transients that may have ended too soon, and subspaces that may be wrongly joined."""
+
+import math
+
+import numpy as np
+
+from ..engine.clock import Clock
+from ..results import History
+from .evidence import spread_over
+
+
+def fixed_transient_is_short(phase: str, delta: float, tolerance: float) -> str:
+    if delta <= math.sqrt(tolerance):
+        return ""
+    return (
+        f"the fixed {phase}_transient ends with Delta = {delta:.1e}, so the vectors are no more "
+        "accurate than that: lengthen or omit it, or give multiplicities if some exponents are "
+        "equal"
+    )
+
+
+def zero_pair_differs(pair: np.ndarray, count: int, clock: Clock) -> str:
+    """Shear alone separates the pair like a power of time; anything faster is not a center."""
+    if abs(pair[0] - pair[1]) * count * clock.interval <= 10 + 4 * np.log(count * clock.steps):
+        return ""
+    return (
+        f"the middle exponents {pair} were taken for the zero pair and share a subspace, but they "
+        "differ, as they can on an unbounded orbit: give multiplicities to separate them"
+    )
+
+
+def twins_agreed_too_soon(
+    vectors: np.ndarray, boundaries: list[int], histories: list[History], tolerance: float
+) -> str:
+    """Doubt the transients if the vectors nearly coincide, and there is a likely cause.
+
+    Unequal units make Delta drop at once, and shear makes it fall like a power of time. Either
+    way the twins agree before they are right. Small angles alone are common in sound runs.
+    """
+    sample = vectors[spread_over(len(vectors))]
+    components = np.abs(sample).max(axis=(0, 2))
+    early = (h.delta[np.searchsorted(h.times, h.times[-1] / 4)].max() for h in histories)
+    is_suspect = components.min() < 1e-3 or any(delta < tolerance**0.75 for delta in early)
+    if not (histories and is_suspect):
+        return ""
+    triangles: np.ndarray = np.linalg.qr(sample)[1]
+    widest = np.abs(triangles.diagonal(0, 1, 2)).max(axis=0)
+    narrow = [j for j in boundaries[:-1] if widest[j] < 1e-3]
+    if not narrow:
+        return ""
+    return (
+        f"vector {narrow[0] + 1} stays within {widest[narrow[0]]:.0e} radians of those before it, "
+        "so the transients may have stopped too soon. Rescale variables whose units are very "
+        "unequal, or give multiplicities if exponents are equal, or fix both transients"
+    )

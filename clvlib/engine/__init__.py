@@ -1,0 +1,1 @@
+"""The machinery under the algorithms: cursors, tapes, checkpoints, memory and progress."""

@@ -1,0 +1,36 @@
+"""Times as the engine counts them: in whole intervals between orthonormalisations."""
+
+from typing import Any
+
+from ..errors import InputError
+from ..inputs import positive
+from ..integrators.control.choice import Stepping, covering
+from ..systems.base import System
+
+
+class Clock:
+    def __init__(self, system: System, stepping: Stepping) -> None:
+        self.interval = stepping.interval
+        self.dt, self.steps, _ = stepping.stepper.timing
+        self._system, self._is_shortened = system, stepping.is_shortened
+
+    def count(self, name: str, time: Any, or_zero: bool = True) -> int:
+        """The number of intervals that cover the argument `name`, whose value is `time`."""
+        count = covering(name, positive(name, time, or_zero), self.interval)
+        if self._is_shortened and count * self.steps > 1e11:
+            raise InputError(
+                f"the motion at x0 needs a step of {self.dt:g}, so {name} = {time:g} would take "
+                f"{count * self.steps:.0e} of them: the system may be stiff. Give dt to insist"
+            )
+        return count if or_zero else max(count, 1)
+
+    def optional_count(self, name: str, time: Any) -> int | None:
+        return None if time is None else self.count(name, time)
+
+    def room(self, used: int) -> float:
+        """How many intervals the system can supply after the first `used`. It may refuse those."""
+        return self._system.steps_after(used * self.steps) / self.steps
+
+    def patience(self) -> int:
+        """The default `max_transient`."""
+        return max(100, (self._system.length or self._system.patience) // self.steps)

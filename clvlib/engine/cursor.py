@@ -1,0 +1,103 @@
+"""The forward pass: a state and an orthonormal frame that move along the orbit together."""
+
+import copy
+from typing import Self
+
+import numpy as np
+
+from ..integrators.stepper import Stepper
+from ..kernels import forward_pass
+from ..kernels.forward_pass import Output, Place, Scratch, Step
+from ..kernels.frames import aligned_zeros, from_panels, to_panels
+from ..kernels.records import NO_ROWS, NO_SAMPLES, NO_STRETCH, Growth, Samples, Stretch
+from .failures import FrameError, explain
+from .run import Run
+
+
+class Cursor:
+    """A point of the orbit, `index` intervals after x0, with a frame of tangent vectors."""
+
+    def __init__(self, run: Run, stepper: Stepper | None = None) -> None:
+        self.run, self.stepper = run, stepper or run.stepper
+        self._forward = forward_pass.compiled(run.n, run.k, run.unroll)
+        padded = run.k + 8  # whole registers are stored
+        self._scratch = Scratch(*(aligned_zeros(size) for size in (padded, padded, padded**2)))
+        self.place(0, self.stepper.start(run.x0), run.random.frame())
+
+    def place(self, index: int, x: np.ndarray, matrix: np.ndarray) -> None:
+        """Start afresh from a given frame, and an x from `Stepper.start` or from a cursor."""
+        self.index, self.x, self.frame = index, x.copy(), to_panels(matrix)
+        self._growth = Growth.none(self.run.k)
+
+    def copy(self, matrix: np.ndarray | None = None) -> Self:
+        """Another cursor at this point, with the same frame or a given one."""
+        other = copy.copy(self)
+        other.place(self.index, self.x, self.matrix() if matrix is None else matrix)
+        return other
+
+    def twin(self) -> Self:
+        """Another cursor at this point, with a random frame of its own."""
+        return self.copy(self.run.random.frame())
+
+    @property
+    def state(self) -> np.ndarray:
+        return self.x[: self.run.n].copy()
+
+    def matrix(self) -> np.ndarray:
+        """The frame Q, of shape (n, k)."""
+        return from_panels(self.frame, self.run.k)
+
+    def log_growth(self) -> np.ndarray:
+        """The summed logarithms of the diagonals of R since the cursor was placed."""
+        return np.log(self._growth.product) + self._growth.logarithm
+
+    def samples(self, count: int, every: int, with_frames: bool = True) -> Samples:
+        """Room for `count` points, `every` intervals apart. The first is this one."""
+        n, k = self.run.n, self.run.k if with_frames else 0
+        samples = Samples(self.index, every, np.empty((count, n)), np.empty((count, n, k)))
+        samples.states[0], samples.frames[0] = self.state, self.matrix()[:, :k]
+        return samples
+
+    def advance(
+        self,
+        count: int,
+        samples: Samples = NO_SAMPLES,
+        *,
+        factors: np.ndarray = NO_ROWS,
+        guide: Stretch = NO_STRETCH,
+        counted: bool = True,
+    ) -> None:
+        """Go on by `count` intervals, filling `samples` and noting each R in `factors`.
+
+        A `guide` dictates the state at the start of each interval.
+        """
+        run = self.run
+        run.clock.room(self.index + count)
+        output = Output(Stretch(self.index, factors), samples, run.strain)
+        for start, stop in run.progress.slices(self.index, self.index + count):
+            while self.index < stop:
+                self._advance_toward(stop, guide, output)
+            if counted:
+                run.progress.update(stop - start)
+
+    def _advance_toward(self, stop: int, guide: Stretch, output: Output) -> None:
+        """All the way if the stepper is compiled, and otherwise by one interval."""
+        stepper, place = self.stepper, Place(self.x, self.frame, self._growth)
+        step = Step(stepper.address(self.x), stepper.context.ctypes.data)
+        if not step.function:
+            self.run.strain.latest_state[:] = self.state
+            stepper.advance(self.x, self.frame, self.index)
+            stop = self.index + 1
+        self.index = self._forward(step, place, self.index, stop, guide, output, self._scratch)
+        if self.index < stop:
+            raise explain(self.run, stepper, self.index, self._scratch)
+
+    def burn_in(self, count: int) -> None:
+        """Advance, forgiving the odd singular point: a start such as x = 0.5 is often one."""
+        stop = self.index + count
+        for _ in range(3):
+            try:
+                return self.advance(stop - self.index)
+            except FrameError:
+                self.place(self.index + 1, self.x, self.run.random.frame())
+        self.advance(stop - self.index)

@@ -1,0 +1,56 @@
+"""Long loops in short slices, so that a bar can move and Ctrl-C is heard."""
+
+import sys
+import time
+from collections.abc import Iterator
+from typing import Any
+
+
+def _someone_is_watching() -> bool:
+    """True in a terminal or a live notebook; papermill and nbval do not allow input."""
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    if kernel := getattr(shell, "kernel", None):
+        return bool(getattr(kernel, "_allow_stdin", False))
+    return sys.stderr is not None and sys.stderr.isatty()
+
+
+class Progress:
+    """One bar, which starts again for each phase."""
+
+    def __init__(self, show: bool | None) -> None:
+        self._delay = 2.0 if show is None else 0.0
+        self._show = _someone_is_watching() if show is None else show
+        self._bar: Any = None
+        self._slice = 1
+
+    def phase(self, name: str, total: int | None = None) -> None:
+        self.close()
+        if self._show:
+            from tqdm import tqdm
+
+            self._bar = tqdm(
+                desc=name,
+                total=total,
+                unit=" intervals",
+                unit_scale=True,
+                leave=False,
+                delay=self._delay,
+            )
+
+    def update(self, count: int) -> None:
+        if self._bar is not None:
+            self._bar.update(count)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+            self._bar = None
+
+    def slices(self, start: int, stop: int) -> Iterator[tuple[int, int]]:
+        """Ranges that cover start to stop, and grow until each takes 25 to 100 ms."""
+        while start < stop:
+            end, began = min(stop, start + self._slice), time.perf_counter()
+            yield start, end
+            if end - start == self._slice and time.perf_counter() - began < 0.025:
+                self._slice *= 4
+            start = end

@@ -1,0 +1,96 @@
+"""One computation: the parts that all of its phases share."""
+
+import warnings
+from typing import Any, Self
+
+from ..errors import AccuracyWarning, InputError
+from ..inputs import whole
+from ..kernels.records import Strain
+from ..systems.base import System
+from ..version import __version__
+from .clock import Clock
+from .progress import Progress
+from .randomness import RandomVectors
+
+
+class Run:
+    """Made from the arguments of a public call. Leaving it as a context issues its warnings.
+
+    Attributes
+    ----------
+    system, x0, n, k
+        What is computed: k vectors of n components, on the orbit from x0.
+    stepper, clock
+        How an interval is crossed, and how long it is.
+    random
+        The source of starting vectors.
+    progress
+        The bar.
+    strain, doubts
+        What the forward pass has noted, and the warnings that the result will carry.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        x0: Any,
+        *,
+        k: Any = None,
+        seed: Any = 0,
+        progress: bool | None = False,
+        orbit_only: bool = False,
+        **steps: Any,
+    ) -> None:
+        if not isinstance(system, System):
+            raise InputError(
+                f"system must be a Hamiltonian, Flow, Map or MatrixSequence, not {system!r:.80}"
+            )
+        self.system, self.x0, self.n = system, system.state(x0), system.dim
+        self.k = self.n if k is None else whole("k", k, 1, self.n)
+        if orbit_only:
+            self.k = 0
+        self.random = RandomVectors(seed, self.n, self.k)
+        stepping = system.stepping(self.x0, self.k, **steps)
+        self.stepper, self.scheme = stepping.stepper, stepping.scheme
+        self.clock = Clock(system, stepping)
+        self.progress = Progress(progress)
+        self.strain = Strain.none(self.n, self.k)
+        self.doubts: list[str] = []
+
+    @property
+    def unroll(self) -> bool:
+        """Whether the two passes are worth compiling for these sizes."""
+        is_compiled = self.stepper.address(self.stepper.start(self.x0)) != 0
+        return is_compiled and self.k > 0 and self.n <= self.system.unroll_up_to
+
+    def doubt(self, warning: str) -> None:
+        """Keep a warning for the result, unless it is empty."""
+        if warning and warning not in self.doubts:
+            self.doubts.append(warning)
+
+    def settings(self, **more: Any) -> dict[str, Any]:
+        """The record, for a result, of what produced it."""
+        system = self.system
+        return {
+            "system": system.kind,
+            "equations": dict(system.equations),
+            "variables": list(system.names),
+            "parameters": system.parameter_values(),
+            "x0": self.x0.tolist(),
+            "scheme": self.scheme,
+            "dt": self.clock.dt,
+            "interval": self.clock.interval,
+            "k": self.k,
+            "seed": self.random.seed,
+            **more,
+            "clvlib": __version__,
+        }
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: Any, *details: Any) -> None:
+        self.progress.close()
+        if not failure:
+            for doubt in self.doubts:
+                warnings.warn(doubt, AccuracyWarning, stacklevel=3)

@@ -1,0 +1,1 @@
+"""Bases of subspaces, and the angles and distances between them."""

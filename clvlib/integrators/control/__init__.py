@@ -1,0 +1,1 @@
+"""Step control: how an interval is divided into steps."""

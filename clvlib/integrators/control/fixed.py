@@ -1,0 +1,34 @@
+"""No control: every interval is the same number of equal steps."""
+
+import numpy as np
+
+from ...kernels.frames import aligned_zeros, panel_count
+from ..dynamics import Dynamics
+from ..stepper import Stepper, Timing
+
+
+class FixedSteps(Stepper):
+    def __init__(self, dynamics: Dynamics, scheme: str, k: int, timing: Timing) -> None:
+        super().__init__(dynamics.n, k, timing)
+        self._dynamics, self._code = dynamics, dynamics.equal_steps(scheme, k)
+        self._scheme = scheme
+        self._work = aligned_zeros(self._code.work_size)
+        self.context["n"], self.context["panels"] = dynamics.n, panel_count(k)
+        self.context["parameters"] = dynamics.parameters.ctypes.data
+        self.context["work"] = self._work.ctypes.data
+
+    def with_a_vector(self) -> "FixedSteps":
+        """This stepper, or if it moves the state alone, one that moves a vector too."""
+        return self if self.k else FixedSteps(self._dynamics, self._scheme, 1, self.timing)
+
+    def address(self, x: np.ndarray) -> int:
+        return self._code.address
+
+    def advance(self, x: np.ndarray, frame: np.ndarray, index: int) -> None:
+        if self._code.python is None:
+            self._call(self._code.address, x, frame, index)
+            return
+        # Python comes first where there is both, since it lets a user's exception through.
+        dt, steps, origin = self.timing
+        with np.errstate(all="ignore"):  # the engine reports overflow, with its time
+            self._code.python(x, frame, origin + index * steps, steps, dt)

@@ -1,0 +1,81 @@
+"""The backward loop of Ginelli's algorithm: multiply the coefficients C by inv(R)."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import types
+
+from .compiler import specialise
+from .frames import HUGE, TINY, back_substitute, constants_for, multiply, normalise
+from .lanes import pointer, shift
+from .records import GROWTH, SAMPLES, STRETCH, Growth, Samples, Stretch, doubles, record_type
+
+# Filled in by `specialise`.
+N, K, WIDTH = 0, 0, 8
+correct: Any = None  # what is done to each C after a step: correct(frame, k, ends)
+
+
+class Coefficients(NamedTuple):
+    frames: np.ndarray  # a stack of upper-triangular matrices C
+    ends: np.ndarray  # for `correct`
+    growth: Growth  # since the last kept point
+    lengths: np.ndarray  # scratch
+
+
+class Output(NamedTuple):
+    """At each kept point, Q becomes Q C for the first C, and its growth rates are noted."""
+
+    samples: Samples
+    rates: np.ndarray
+    interval: float
+
+
+def backward(c: Coefficients, start: int, stop: int, factors: Stretch, output: Output) -> None:
+    """Carry the coefficients from point `stop` back to point `start`."""
+    samples, rates, interval = output
+    n, k, count = N or samples.frames.shape[1], K or c.ends.size, len(c.frames)
+    size = (k + WIDTH - 1) // WIDTH * WIDTH * k  # of one frame
+    frames, lengths = pointer(c.frames), pointer(c.lengths)
+    product, logarithm = pointer(c.growth.product), pointer(c.growth.logarithm)
+    slot, remaining = divmod(stop - 1 - samples.origin, samples.every)
+    for i in range(stop - 1, start - 1, -1):
+        factor = shift(pointer(factors.rows), (i - factors.base) * factors.rows.shape[1])
+        # One job at a time for all the frames, so that the processor can overlap them.
+        for seed in range(count):
+            back_substitute(factor, shift(frames, seed * size), k)
+        for seed in range(count):
+            correct(shift(frames, seed * size), k, c.ends)
+        for seed in range(count):
+            normalise(shift(frames, seed * size), k, k, lengths)
+        if not samples.frames.size:
+            continue
+        for j in range(k):
+            product[j] *= lengths[j]
+            if remaining == 0 or not TINY < product[j] < HUGE:
+                logarithm[j] -= math.log(product[j])
+                product[j] = 1.0
+        if remaining == 0:
+            multiply(shift(pointer(samples.frames), slot * n * k), n, k, frames)
+            for j in range(k):
+                if slot < rates.shape[0]:
+                    pointer(rates)[slot * k + j] = logarithm[j] / (samples.every * interval)
+                logarithm[j] = 0.0
+            slot, remaining = slot - 1, samples.every
+        remaining -= 1
+
+
+_SIGNATURE = types.void(
+    record_type(Coefficients, doubles(4), types.int64[::1], GROWTH, doubles(1)),
+    types.int64,
+    types.int64,
+    STRETCH,
+    record_type(Output, SAMPLES, doubles(2), types.float64),
+)
+
+
+def compiled(n: int, k: int, unroll: bool, correct: Any) -> Any:
+    """`backward` as machine code, for any sizes or unrolled for these."""
+    sizes = constants_for(n, k, unroll)
+    key = sizes, correct.__qualname__
+    return specialise(backward, _SIGNATURE, key, c=False, correct=correct, **sizes)

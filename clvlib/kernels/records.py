@@ -1,0 +1,74 @@
+"""The groups of arrays that the two passes read and write. An empty array switches a part off."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import types
+
+NO_ROWS: np.ndarray = np.empty((0, 0))
+NO_FRAMES: np.ndarray = np.empty((0, 0, 0))
+
+
+class Growth(NamedTuple):
+    """How much each vector has grown, in two parts, so that a logarithm is seldom needed."""
+
+    product: np.ndarray
+    logarithm: np.ndarray
+
+    @classmethod
+    def none(cls, k: int) -> "Growth":
+        return cls(np.ones(k), np.zeros(k))
+
+
+class Stretch(NamedTuple):
+    """One row for each interval of a stretch of orbit: interval i has `rows[i - base]`."""
+
+    base: int
+    rows: np.ndarray
+
+
+class Samples(NamedTuple):
+    """Room for states and frames: point i of the orbit is kept in slot (i - origin) / every."""
+
+    origin: int
+    every: int
+    states: np.ndarray
+    frames: np.ndarray
+
+
+class Strain(NamedTuple):
+    """The worst that the frames have been through. The diagnostics read it."""
+
+    cancellation: np.ndarray  # of each vector in Gram-Schmidt, squared
+    distortion: np.ndarray  # one number: the greatest stretch or squeeze in an interval, squared
+    wildest_index: np.ndarray  # one number: that interval
+    wildest_state: np.ndarray  # at its start
+    latest_state: np.ndarray  # at the start of the latest interval
+
+    @classmethod
+    def none(cls, n: int, k: int) -> "Strain":
+        return cls(np.ones(k), np.zeros(1), np.zeros(1), np.zeros(n), np.zeros(n))
+
+    def forget(self) -> None:
+        self.cancellation[:] = 1
+        self.distortion[:] = 0
+
+
+NO_STRETCH = Stretch(0, NO_ROWS)
+NO_SAMPLES = Samples(0, 1, NO_ROWS, NO_FRAMES)
+
+
+def doubles(rank: int) -> Any:
+    """numba's type for a contiguous array."""
+    return types.Array(types.float64, rank, "C")
+
+
+def record_type(kind: type, *fields: Any) -> Any:
+    """numba's type for a named tuple."""
+    return types.BaseTuple.from_types(fields, kind)
+
+
+GROWTH = record_type(Growth, doubles(1), doubles(1))
+STRETCH = record_type(Stretch, types.int64, doubles(2))
+SAMPLES = record_type(Samples, types.int64, types.int64, doubles(2), doubles(3))
+STRAIN = record_type(Strain, *[doubles(1) for _ in Strain._fields])

@@ -1,0 +1,19 @@
+"""What the computations return, and their files."""
+
+from .convergence import Convergence
+from .history import History
+from .kaplan_yorke import kaplan_yorke_dimension
+from .loading import load
+from .orbit import Orbit
+from .spectrum import Spectrum
+from .vectors import CovariantVectors
+
+__all__ = [
+    "Convergence",
+    "CovariantVectors",
+    "History",
+    "Orbit",
+    "Spectrum",
+    "kaplan_yorke_dimension",
+    "load",
+]

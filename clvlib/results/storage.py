@@ -1,0 +1,121 @@
+"""Results as labelled datasets and NetCDF files."""
+
+import json
+import os
+import uuid
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..errors import InputError
+from .history import History
+
+if TYPE_CHECKING:
+    import xarray
+
+FORMAT_VERSION = 1
+_AXES = {
+    "states": ("time", "variable"),
+    "vectors": ("time", "variable", "vector"),
+    "exponents": ("vector",),
+    "standard_errors": ("vector",),
+    "running": ("time", "vector"),
+    "growth_rates": ("step", "vector"),
+    "multiplicities": ("subspace",),
+    "forward_transient": (),
+    "backward_transient": (),
+    "energy_error": (),
+    "forward_delta": ("forward_time", "subspace"),
+    "backward_delta": ("backward_time", "subspace"),
+}
+
+
+def to_dataset(result: Any) -> "xarray.Dataset":
+    import xarray
+
+    fields = vars(result)
+    coordinates = {
+        "time": fields["times"],
+        "variable": result.settings["variables"],
+        "vector": np.arange(len(result.exponents)),
+    }
+    arrays = {}
+    for name, axes in _AXES.items():
+        value = fields.get(name)
+        if isinstance(value, History):
+            coordinates[axes[0]], value = value.times, value.delta
+        if value is not None:
+            arrays[name] = axes, np.asarray(value)
+    if "growth_rates" in arrays:
+        coordinates["step"] = fields["times"][:-1]  # where each step starts
+    attributes = {
+        "clvlib_format": FORMAT_VERSION,
+        "result": type(result).__name__,
+        # JSON, because an attribute cannot be a bool, None or a dict.
+        "equations": json.dumps(result.settings["equations"]),
+        "settings": json.dumps(result.settings),
+        "warnings": json.dumps(result.warnings),
+    }
+    return xarray.Dataset(arrays, coordinates, attributes)
+
+
+def _from_dataset(dataset: "xarray.Dataset", kinds: Mapping[str, type]) -> Any:
+    fields: dict[str, Any] = {"energy_error": None, "times": dataset["time"].to_numpy()}
+    for name, axes in _AXES.items():
+        if name in dataset:
+            value = dataset[name].transpose(*axes).to_numpy()
+            fields[name] = value if axes else float(value)
+            if name.endswith("_delta"):
+                fields[name] = History(dataset[axes[0]].to_numpy(), value)
+    if "multiplicities" in fields:
+        fields["multiplicities"] = tuple(fields["multiplicities"].tolist())
+    return kinds[dataset.attrs["result"]](
+        settings=json.loads(dataset.attrs["settings"]),
+        warnings=tuple(json.loads(dataset.attrs["warnings"])),
+        **fields,
+    )
+
+
+def save(result: Any, path: str | os.PathLike[str]) -> None:
+    target, dataset = Path(path).expanduser().resolve(), to_dataset(result)
+    draft = target.parent / f".{uuid.uuid4().hex}.part"
+    checksums = {
+        name: {"fletcher32": True}
+        for name, array in dataset.variables.items()
+        if array.ndim and array.size and array.dtype.kind in "fi"
+    }
+    try:
+        with draft.open("x+b") as file:
+            dataset.to_netcdf(file, engine="h5netcdf", encoding=checksums)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
+    finally:
+        if draft.exists():
+            draft.unlink()
+
+
+def read(path: str | os.PathLike[str], kinds: Mapping[str, type]) -> Any:
+    """The result in a file, as the class that `kinds` gives for its name."""
+    import xarray
+
+    try:
+        file = Path(path).expanduser().open("rb")
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+    try:
+        with file, xarray.open_dataset(file, engine="h5netcdf") as dataset:
+            version = dataset.attrs.get("clvlib_format")
+            if version == FORMAT_VERSION:
+                return _from_dataset(dataset, kinds)
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
+        raise InputError(f"{path} is truncated, damaged or not a clvlib result: {error}") from error
+    if version is None:
+        raise InputError(f"{path} is a NetCDF file, but not a clvlib result")
+    raise InputError(
+        f"{path} has format {version}, and this clvlib reads {FORMAT_VERSION}: upgrade"
+    )

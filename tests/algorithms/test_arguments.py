@@ -1,0 +1,44 @@
+"""A bad argument is named."""
+
+import numpy as np
+import pytest
+
+from clvlib import InputError, systems
+from clvlib import covariant_vectors as vectors
+
+HH = systems.henon_heiles()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"x0": [0, 0.1, 0]}, "needs 4 numbers"),
+        ({"x0": [0, np.nan, 0, 0]}, "finite"),
+        ({"x0": [0, 1j, 0, 0]}, "real"),
+        ({"x0": None}, "system.x0"),
+        ({"system": "henon"}, "system must be"),
+        ({"duration": 0}, "duration"),
+        ({"duration": np.inf}, "duration"),
+        ({"duration": 1e300}, "duration"),
+        ({"duration": 1e12}, "`every`.*`k`"),
+        ({"dt": -1}, "dt"),
+        ({"interval": 0}, "interval"),
+        ({"every": 1.5}, "every"),
+        ({"k": 5}, "k must"),
+        ({"burn_in": -1}, "burn_in"),
+        ({"tolerance": 0}, "tolerance"),
+        ({"tolerance": 2}, "tolerance"),
+        ({"multiplicities": [1, 1]}, "add up"),
+        ({"multiplicities": 4}, "list"),
+        ({"center_correction": "false"}, "True or False"),
+        ({"at_x0": True, "burn_in": 5}, "burn_in"),
+        ({"scheme": "euler"}, "aba864"),
+        ({"memory": "lots"}, "memory"),
+        ({"seed": -1}, "seed"),
+        ({"system": systems.henon_map(), "x0": [0, 0], "dt": 0.1}, "leave dt out"),
+        ({"system": systems.henon_map(), "x0": [0, 0], "interval": 1.5}, "multiple"),
+    ],
+)
+def test_bad_arguments(options, message):
+    with pytest.raises(InputError, match=message):
+        vectors(**({"system": HH, "x0": HH.x0, "duration": 10} | options))

@@ -1,0 +1,88 @@
+"""A doubtful result carries a warning, and a sound one carries none."""
+
+import numpy as np
+import pytest
+
+import clvlib
+from clvlib import AccuracyWarning, InputError, systems
+from clvlib import covariant_vectors as vectors
+from clvlib import lyapunov_spectrum as spectrum
+
+HH = systems.henon_heiles()
+REGULAR = HH.on_shell(energy=0.02, x=0, y=0.1, py=0)
+
+
+def test_rounding_onto_an_unstable_fixed_point():
+    with pytest.warns(AccuracyWarning, match="fixed point"):
+        spectrum(clvlib.Map({"x": "mod(2*x, 1)"}), 0.3, 1000)
+
+
+def test_steps_that_are_too_long():
+    with pytest.warns(AccuracyWarning, match="Reduce dt"):
+        spectrum(clvlib.Flow({"x": "-250*x"}), 0, 1, dt=0.01)
+    with pytest.warns(AccuracyWarning, match="Reduce dt"):
+        clvlib.orbit(clvlib.Flow({"x": "-250*x"}), 1, 1, dt=0.01)
+    with pytest.warns(AccuracyWarning, match="energy"):
+        clvlib.orbit(HH, REGULAR, 1000, scheme="rk4", dt=0.5)
+
+
+def test_a_vector_field_with_a_jump():
+    with pytest.warns(AccuracyWarning, match="jump"):
+        clvlib.Flow({"x": "v", "v": "-sign(x)"})
+    kinked = clvlib.Flow({"x": "-1 - abs(x)*sign(sin(t))"})  # neither a kink nor a timed switch
+    assert spectrum(kinked, 0, 1).settings["dt"] == 0.01
+
+
+def test_unequal_units_are_noticed():
+    scaled = clvlib.Flow({"x": "10*(y - x)", "y": "x*(28 - z/1e6) - y", "z": "1e6*x*y - 8/3*z"})
+    with pytest.warns(AccuracyWarning, match="Rescale"):
+        vectors(scaled, [1, 1, 2e7], 5, burn_in=10)
+    with pytest.warns(AccuracyWarning, match="Rescale"):
+        vectors(clvlib.Flow({"x": "1e7*p", "p": "-1e-7*x - 0.1*p"}), [1, 0], 100)
+    r = vectors(scaled, [1, 1, 2e7], 5, forward_transient=60, backward_transient=60)
+    x, y, z = (r.states / [1, 1, 1e6]).T
+    flow = np.transpose([10 * (y - x), x * (28 - z) - y, x * y - 8 / 3 * z])[..., None]
+    assert clvlib.subspace_distance(r.subspace(1) / [[1], [1], [1e6]], flow).max() < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("equations", "x0"),
+    [
+        ({"x": "u", "y": "v", "u": "-x/(x^2+y^2)^1.5", "v": "-y/(x^2+y^2)^1.5"}, [1, 0, 0, 0.3]),
+        ({"x": "(-1 + 500*exp(-((mod(t, 1) - 0.53)/0.001)^2))*x"}, 1),
+        ({"x": "-1/x"}, 1.2),
+    ],
+    ids=["close approach", "pulse", "pole"],
+)
+def test_a_brief_event_that_the_step_misses(equations, x0):
+    with pytest.warns(AccuracyWarning, match="Reduce dt"):
+        spectrum(clvlib.Flow(equations), x0, 100)
+
+
+def test_kinks_and_relaxation_raise_no_alarm():
+    diode = "-5/7*x - 3/14*(abs(x + 1) - abs(x - 1))"
+    chua = clvlib.Flow({"x": f"15.6*(y - x - ({diode}))", "y": "x - y + z", "z": "-28*y"})
+    assert vectors(chua, [0.7, 0, 0], 1000, burn_in=50).exponents[0] > 0.3
+    van_der_pol = clvlib.Flow({"x": "v", "v": "5*(1 - x^2)*v - x"})
+    for duration in range(1000, 1006):
+        dimension = spectrum(van_der_pol, [2, 0], duration, burn_in=50).kaplan_yorke_dimension()
+        assert dimension == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize("hertz", [400, 2000, 1e4])
+def test_the_default_step_sees_round_frequencies(hertz):
+    driven = clvlib.Flow({"x": "(2*cos(2*pi*f*t) - 1)*x"}, {"f": hertz})
+    assert spectrum(driven, 1, 1).exponents == pytest.approx([-1], abs=1e-6)
+
+
+def test_very_fast_systems():
+    fast = clvlib.Flow({"x": "-1e9*x"})
+    assert spectrum(fast, 1, 1e-7).exponents == pytest.approx([-1e9], rel=1e-4)
+    with pytest.raises(InputError, match="stiff"):
+        spectrum(fast, 1, 1000)
+
+
+def test_shear_is_not_mistaken_for_a_gap():
+    twist = clvlib.Map({"x": "x + 100*y", "y": "y"})  # twins agree like 1 / t^2
+    with pytest.warns(AccuracyWarning, match="exponents are equal"):
+        vectors(twist, [0, 0], 100)

@@ -1,0 +1,116 @@
+"""What shows only between processes: the CPU target, the disk cache and Ctrl-C."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import clvlib
+from clvlib import systems
+from clvlib.kernels import compiler
+
+FINGERPRINT = """
+import hashlib, clvlib
+from clvlib import systems
+for s in systems.henon_heiles(), systems.three_oscillators(), systems.lorenz96(9):
+    r = clvlib.covariant_vectors(s, s.x0, 200, burn_in=100)
+    c = clvlib.backward_convergence(s, s.x0, range(0, 300, 10), t_inf=50, n_seeds=2)
+    digest = hashlib.sha256(r.states.tobytes() + r.vectors.tobytes()).hexdigest()
+    print(digest, r.forward_transient, r.backward_transient, c.stopping_times(tolerance=1e-3))
+"""
+ONE_STEP = """
+import clvlib
+print(clvlib.propagator(clvlib.Hamiltonian("p^2 + q^4", ["q"], ["p"]), [1, 0], 1, dt=0.5)[0])
+"""
+
+
+def start(code, cwd=None, **environment):
+    return subprocess.Popen(
+        [sys.executable, "-c", code],
+        env=os.environ | {name: str(value) for name, value in environment.items()},
+        cwd=cwd,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+
+
+def output(process):
+    out, errors = process.communicate(timeout=600)
+    assert process.returncode == 0 and out, errors
+    return out
+
+
+def test_same_bits_on_another_cpu_target():
+    other = {"NUMBA_CPU_NAME": "generic", "OPENBLAS_CORETYPE": "Nehalem", "PYTHONHASHSEED": 2}
+    native, generic = start(FINGERPRINT, PYTHONHASHSEED=1), start(FINGERPRINT, **other)
+    assert output(native) == output(generic)
+
+
+def test_cache_is_shared_reused_and_mended(tmp_path):
+    def reads_cache():
+        log = output(start(ONE_STEP, NUMBA_CACHE_DIR=tmp_path, NUMBA_DEBUG_CACHE=1))
+        assert log.endswith(answer)
+        return "data loaded" in log and "data saved" not in log
+
+    racing = [start(ONE_STEP, NUMBA_CACHE_DIR=tmp_path) for _ in range(3)]
+    (answer,) = {output(process) for process in racing}
+    assert reads_cache()
+    for file in tmp_path.rglob("*.nb?"):
+        file.write_bytes(file.read_bytes()[:50])
+    assert [reads_cache() for _ in range(3)] == [False, False, True]  # emptied, written, read
+
+
+def test_cache_notices_an_edit_in_another_file(tmp_path):
+    shutil.copytree(
+        Path(clvlib.__file__).parent, tmp_path / "clvlib", ignore=lambda *_: ["__pycache__"]
+    )
+    before = output(start(ONE_STEP, cwd=tmp_path))
+    schemes = tmp_path / "clvlib/integrators/schemes/splitting.py"
+    schemes.write_text(schemes.read_text().replace("0.18308", "0.183091"))
+    assert output(start(ONE_STEP, cwd=tmp_path)) != before
+
+
+def test_unwritable_cache_only_costs_time(tmp_path):
+    # Files in the way of each folder stop even the superuser.
+    shutil.copytree(
+        Path(clvlib.__file__).parent, tmp_path / "clvlib", ignore=lambda *_: ["__pycache__"]
+    )
+    blocked = tmp_path / "clvlib/integrators/__pycache__"
+    blocked.touch()
+    places = dict.fromkeys(["NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME"], blocked)
+    assert output(start(ONE_STEP, cwd=tmp_path, **places)) == output(start(ONE_STEP))
+
+
+def test_parameters_and_sizes_do_not_recompile():
+    for system in systems.lorenz63(), systems.lorenz96(40):
+        clvlib.covariant_vectors(system, system.x0, 1, k=3, burn_in=20)
+    compiled = len(compiler._compiled)
+    calm = systems.lorenz63().with_parameters(rho=0)
+    assert clvlib.lyapunov_spectrum(calm, [0, 0, 0], 9, burn_in=30).exponents == pytest.approx(
+        [-1, -8 / 3, -10], rel=1e-4
+    )
+    large = systems.lorenz96(500)
+    assert clvlib.lyapunov_spectrum(large, large.x0, 30, k=3, burn_in=20).exponents[0] > 1
+    assert len(compiler._compiled) == compiled
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_a_long_run_shows_a_bar_and_hears_ctrl_c():
+    process = start(
+        "import clvlib, signal; signal.signal(signal.SIGINT, signal.default_int_handler);"
+        "hh = clvlib.systems.henon_heiles();"
+        "clvlib.lyapunov_spectrum(hh, hh.x0, 1e12, progress=True)"
+    )
+    try:
+        seen = ""
+        while "M/1.00T" not in seen and process.poll() is None:  # the bar has counted millions
+            seen += process.stderr.read(1)
+        process.send_signal(signal.SIGINT)
+        assert "KeyboardInterrupt" in process.communicate(timeout=120)[1]
+    finally:
+        process.kill()
