@@ -159,9 +159,15 @@ assert abs(spectrum.exponents.sum()) < 1e-9, "a Hamiltonian flow preserves volum
 
 # %%
 result = clvlib.forward_convergence(
-    system, x0, np.union1d(np.arange(min(500, duration)), np.arange(0, duration + 1, 5)),
-    t_inf=t_inf, n_seeds=n_seeds, multiplicities=(1, 2, 1), dt=dt, seed=seed,
-)  # fmt: skip
+    system,
+    x0,
+    np.union1d(np.arange(min(500, duration)), np.arange(0, duration + 1, 5)),
+    t_inf=t_inf,
+    n_seeds=n_seeds,
+    multiplicities=(1, 2, 1),
+    dt=dt,
+    seed=seed,
+)
 stops = {method: result.stopping_times(method, tolerance) for method in ("direct", "indirect")}
 until = min(duration, max(300, 1.3 * np.max(list(stops.values()))))
 
@@ -169,9 +175,12 @@ fig, axes = plots.panels("Direct", "Indirect", sharey=True)
 for ax, method in zip(axes, stops, strict=True):
     plots.convergence(result, method, ax=ax, until=until, tolerance=tolerance)
 report.figure(
-    fig, "fig03_henon_heiles_forward",
-    times=result.times, direct=result.direct, indirect=result.indirect,
-)  # fmt: skip
+    fig,
+    "fig03_henon_heiles_forward",
+    times=result.times,
+    direct=result.direct,
+    indirect=result.indirect,
+)
 
 # %% [markdown]
 # **Figure 3.** The distances (4): a thin curve for each seed, their mean on the logarithmic scale

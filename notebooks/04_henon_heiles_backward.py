@@ -111,9 +111,12 @@ for ax, method in zip(axes, methods, strict=True):
     plots.convergence(result, method, ax=ax, until=until, tolerance=tolerance)
 shown = t_b <= until
 report.figure(
-    fig, "fig04_henon_heiles_backward",
-    times=t_b[shown], direct=result.direct[:, shown], indirect=result.indirect[:, shown],
-)  # fmt: skip
+    fig,
+    "fig04_henon_heiles_backward",
+    times=t_b[shown],
+    direct=result.direct[:, shown],
+    indirect=result.indirect[:, shown],
+)
 
 # %% [markdown]
 # **Figure 4.** The start of the backward transient: a thin curve for each seed, their mean on the
@@ -151,9 +154,12 @@ for ax, method in zip(axes, methods, strict=True):
 height = 30 * np.median(indirect[settled] / t_b[settled])  # just above the curves
 plots.power_law(1, (duration, height * duration), 2 * arrival, ax=axes[1])
 report.figure(
-    fig, "fig05_henon_heiles_backward_long",
-    times=t_b, direct=whole.direct, indirect=whole.indirect,
-)  # fmt: skip
+    fig,
+    "fig05_henon_heiles_backward_long",
+    times=t_b,
+    direct=whole.direct,
+    indirect=whole.indirect,
+)
 
 # %%
 plateau = np.median(direct[settled])
@@ -281,9 +287,15 @@ print(f"Delta * sin(theta) is typically {np.median(angles * wobble) / eps:.1f} e
 point, curves, slopes = x0, [], []
 for n in range(max(n_stretches, 2)):
     run = clvlib.backward_convergence(
-        system, point, np.append(0, np.geomspace(t_stretch / 200, t_stretch / 2, 100)),
-        burn_in=t_stretch / 2, n_seeds=1, seed=seed + n, max_transient=1e7, **options,
-    )  # fmt: skip
+        system,
+        point,
+        np.append(0, np.geomspace(t_stretch / 200, t_stretch / 2, 100)),
+        burn_in=t_stretch / 2,
+        n_seeds=1,
+        seed=seed + n,
+        max_transient=1e7,
+        **options,
+    )
     point = run.states[0]  # the next stretch begins where this one ends
     u = run.times * (1 - run.times / t_stretch)
     angle = clvlib.subspace_distance(run.vectors[0, ..., 1:2], run.vectors[0, ..., 2:3])

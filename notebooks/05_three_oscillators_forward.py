@@ -114,9 +114,15 @@ assert abs(spectrum.exponents.sum()) < 1e-9, "a Hamiltonian flow preserves volum
 # %%
 multiplicities = (1, 1, 2, 1, 1)
 result = clvlib.forward_convergence(
-    system, x0, np.linspace(0, duration, 751),
-    t_inf=t_inf, n_seeds=n_seeds, multiplicities=multiplicities, dt=dt, seed=seed,
-)  # fmt: skip
+    system,
+    x0,
+    np.linspace(0, duration, 751),
+    t_inf=t_inf,
+    n_seeds=n_seeds,
+    multiplicities=multiplicities,
+    dt=dt,
+    seed=seed,
+)
 stops = {method: result.stopping_times(method, tolerance) for method in ("direct", "indirect")}
 until = min(duration, max(1e4, 1.3 * np.max(list(stops.values()))))
 
@@ -124,9 +130,12 @@ fig, axes = plots.panels("Direct", "Indirect", sharey=True)
 for ax, method in zip(axes, stops, strict=True):
     plots.convergence(result, method, ax=ax, until=until, tolerance=tolerance)
 report.figure(
-    fig, "fig09_three_oscillators_forward",
-    times=result.times, direct=result.direct, indirect=result.indirect,
-)  # fmt: skip
+    fig,
+    "fig09_three_oscillators_forward",
+    times=result.times,
+    direct=result.direct,
+    indirect=result.indirect,
+)
 assert result.indirect[..., -1].max() < 1e-14, "every frame spans the whole space"
 
 # %% [markdown]

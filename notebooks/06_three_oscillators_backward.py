@@ -105,9 +105,12 @@ for ax, method in zip(axes, methods, strict=True):
     plots.convergence(result, method, ax=ax, until=until, tolerance=tolerance)
 shown = t_b <= until
 report.figure(
-    fig, "fig10_three_oscillators_backward",
-    times=t_b[shown], direct=result.direct[:, shown], indirect=result.indirect[:, shown],
-)  # fmt: skip
+    fig,
+    "fig10_three_oscillators_backward",
+    times=t_b[shown],
+    direct=result.direct[:, shown],
+    indirect=result.indirect[:, shown],
+)
 
 # %% [markdown]
 # **Figure 10.** The start of the backward transient: a thin curve for each seed, their mean on the
@@ -145,9 +148,12 @@ for ax, method in zip(axes, methods, strict=True):
 height = 30 * np.median(indirect[settled, 2] / t_b[settled])  # just above the curves
 plots.power_law(1, (duration, height * duration), 2 * arrival, ax=axes[1])
 report.figure(
-    fig, "fig11_three_oscillators_backward_long",
-    times=t_b, direct=whole.direct, indirect=whole.indirect,
-)  # fmt: skip
+    fig,
+    "fig11_three_oscillators_backward_long",
+    times=t_b,
+    direct=whole.direct,
+    indirect=whole.indirect,
+)
 
 # %%
 last_decade = settled & (t_b >= duration / 10)
@@ -182,9 +188,15 @@ report.record(
 point, curves, slopes = x0, [], []
 for n in range(max(n_stretches, 2)):
     run = clvlib.backward_convergence(
-        system, point, np.append(0, np.geomspace(t_stretch / 100, t_stretch / 2, 100)),
-        burn_in=t_stretch / 2, n_seeds=1, seed=seed + n, max_transient=1e7, **options,
-    )  # fmt: skip
+        system,
+        point,
+        np.append(0, np.geomspace(t_stretch / 100, t_stretch / 2, 100)),
+        burn_in=t_stretch / 2,
+        n_seeds=1,
+        seed=seed + n,
+        max_transient=1e7,
+        **options,
+    )
     point = run.states[0]  # the next stretch begins where this one ends
     u, delta = run.times * (1 - run.times / t_stretch), np.maximum(run.indirect[0, :, 2], 1e-16)
     usable = run.indirect[0, :, 3] < 1e-14

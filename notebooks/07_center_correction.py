@@ -118,9 +118,17 @@ def corrected_run(system, x0, sizes, step, early_times):
     times = np.union1d(early_times[early_times < duration], log_times)
     try:
         return clvlib.backward_convergence(
-            system, x0, times, center_correction=True,
-            t_inf=t_inf, n_seeds=n_seeds, multiplicities=sizes, dt=step, seed=seed, memory="1.6 GB",
-        )  # fmt: skip
+            system,
+            x0,
+            times,
+            center_correction=True,
+            t_inf=t_inf,
+            n_seeds=n_seeds,
+            multiplicities=sizes,
+            dt=step,
+            seed=seed,
+            memory="1.6 GB",
+        )
     except clvlib.ConvergenceError:
         print("The forward transient never ended, so this orbit is regular or very nearly so.")
         print("It has no center plane apart from the rest. Raise the energy or move the start.")

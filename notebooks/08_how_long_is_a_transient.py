@@ -92,11 +92,14 @@ forward = np.array([history.times[-1] for history in histories])
 
 grid = np.geomspace(0.4, 15, 120) * needed / gap
 options_back = options | dict(n_seeds=1, max_transient=1e7)
-backward = np.concatenate([
-    clvlib.backward_convergence(hh, point, grid, seed=seed + n, **options_back)
-    .stopping_times("indirect", tolerance)
-    for n, point in enumerate(points)
-])  # fmt: skip
+backward = np.concatenate(
+    [
+        clvlib.backward_convergence(hh, point, grid, seed=seed + n, **options_back).stopping_times(
+            "indirect", tolerance
+        )
+        for n, point in enumerate(points)
+    ]
+)
 
 # %% [markdown]
 # The [three oscillators](05_three_oscillators_forward.ipynb) have a fast pair of subspaces and a
@@ -202,9 +205,13 @@ left.axline((0, 0), slope=1, color="black", linestyle=":")
 left.set(xlabel=r"$\tau$ from (1)", ylabel="measured stopping time")
 plots.convergence(sticky, ax=right, subspaces=[0, 1], tolerance=tolerance)
 report.figure(
-    fig, "slow_stretches",
-    predicted=predicted[:-1:200], measured=forward, times=sticky.times, indirect=sticky.indirect,
-)  # fmt: skip
+    fig,
+    "slow_stretches",
+    predicted=predicted[:-1:200],
+    measured=forward,
+    times=sticky.times,
+    indirect=sticky.indirect,
+)
 
 # %% [markdown]
 # The dots in (a) follow the dotted diagonal: a slow transient is a stretch with little stretching.

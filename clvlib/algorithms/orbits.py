@@ -84,8 +84,10 @@ def propagator(
         )
     system.steps_after(first + steps)
     x, frame = run.stepper.start(run.x0), to_panels(np.eye(run.n))
-    for begin, end in run.progress.slices(first, first + steps):
-        run.stepper.retimed(Timing(dt, end - begin, begin)).advance(x, frame, 0)
+    most = max(100, 10**7 // run.n**2)  # steps at one go, so that Ctrl-C is heard
+    for done in range(0, steps, most):
+        timing = Timing(dt, min(most, steps - done), first + done)
+        run.stepper.retimed(timing).advance(x, frame, 0)
     x = x[: run.n]
     matrix = from_panels(frame, run.n)
     if not (np.isfinite(x).all() and np.isfinite(matrix).all()):

@@ -83,7 +83,7 @@ class Cursor:
     def _advance_toward(self, stop: int, guide: Stretch, output: Output) -> None:
         """All the way if the stepper is compiled, and otherwise by one interval."""
         stepper, place = self.stepper, Place(self.x, self.frame, self._growth)
-        step = Step(stepper.address(self.x), stepper.context.ctypes.data)
+        step = Step(stepper.address(self.x), stepper.context_address)
         if not step.function:
             self.run.strain.latest_state[:] = self.state
             stepper.advance(self.x, self.frame, self.index)

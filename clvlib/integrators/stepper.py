@@ -77,9 +77,10 @@ class Stepper(ABC):
 
     def _set(self, timing: Timing) -> None:
         self.timing, context = timing, self.context
+        self.context_address = context.ctypes.data
         context["dt"], context["steps"], context["origin"] = timing
         context["lowest_energy"], context["highest_energy"] = math.inf, -math.inf
 
     def _call(self, address: int, x: np.ndarray, frame: np.ndarray, index: int) -> float:
         function = _C_ADVANCE(address)
-        return function(x.ctypes.data, frame.ctypes.data, index, self.context.ctypes.data)
+        return function(x.ctypes.data, frame.ctypes.data, index, self.context_address)

@@ -63,7 +63,8 @@ def _copy(function: Any, constants: dict[str, Any], suffix: str) -> FunctionType
 def specialise(function: Any, signature: Any, key: object, *, c: bool, **constants: Any) -> Any:
     """`function`, compiled with `constants` in place of its globals. `key` must identify them.
 
-    With `c`, the result has the `address` of a C function; otherwise Python can call it.
+    With `c`, the result has the `address` of a C function. Otherwise Python can call it, with
+    contiguous arrays: they are not checked, since typing named tuples costs more than a short pass.
     """
     identity = f"{function.__qualname__} {key} {_ENVIRONMENT} {_cpu()}"
     digest = hashlib.sha256(identity.encode()).hexdigest()[:24]
@@ -76,4 +77,4 @@ def specialise(function: Any, signature: Any, key: object, *, c: bool, **constan
             _compiled[digest] = jit(signature, **_OPTIONS)(copy)
             with contextlib.suppress(OSError, RuntimeError):
                 FunctionCache(copy).flush()  # so that the next process can write it afresh
-    return _compiled[digest]
+    return _compiled[digest] if c else _compiled[digest].get_overload(signature)

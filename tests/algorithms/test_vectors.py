@@ -19,12 +19,14 @@ def known_sequence(multiplicities, length, seed):
     s = np.eye(n) + rng.uniform(-0.7, 0.7, (length + 1, n, n)) / n
     rates = -0.5 * np.arange(len(multiplicities)) + 1
     d = [
-        block_diag(*(
-            np.exp(rate + rng.uniform(-0.3, 0.3)) * np.linalg.qr(rng.normal(size=(m, m)))[0]
-            for rate, m in zip(rates, multiplicities, strict=True)
-        ))
+        block_diag(
+            *(
+                np.exp(rate + rng.uniform(-0.3, 0.3)) * np.linalg.qr(rng.normal(size=(m, m)))[0]
+                for rate, m in zip(rates, multiplicities, strict=True)
+            )
+        )
         for _ in range(length)
-    ]  # fmt: skip
+    ]
     return s[1:] @ np.array(d) @ np.linalg.inv(s[:-1]), s, np.repeat(rates, multiplicities)
 
 

@@ -1,0 +1,55 @@
+"""Imports point down the layers, with no circles."""
+
+import ast
+import graphlib
+from importlib.util import resolve_name
+from pathlib import Path
+
+import clvlib
+
+LAYERS = [
+    "running",
+    "plots",
+    "algorithms",
+    "diagnostics",
+    "engine",
+    "results",
+    "geometry",
+    "systems",
+    "integrators",
+    "kernels",
+    "inputs",
+    "errors",
+    "version",
+]
+PACKAGE = Path(clvlib.__file__).parent
+MODULES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
+    if path.relative_to(PACKAGE).parts[0].removesuffix(".py") in LAYERS
+}
+
+
+def imports(module):
+    path = MODULES[module]
+    package = module if path.name == "__init__.py" else module.rpartition(".")[0]
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            source = resolve_name("." * node.level + (node.module or ""), package)
+            for alias in node.names:
+                yield f"{source}.{alias.name}" if f"{source}.{alias.name}" in MODULES else source
+
+
+def depth(module):
+    return LAYERS.index(module.split(".")[1])
+
+
+def test_imports_point_down_and_form_no_circle():
+    graph = {module: set(imports(module)) & MODULES.keys() for module in MODULES}
+    upward = [(a, b) for a in graph for b in graph[a] if depth(b) < depth(a)]
+    assert not upward
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(MODULES) > 50
+
+
+def test_every_folder_is_a_layer():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} <= set(LAYERS)
