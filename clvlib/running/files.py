@@ -13,12 +13,22 @@ from typing import Any
 from clvlib.errors import InputError
 
 
-def read_text(path: Path) -> str:
-    """Return a file's text, whatever its byte-order mark and line ends."""
+def visible(folder: Path, pattern: str) -> list[Path]:
+    """Return the matches in one order on every system, without litter such as macOS's `._*`."""
+    paths = [path for path in folder.glob(pattern) if not path.name.startswith(".")]
+    return sorted(paths, key=Path.as_posix)
+
+
+def read_bytes(path: Path) -> bytes:
     try:
-        data = path.read_bytes()
+        return path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
+def read_text(path: Path) -> str:
+    """Return a file's text, whatever its byte-order mark and line ends."""
+    data = read_bytes(path)
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError as error:

@@ -1,11 +1,12 @@
 """Find and read notebooks: those shipped with the package, and a user's own."""
 
+import os
 from dataclasses import dataclass
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from clvlib.errors import InputError
-from clvlib.running.files import read_text
+from clvlib.running.files import read_bytes, read_text, visible
 from clvlib.running.in_notebook.parameters import Parameter, declared_parameters, unknown_name
 from clvlib.running.in_notebook.values import convert
 
@@ -31,6 +32,10 @@ class Notebook:
     def header(self) -> dict[str, Any]:
         """The settings under `clvlib` in the jupytext header."""
         header = self.document.metadata.get("clvlib", {})
+        if not isinstance(header, dict) or not isinstance(header.get("paper", {}), dict):
+            raise InputError(
+                f"in the header of {self.path.name}, clvlib and its paper must be names with values"
+            )
         for key in header:
             if key not in HEADER_KEYS:
                 raise unknown_name(f"key in the header of {self.path.name},", key, HEADER_KEYS)
@@ -57,15 +62,26 @@ class Notebook:
                     raise InputError(f"the parameters cell of {self.path}: {error}") from None
         raise InputError(f"{self.path} has no cell tagged 'parameters'; tag the one with defaults")
 
-    def companions(self, more: list[str] | None = None) -> dict[str, bytes]:
-        """Return the contents of the files that the notebook needs beside it."""
+    def companions(self, more: Any = ()) -> dict[str, bytes]:
+        """Return the files that the notebook needs beside it: its header's, and `more`."""
+        own = _file_names(self.header.get("files", ()), f"files in the header of {self.path.name}")
         files = {}
-        for name in [*self.header.get("files", []), *(more or [])]:
-            path, relative = self.path.parent / name, PurePosixPath(name)
-            if Path(name).anchor or ".." in Path(name).parts or not path.is_file():
+        for name in own + _file_names(more, "files"):
+            relative, path = Path(name), self.path.parent / name
+            if relative.anchor or ".." in relative.parts or not os.path.isfile(path):
                 raise InputError(f"files: {name!r} must be a file in or below {self.path.parent}")
-            files[str(relative)] = path.read_bytes()
+            files[relative.as_posix()] = read_bytes(path)
         return files
+
+
+def _file_names(value: Any, what: str) -> list[str]:
+    if value is None or (isinstance(value, str) and not value):
+        raise InputError(f"{what} has no value; write a list, as in [data.csv], or remove the line")
+    if isinstance(value, str) and not value.lstrip().startswith(("[", "- ")):
+        raise InputError(f"{what} must be a list, even of one file: write [{value:.80}]")
+    if isinstance(value, dict):
+        raise InputError(f"{what} must be a list, as in [data.csv], not {value!r:.80}")
+    return convert(value, list[str], what)
 
 
 def read_notebook(path: Path) -> Notebook:
@@ -84,13 +100,13 @@ def read_notebook(path: Path) -> Notebook:
 
 
 def shipped_sources() -> list[Path]:
-    return sorted(SHIPPED.glob("notebooks/*.py"))
+    return visible(SHIPPED, "notebooks/*.py")
 
 
 def find_notebook(name: str, folder: Path) -> Notebook:
     """Read the notebook at a path relative to `folder`, or else the shipped one of that name."""
     for candidate in (folder / name, folder / f"{name}.py", folder / f"{name}.ipynb"):
-        if candidate.is_file():
+        if os.path.isfile(candidate):  # Unlike Path.is_file, it takes a name of any length.
             return read_notebook(candidate)
     shipped = {path.stem: path for path in shipped_sources()}
     stem = name.removesuffix(".ipynb").removesuffix(".py")

@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+from clvlib.running.files import visible
 from clvlib.running.notebooks import SHIPPED
 
 
@@ -10,7 +11,7 @@ def copy_notebooks(destination: Path) -> list[Path]:
     """Copy the shipped notebooks, replacing nothing. Return the files that were found edited."""
     source, edited = SHIPPED / "notebooks", []
     for pattern in ("*.py", "*.ipynb", "sweeps/*.*"):
-        for path in sorted(source.glob(pattern)):
+        for path in visible(source, pattern):
             target = destination / path.relative_to(source)
             if not (target.exists() or target.is_symlink()):
                 target.parent.mkdir(parents=True, exist_ok=True)

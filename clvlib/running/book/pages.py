@@ -25,6 +25,7 @@ SETTINGS = {
         "sphinx.ext.napoleon",
         "sphinx-mathjax-offline",
     ],
+    "exclude_patterns": ["**/._*"],  # What macOS leaves beside a file on a foreign disk.
     "nb_execution_mode": "off",
     "myst_enable_extensions": ["amsmath", "dollarmath"],
     "myst_dmath_double_inline": True,

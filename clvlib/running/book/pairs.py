@@ -9,7 +9,7 @@ from typing import Any
 import nbformat
 
 from clvlib.errors import ClvError, InputError
-from clvlib.running.files import write_text
+from clvlib.running.files import visible, write_text
 from clvlib.running.notebooks import Notebook, read_notebook
 from clvlib.running.sweeps.execution import NotebookRun, Outcome, execute, without_colours
 from clvlib.running.sweeps.pool import in_parallel
@@ -58,7 +58,7 @@ def _traceback(executed: Any) -> str:
 def _sources(paths: list[Path]) -> list[Path]:
     files = []
     for path in paths:
-        files += [*path.glob("*.py"), *path.glob("*.ipynb")] if path.is_dir() else [path]
+        files += visible(path, "*.py") + visible(path, "*.ipynb") if path.is_dir() else [path]
     if not files:
         raise InputError(f"there are no notebooks in {', '.join(map(str, paths))}")
     return sorted({file.with_suffix(".py") for file in files})

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from clvlib.errors import InputError
+from clvlib.running.files import visible
 from clvlib.running.in_notebook.namespace import settle_parameters
 
 if TYPE_CHECKING:
@@ -123,7 +124,7 @@ class Report:
 def read_reports(folder: Path) -> tuple[dict[str, Any], list[dict[str, str]]]:
     """Return the key numbers and the claims that were written to an output folder."""
     numbers, claims = {}, []
-    for path in sorted(folder.glob("reports/*.json")):
+    for path in visible(folder, "reports/*.json"):
         report = json.loads(path.read_text())
         numbers.update(report["numbers"])
         claims.extend(report["claims"])

@@ -123,7 +123,7 @@ def _means_none(value: Any, may_be_text: bool) -> bool:
 def _guess(value: Any, name: str) -> Any:
     """Read a value that has no declared type as a person would."""
     if isinstance(value, list | dict):
-        return _collection(value, type(value), Any, name)
+        return _collection(value, dict if isinstance(value, dict) else list, Any, name)
     if not isinstance(value, Unquoted):
         return value
     if value.lower() in _NONE:

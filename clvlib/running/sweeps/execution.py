@@ -22,7 +22,7 @@ from papermill.iorw import load_notebook_node
 from papermill.parameterize import parameterize_notebook
 
 from clvlib import __version__
-from clvlib.running.files import write_json, write_text
+from clvlib.running.files import visible, write_json, write_text
 from clvlib.running.in_notebook.report import OUTPUT_VARIABLE
 from clvlib.running.notebooks import PACKAGE, Notebook
 from clvlib.running.sweeps.kernel import Watch, kernel_manager
@@ -73,7 +73,7 @@ class Outcome:
 def library_versions() -> dict[str, str]:
     """Return what the numbers depend on, besides the notebook and its parameters."""
     source = hashlib.sha256()
-    for path in sorted(PACKAGE.rglob("*.py")):
+    for path in visible(PACKAGE, "**/*.py"):
         if path.relative_to(PACKAGE).parts[0] != "shipped":
             source.update(path.read_text("utf-8").encode())
     own = {"clv-notebooks": __version__, "clvlib source": source.hexdigest()[:16]}

@@ -1,9 +1,10 @@
 """Turn the names and values that a user gave into the parameters that papermill injects."""
 
+import json
 from typing import Any, NamedTuple, get_args, get_origin
 
 from clvlib.errors import InputError
-from clvlib.running.in_notebook.parameters import UNREADABLE, Parameter, type_like, unknown_name
+from clvlib.running.in_notebook.parameters import Parameter, type_like, unknown_name
 from clvlib.running.in_notebook.values import convert
 
 
@@ -31,7 +32,7 @@ def resolve(
         if parameter in injected:
             raise InputError(f"{parameter} is set twice; keep one of the two")
         if parameter in declared:
-            typed[name] = injected[parameter] = convert(value, declared[parameter].kind, name)
+            typed[name] = injected[parameter] = _injectable(value, declared[parameter].kind, name)
 
     # Entries come second, because a dict that is given whole decides which entries there are.
     current = {name: parameter.default for name, parameter in declared.items()} | injected
@@ -48,7 +49,7 @@ def resolve(
         changed.append(entry)
         entries = injected[entry.owner] = dicts[entry.owner]
         kind = _entry_type(declared[entry.owner].kind) or type_like(entries[entry.key])
-        typed[name] = entries[entry.key] = convert(value, kind, name)
+        typed[name] = entries[entry.key] = _injectable(value, kind, name)
 
     for owner, _ in changed:
         if not _is_plain(injected[owner]):
@@ -57,6 +58,17 @@ def resolve(
                 f"give the whole of {owner} under parameters"
             )
     return {name: typed[name] for name in given}, injected
+
+
+def _injectable(value: Any, kind: Any, name: str) -> Any:
+    """Convert a value, which from Python may be any object, to what JSON and papermill carry."""
+    converted = convert(value, kind, name)
+    try:
+        return json.loads(json.dumps(converted, default=lambda array: array.tolist()))
+    except (AttributeError, TypeError):
+        raise InputError(
+            f"{name} must be a number, text, None, or lists and dicts of them, not {value!r:.80}"
+        ) from None
 
 
 def _entries(dicts: dict[str, dict[str, Any]]) -> list[Entry]:
@@ -94,4 +106,4 @@ def _is_plain(value: Any) -> bool:
         return all(isinstance(key, str) and _is_plain(item) for key, item in value.items())
     if isinstance(value, list):
         return all(map(_is_plain, value))
-    return value is not UNREADABLE and not isinstance(value, bytes | complex)
+    return value is None or isinstance(value, str | int | float)

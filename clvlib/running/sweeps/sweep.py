@@ -88,10 +88,8 @@ def plan(sweep: str | os.PathLike[str] | dict[str, Any]) -> tuple[list[Row], lis
     else:
         spec, folder = parse_yaml(read_text(Path(sweep))), Path(sweep).parent
     points = expand(spec)
-    name = spec["notebook"]
-    name = os.fspath(name) if isinstance(name, os.PathLike) else convert(name, str, "notebook")
-    notebook = find_notebook(name, folder)
-    files = notebook.companions(convert(spec.get("files", []), list[str], "files"))
+    notebook = find_notebook(os.fspath(spec["notebook"]), folder)
+    files = notebook.companions(spec.get("files", ()))
     timeout = convert(spec.get("timeout"), float | None, "timeout")
     if timeout is not None and timeout <= 0:
         raise InputError(f"timeout must be a positive number of seconds, not {timeout:g}")

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import os
 from fractions import Fraction
 from typing import Any
 
@@ -13,13 +14,16 @@ from clvlib.running.in_notebook.values import convert
 MAX_RUNS = 10_000
 KEYS = ("notebook", "parameters", "grid", "runs", "timeout", "files")
 RANGE_KEYS = ("start", "stop", "num", "step", "spacing")
+EXAMPLE = "  notebook: 03_henon_heiles_forward\n  grid: {energy: [0.14, 0.15]}"
 
 
 def expand(sweep: Any) -> list[dict[str, Any]]:
     """Return the names and values of each run: every listed run, at every point of the grid."""
-    _check_keys(_mapping(sweep or {}, "a sweep"), KEYS, "key")
-    if "notebook" not in sweep:
-        raise InputError("a sweep needs the key 'notebook'")
+    if not sweep:
+        raise InputError(f"the sweep is empty, or all comments; the least is\n{EXAMPLE}")
+    _check_keys(_mapping(sweep, "a sweep"), KEYS, "key")
+    if not isinstance(sweep.get("notebook"), str | os.PathLike) or not sweep["notebook"]:
+        raise InputError(f"a sweep needs the key 'notebook', with one name or path:\n{EXAMPLE}")
     shared = _mapping(sweep.get("parameters") or {}, "parameters")
     grid = _mapping(sweep.get("grid", {}), "grid")
     runs = sweep.get("runs", [{}])
@@ -27,10 +31,12 @@ def expand(sweep: Any) -> list[dict[str, Any]]:
         raise InputError("runs must be a list of one or more runs, such as [{energy: 0.1}]")
     if not grid and "runs" not in sweep:
         raise InputError("there is nothing to sweep; give a grid, or a list of runs")
-    axes = {name: _axis(name, values) for name, values in grid.items()}
-    size = len(runs) * math.prod(map(len, axes.values()))
-    if size > MAX_RUNS:
-        raise InputError(f"{size} runs are more than the limit of {MAX_RUNS}; split the sweep")
+    axes, size = {}, len(runs)
+    _check_size(size)
+    for name, values in grid.items():
+        axes[name] = _axis(name, values)
+        size *= len(axes[name])
+        _check_size(size)
     for name in axes:
         if name in shared or any(name in _mapping(run, "each run") for run in runs):
             raise InputError(f"{name} is in the grid and is also given one value; keep one of them")
@@ -44,7 +50,15 @@ def expand(sweep: Any) -> list[dict[str, Any]]:
 def _mapping(value: Any, what: str) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise InputError(f"{what} must be names with values (name: value), not {value!r:.80}")
+    for key in value:
+        if not isinstance(key, str):
+            raise InputError(f"the names in {what} must be text, not {key!r:.80}")
     return value
+
+
+def _check_size(size: int) -> None:
+    if size > MAX_RUNS:
+        raise InputError(f"{size} runs are more than the limit of {MAX_RUNS}; split the sweep")
 
 
 def _check_keys(mapping: dict[str, Any], known: tuple[str, ...], what: str) -> None:
@@ -64,6 +78,7 @@ def _axis(name: str, values: Any) -> list[Any]:
             f"the axis {name} is empty or not a list; "
             "write [0.1, 0.2] or {start: 0.1, stop: 0.2, num: 5}"
         )
+    _check_size(len(values))
     return list(values)
 
 

@@ -76,16 +76,29 @@ def test_every_float_survives_as_text(number):
     assert convert(repr(number), float, "x") == convert(number, float, "x") == number
 
 
+PIECES = [
+    *"0123456789e/.,-+[]{}:'\"&*!?#|>%\\ \n\ta_−٣²\0",
+    *["1e308", "1e-999", "9" * 399, "nan", "inf", "None", "yes", "<<: ", "!!", "&a ", "*a", ": "],
+    *["\\U00110000", "\\ud800", "%YAML 1.", "---", "- ", "[" * 120, "]" * 120],
+]
+KINDS = [
+    *[bool, int, float, str, list, dict, Any, int | float, float | None, str | None],
+    *[list[float], list[list[int]], list[str] | None, dict[str, float], dict[str, list[float]]],
+]
+
+
 @given(
-    st.text("0123456789e/.,-[]{}:'\"&*!? \na_"),
-    st.sampled_from([int, float | None, list[float], dict[str, float], list, Any]),
+    st.lists(st.sampled_from(PIECES), max_size=20).map("".join) | st.text(),
+    st.sampled_from([str, Unquoted]),
+    st.sampled_from(KINDS),
 )
-def test_any_text_is_refused_or_settles(text, kind):
+def test_any_text_is_refused_by_name_or_settles(text, quoting, kind):
     try:
-        value = convert(Unquoted(text), kind, "x")
-    except InputError:
-        return
-    assert convert(value, kind, "x") == value
+        value = convert(quoting(text), kind, "energy")
+    except InputError as error:
+        assert "energy" in str(error)
+    else:  # `start` converts again what a sweep has converted already.
+        assert repr(convert(value, kind, "energy")) == repr(value)
 
 
 def test_types_and_defaults_are_read_without_running():

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from clvlib.errors import InputError
@@ -104,12 +105,63 @@ def test_entries_are_those_of_the_dict_that_the_file_gives(sweep):
         ("grid:\N{NO-BREAK SPACE}\n  energy: [1]", "no-break spaces"),
         ("runs: [{}]\ntimeout: 0", "positive"),
         ("runs: [{}]\nfiles: [../s.yaml]", "in or below"),
+        ("runs: [{}]\nfiles: s.yaml", "even of one file: write [s.yaml]"),
+        ("runs: [{}]\nfiles:", "files has no value; write a list"),
+        ("runs: [{}]\nfiles: {a: b}", "files must be a list, as in [data.csv]"),
+        (f"runs: [{{}}]\nfiles: [{'x' * 300}]", "in or below"),
+        ('runs: [{}]\nfiles: ["data\\Users.csv"]', "use / or single quotes"),
+        ('grid: {label: ["\\UFFFFFFFF"]}', "not valid YAML"),
+        ("runs: [{<<: 1}]", "line 2: the merge key"),
+        (f"runs: [{{free: {'[' * 300}{']' * 300}}}]", "nested too deeply"),
     ],
 )
 def test_a_fault_is_refused_before_anything_runs(sweep, tmp_path, capsys, text, message):
     assert main(["sweep", str(sweep(text)), "--out", str(tmp_path / "out")]) == 1
     assert message in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "empty, or all comments"),
+        ("# notebook: n.py\n", "empty, or all comments"),
+        ("---\n", "empty, or all comments"),
+        ("notebook:\nruns: [{}]", "needs the key 'notebook'"),
+        ("notebook: [a, b]\nruns: [{}]", "one name or path"),
+        ("- notebook: n.py", "names with values"),
+        (f"notebook: {'x' * 300}\nruns: [{{}}]", "there is no"),
+    ],
+)
+def test_a_file_that_names_no_notebook_is_refused(tmp_path, text, message):
+    (tmp_path / "s.yaml").write_text(text)
+    with pytest.raises(InputError, match=message):
+        plan(tmp_path / "s.yaml")
+
+
+def test_a_merge_key_shares_values_as_yaml_defines(sweep):
+    runs = "- &a {energy: 1, label: a}\n- &b {energy: 2, <<: *a}\n- {<<: [*b, *a], n_seeds: 3}"
+    assert injected(sweep(f"runs:\n{runs}")) == [
+        {"energy": 1, "label": "a"},
+        {"energy": 2, "label": "a"},
+        {"energy": 2, "label": "a", "n_seeds": 3},
+    ]
+
+
+@pytest.mark.parametrize("settings", ["3", "{paper: 3}", "{files: data.csv}", "{files: null}"])
+def test_a_malformed_header_is_named(write_notebook, tmp_path, settings):
+    notebook = write_notebook(tmp_path / "n.py", "a = 1", settings=settings)
+    with pytest.raises(InputError, match="in the header of n.py"):
+        plan({"notebook": notebook, "runs": [{}]})
+
+
+def test_python_objects_arrive_as_plain_data_or_are_refused(write_notebook, tmp_path):
+    notebook = write_notebook(tmp_path / "n.py", "free = None")
+    spec = {"notebook": notebook, "grid": {"free": [(1, 2), np.arange(2), np.int64(3)]}}
+    assert repr([run["free"] for run in injected(spec)]) == "[[1, 2], [0, 1], 3]"
+    for grid in {"free": [tmp_path]}, {"free": [1j]}, {1: [1]}, {"free": range(10**12)}:
+        with pytest.raises(InputError):
+            plan({"notebook": notebook, "grid": grid})
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
