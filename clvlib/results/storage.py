@@ -2,7 +2,6 @@
 
 import json
 import os
-import uuid
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,7 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError
+from .drafts import replacing
 from .history import History
+from .netcdf import write_netcdf
+from .seal import is_broken, seal
 
 if TYPE_CHECKING:
     import xarray
@@ -79,24 +81,10 @@ def _from_dataset(dataset: "xarray.Dataset", kinds: Mapping[str, type]) -> Any:
 
 
 def save(result: Any, path: str | os.PathLike[str]) -> None:
-    target, dataset = Path(path).expanduser().resolve(), to_dataset(result)
-    draft = target.parent / f".{uuid.uuid4().hex}.part"
-    checksums = {
-        name: {"fletcher32": True}
-        for name, array in dataset.variables.items()
-        if array.ndim and array.size and array.dtype.kind in "fi"
-    }
-    try:
-        with draft.open("x+b") as file:
-            dataset.to_netcdf(file, engine="h5netcdf", encoding=checksums)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(target)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
-    finally:
-        if draft.exists():
-            draft.unlink()
+    dataset = to_dataset(result)
+    with replacing(os.path.expanduser(path), buffering=0) as file:
+        write_netcdf(dataset, file)
+        seal(file)
 
 
 def read(path: str | os.PathLike[str], kinds: Mapping[str, type]) -> Any:
@@ -108,10 +96,18 @@ def read(path: str | os.PathLike[str], kinds: Mapping[str, type]) -> Any:
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
     try:
-        with file, xarray.open_dataset(file, engine="h5netcdf") as dataset:
-            version = dataset.attrs.get("clvlib_format")
-            if version == FORMAT_VERSION:
-                return _from_dataset(dataset, kinds)
+        with file:
+            if is_broken(file):  # before HDF5 sees it, which may not survive a damaged file
+                raise ValueError("its checksum does not match")
+            file.seek(0)
+            with xarray.open_dataset(file, engine="h5netcdf") as dataset:
+                version = dataset.attrs.get("clvlib_format")
+                if version == FORMAT_VERSION:
+                    return _from_dataset(dataset, kinds)
+    except MemoryError as error:
+        raise InputError(
+            f"{path} does not fit in memory; xarray.open_dataset can read a part of it"
+        ) from error
     except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
         raise InputError(f"{path} is truncated, damaged or not a clvlib result: {error}") from error
     if version is None:

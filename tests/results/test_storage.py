@@ -1,5 +1,8 @@
 import dataclasses
+import os
+import tracemalloc
 
+import h5netcdf
 import numpy as np
 import pytest
 import xarray
@@ -63,14 +66,71 @@ def test_bad_files(result, tmp_path):
         clvlib.load(tmp_path / "missing.nc")
 
 
-def test_a_failed_write_leaves_the_old_file(result, tmp_path, monkeypatch):
-    def fills_the_disk(dataset, file, **options):
-        file.write(b"half")
-        raise OSError(28, "No space left on device")
-
+def test_a_flipped_bit_is_noticed_anywhere(result, tmp_path):
     path = tmp_path / "r.nc"
-    path.write_text("old")
-    monkeypatch.setattr(xarray.Dataset, "to_netcdf", fills_the_disk)
-    with pytest.raises(clvlib.InputError, match="No space"):
-        result.save(path)
-    assert list(tmp_path.iterdir()) == [path] and path.read_text() == "old"
+    result.save(path)
+    good = path.read_bytes()
+    ends = [*range(100), *range(len(good) - 100, len(good))]
+    for place in [*ends, *range(100, len(good), 53), good.index(b'"tolerance"') + 14]:
+        damaged = bytearray(good)
+        damaged[place] ^= 1 << place % 8
+        path.write_bytes(damaged)
+        with pytest.raises(clvlib.InputError, match="damaged"):
+            clvlib.load(path)
+
+
+def test_a_lost_last_block_is_noticed(result, tmp_path):
+    path = tmp_path / "r.nc"
+    result.save(path)
+    good = path.read_bytes()
+    for content in good[:-4096] + bytes(4096), good[:-70], good + b"\n":
+        path.write_bytes(content)
+        with pytest.raises(clvlib.InputError, match="damaged"):
+            clvlib.load(path)
+
+
+def test_xarray_reads_the_file_and_what_it_writes_back_opens(result, tmp_path):
+    result.save(tmp_path / "r.nc")
+    dataset = xarray.load_dataset(tmp_path / "r.nc", engine="h5netcdf")
+    xarray.testing.assert_identical(dataset, result.to_xarray())
+    dataset.assign_attrs(note="mine").to_netcdf(tmp_path / "copy.nc", engine="h5netcdf")
+    assert np.array_equal(clvlib.load(tmp_path / "copy.nc").vectors, result.vectors)
+
+
+def test_a_note_added_in_place_is_not_damage(result, tmp_path):
+    result.save(tmp_path / "r.nc")
+    with h5netcdf.File(tmp_path / "r.nc", "a") as file:
+        file.attrs["note"] = "mine"
+    assert np.array_equal(clvlib.load(tmp_path / "r.nc").vectors, result.vectors)
+
+
+def test_saving_needs_no_copy_even_of_a_strided_array(result, tmp_path):
+    count = 20_000
+    points = count * len(result.times)
+    large = dataclasses.replace(
+        result,
+        times=np.arange(points, dtype=float),
+        states=np.tile(result.states, (count, 1)),
+        vectors=np.tile(result.vectors, (count, 1, 1))[:, :, ::-1],
+        growth_rates=np.zeros((points - 1, 4)),
+    )
+    result.save(tmp_path / "imports.nc")
+    tracemalloc.start()
+    large.save(tmp_path / "r.nc")
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < large.vectors.nbytes / 3
+    assert np.array_equal(clvlib.load(tmp_path / "r.nc").vectors, large.vectors)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX modes, links and pipes")
+def test_permissions_and_links_are_kept_and_a_pipe_is_not_replaced(result, tmp_path):
+    path, link, pipe = tmp_path / "r.nc", tmp_path / "link.nc", tmp_path / "pipe"
+    path.touch(0o600)
+    link.symlink_to(path)
+    result.save(link)
+    assert link.is_symlink() and path.stat().st_mode & 0o777 == 0o600
+    assert np.array_equal(clvlib.load(path).vectors, result.vectors)
+    os.mkfifo(pipe)
+    with pytest.raises(clvlib.InputError, match="not a file"):
+        result.save(pipe)

@@ -1,0 +1,128 @@
+"""Write a dataset as NetCDF-4, with no second copy of it, and survive a write that fails."""
+
+import io
+import math
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import xarray
+
+SLAB = 2**17  # about how many numbers are written at a time, and stored as one chunk
+
+
+def write_netcdf(dataset: "xarray.Dataset", file: BinaryIO) -> None:
+    """`file` must be unbuffered, so that a write fails when it is made."""
+    import h5netcdf
+
+    shield = _Shield(file)
+    with _signals_caught_by(shield), h5netcdf.File(shield, "w") as netcdf:
+        netcdf.attrs.update(dataset.attrs)
+        netcdf.dimensions = dict(dataset.sizes)
+        for name, variable in dataset.variables.items():
+            _write_variable(netcdf, str(name), variable.dims, variable.to_numpy(), shield)
+    shield.raise_failure()
+
+
+def _write_variable(
+    netcdf: Any, name: str, axes: Any, array: np.ndarray, shield: "_Shield"
+) -> None:
+    import h5py
+
+    if array.dtype.kind in "UO":
+        netcdf.create_variable(name, axes, h5py.string_dtype(), array.astype(object))
+    elif array.ndim == 0 or array.size == 0:
+        netcdf.create_variable(name, axes, data=array)
+    else:
+        rows = math.ceil(len(array) / math.ceil(array.size / SLAB))
+        chunks = rows, *array.shape[1:]
+        stored = netcdf.create_variable(name, axes, array.dtype, chunks=chunks, fletcher32=True)
+        for start in range(0, len(array), rows):
+            stored[start : start + rows] = array[start : start + rows]
+            shield.raise_failure()
+
+
+@contextmanager
+def _signals_caught_by(shield: "_Shield") -> Iterator[None]:
+    """Ctrl-C inside the shield's methods would reach HDF5 as a failed write, too."""
+    handlers: dict[int, Any] = {}
+    if threading.current_thread() is threading.main_thread():  # no other is interrupted
+        every = {number: signal.getsignal(number) for number in signal.valid_signals()}
+        handlers = {number: handler for number, handler in every.items() if callable(handler)}
+
+    def catching(number: int, frame: Any) -> None:
+        try:
+            handlers[number](number, frame)
+        except BaseException as interruption:
+            shield.failure = interruption
+
+    try:
+        for number in handlers:
+            signal.signal(number, catching)
+        yield
+    finally:
+        for number, handler in handlers.items():
+            if signal.getsignal(number) is catching:  # a handler may have replaced itself
+                signal.signal(number, handler)
+
+
+class _Shield(io.RawIOBase):
+    """Hides a failed write from HDF5, which would crash the process when it closes the file.
+
+    From the first failure on, what HDF5 writes is kept in memory, since it may read that back.
+    """
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self._position = 0
+        self.failure: BaseException | None = None
+        self._unwritten: list[tuple[int, bytes]] = []
+
+    def raise_failure(self) -> None:
+        if self.failure:
+            raise self.failure
+
+    def tell(self) -> int:
+        return self._position
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._position = self._file.seek(offset, whence) if whence == io.SEEK_END else offset
+        return self._position
+
+    def write(self, buffer: Any) -> int:
+        data = rest = memoryview(buffer).cast("B")
+        try:
+            self._file.seek(self._position)
+            while rest and not self.failure:
+                rest = rest[self._file.write(rest) :]
+        except OSError as error:
+            self.failure = self.failure or error
+        if self.failure:
+            self._unwritten.append((self._position, bytes(data)))
+        self._position += len(data)
+        return len(data)
+
+    def readinto(self, buffer: Any) -> int:
+        target = memoryview(buffer).cast("B")
+        start, stop = self._position, self._position + len(target)
+        self._file.seek(start)
+        target[:] = self._file.read(len(target)).ljust(len(target), b"\0")
+        for offset, data in self._unwritten:
+            low, high = max(start, offset), min(stop, offset + len(data))
+            if low < high:
+                target[low - start : high - start] = data[low - offset : high - offset]
+        self._position = stop
+        return len(target)
+
+    def truncate(self, size: int | None = None) -> int:
+        size = self._position if size is None else size
+        try:
+            self._file.truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error
+        return size
