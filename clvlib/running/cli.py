@@ -1,25 +1,24 @@
 """The `clvlib` command."""
 
 import argparse
-import signal
 import sys
 from pathlib import Path
 
 from clvlib import __version__
 from clvlib.errors import ClvError
+from clvlib.running.sweeps.termination import Terminated, unwinding_on_sigterm
 
 
 def main(arguments: list[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     options = _parser().parse_args(arguments)
-    # A batch system ends a job with SIGTERM, which should tidy up as Ctrl-C does.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        _dispatch(options)
+        with unwinding_on_sigterm():
+            _dispatch(options)
     except (ClvError, OSError) as error:
         print(f"clvlib {options.command}: {error}", file=sys.stderr)
         return 1
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, Terminated):
         print("Interrupted. Finished runs are kept: repeat the command to go on.", file=sys.stderr)
         return 130
     return 0

@@ -1,5 +1,6 @@
 import csv
 import re
+import signal
 import subprocess
 import sys
 import time
@@ -79,11 +80,30 @@ def spawn():
     processes = []
 
     def start(*arguments, **options):
-        command = [sys.executable, "-m", *map(str, arguments)]
-        processes.append(subprocess.Popen(command, text=True, **options))
+        # A shell ignores SIGINT in a job that it starts with &, and a child would inherit that.
+        previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+        try:
+            command = [sys.executable, "-m", *map(str, arguments)]
+            processes.append(subprocess.Popen(command, text=True, **options))
+        finally:
+            signal.signal(signal.SIGINT, previous)
         return processes[-1]
 
     yield start
     for process in processes:
         with process:
             process.kill()
+
+
+@pytest.fixture(scope="session")
+def limited():
+    """Run the `clvlib` command to its end, after some Python that limits its process."""
+    pytest.importorskip("resource")
+
+    def run(setup, *arguments):
+        lines = ["from resource import *", "from clvlib.running.cli import main", setup]
+        code = "\n".join([*lines, "raise SystemExit(main())"])
+        command = [sys.executable, "-c", code, *map(str, arguments)]
+        return subprocess.run(command, capture_output=True, text=True, timeout=600)
+
+    return run

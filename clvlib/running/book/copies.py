@@ -3,7 +3,7 @@
 import shutil
 from pathlib import Path
 
-from clvlib.running.files import visible
+from clvlib.running.files import copy_file, visible
 from clvlib.running.notebooks import SHIPPED
 
 
@@ -14,8 +14,7 @@ def copy_notebooks(destination: Path) -> list[Path]:
         for path in visible(source, pattern):
             target = destination / path.relative_to(source)
             if not (target.exists() or target.is_symlink()):
-                target.parent.mkdir(parents=True, exist_ok=True)
-                shutil.copyfile(path, target)
+                copy_file(path, target)
                 _backdate_behind_partner(target)
             elif target.read_bytes() != path.read_bytes():
                 edited.append(target)

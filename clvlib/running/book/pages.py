@@ -12,7 +12,7 @@ import nbformat
 from clvlib import __version__
 from clvlib.errors import ClvError
 from clvlib.running.book.claims import claims_markdown
-from clvlib.running.files import write_text
+from clvlib.running.files import copy_file, write_text
 from clvlib.running.notebooks import SHIPPED
 
 TITLE = "Covariant Lyapunov vectors"
@@ -101,9 +101,18 @@ def build_book(executed: list[Path], claims: list[dict[str, str]], scale: str, h
         command = [sys.executable, "-m", "sphinx", "-q", "-d", "doctrees", "source", "html"]
         if subprocess.run(command, cwd=scratch, check=False).returncode:
             raise ClvError("Sphinx could not build the book; its messages are above")
-        if (html / ".buildinfo").is_file():  # Sphinx's mark, so this is an earlier book.
-            shutil.rmtree(html)
-        shutil.copytree(built, html, dirs_exist_ok=True)
+        _replace_book(built, html)
+
+
+def _replace_book(built: Path, html: Path) -> None:
+    is_earlier_book = (html / ".buildinfo").is_file()  # Sphinx's mark.
+    for path in built.rglob("*"):
+        if path.is_file():
+            copy_file(path, html / path.relative_to(built))
+    if is_earlier_book:
+        for path in list(html.rglob("*")):
+            if path.is_file() and not (built / path.relative_to(html)).exists():
+                path.unlink()
 
 
 def _contents_entry(path: Path) -> str:

@@ -7,7 +7,7 @@ from pathlib import Path
 from clvlib.errors import InputError
 from clvlib.running.book.claims import claims_markdown
 from clvlib.running.book.reproduce import MANIFEST
-from clvlib.running.files import read_text, write_text
+from clvlib.running.files import read_bytes, read_text, write_files, write_text
 from clvlib.running.in_notebook.report import small_png
 
 START, END = "<!-- claims:start -->", "<!-- claims:end -->"
@@ -25,9 +25,7 @@ def publish(run: Path, docs: Path) -> None:
         raise InputError(f"{page} needs the lines {START} and {END}, where the table goes")
     write_text(page, f"{before}{START}\n\n{claims_markdown(manifest['claims'])}\n{END}{after}")
 
-    (docs / "figures").mkdir(exist_ok=True)
-    for old in docs.glob("figures/fig[0-9][0-9]_*.png"):
+    names = [name for name in manifest["files"] if re.fullmatch(r"figures/fig\d\d_.*\.png", name)]
+    write_files(docs, {name: small_png(read_bytes(run / name)) for name in names})
+    for old in set(docs.glob("figures/fig[0-9][0-9]_*.png")) - {docs / name for name in names}:
         old.unlink()
-    for name in manifest["files"]:
-        if re.fullmatch(r"figures/fig\d\d_.*\.png", name):
-            (docs / name).write_bytes(small_png((run / name).read_bytes()))

@@ -1,8 +1,8 @@
 """Run all the shipped notebooks, and gather their figures, data and claims."""
 
 import json
-import shutil
 import time
+from collections.abc import Container
 from contextlib import closing, suppress
 from dataclasses import asdict
 from pathlib import Path
@@ -10,7 +10,7 @@ from pathlib import Path
 from clvlib.errors import ClvError, InputError
 from clvlib.running.book.claims import COLUMNS
 from clvlib.running.book.pages import build_book
-from clvlib.running.files import write_json, write_table
+from clvlib.running.files import copy_file, write_json, write_table
 from clvlib.running.in_notebook.report import read_reports
 from clvlib.running.notebooks import SHIPPED, Notebook, read_notebook, shipped_sources
 from clvlib.running.sweeps.execution import NotebookRun
@@ -27,7 +27,6 @@ def reproduce(out: Path, scale: str = "default", jobs: int | None = None) -> Non
     if not runs:
         raise InputError(f"there are no notebooks in {SHIPPED / 'notebooks'}")
     with open_run_folder(out) as store:
-        _remove_gathered(out)
         pending = sorted(store.pending(runs), key=lambda run: -run.notebook.cost)
         for run in runs:
             if run not in pending:
@@ -42,8 +41,10 @@ def reproduce(out: Path, scale: str = "default", jobs: int | None = None) -> Non
             for run, path in zip(runs, executed, strict=True)
             if (error := store.outcome(run).error)
         ]:
+            _remove_gathered(out)  # It would pass for the result of this command.
             raise ClvError("\n".join(failed))
 
+        files = _gather([path.parent for path in executed], out)
         claims = [claim for run in runs for claim in read_reports(store.path(run))[1]]
         write_table(out / "claims.csv", COLUMNS, claims)
         manifest = {
@@ -54,7 +55,7 @@ def reproduce(out: Path, scale: str = "default", jobs: int | None = None) -> Non
                 for run in runs
             },
             "claims": claims,
-            "files": _gather([path.parent for path in executed], out),
+            "files": files,
         }
         write_json(out / MANIFEST, manifest)
         book_started = time.monotonic()
@@ -73,11 +74,11 @@ def _run_at(scale: str, notebook: Notebook) -> NotebookRun:
     return NotebookRun(notebook, paper if scale == "paper" else {}, notebook.companions())
 
 
-def _remove_gathered(out: Path) -> None:
+def _remove_gathered(out: Path, keep: Container[str] = ()) -> None:
     """Remove what an earlier run gathered, and nothing that a user keeps beside it."""
     with suppress(FileNotFoundError, ValueError):
         for name in [*json.loads((out / MANIFEST).read_text())["files"], "claims.csv", MANIFEST]:
-            if (out / name).resolve().is_relative_to(out.resolve()):
+            if name not in keep and (out / name).resolve().is_relative_to(out.resolve()):
                 (out / name).unlink(missing_ok=True)
 
 
@@ -88,7 +89,9 @@ def _gather(folders: list[Path], out: Path) -> list[str]:
             name = path.relative_to(folder).as_posix()
             if path.is_file() and origins.setdefault(name, path) != path:
                 raise ClvError(f"two notebooks write {name}: {origins[name]} and {path}")
+    _remove_gathered(out, keep={*origins, "claims.csv", MANIFEST})
+    # Until it names a scale again, a half-replaced set of figures cannot be published.
+    write_json(out / MANIFEST, {"files": sorted(origins)})
     for name, path in origins.items():
-        (out / name).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(path, out / name)
+        copy_file(path, out / name)
     return sorted(origins)

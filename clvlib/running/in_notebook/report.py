@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from clvlib.errors import InputError
-from clvlib.running.files import visible
+from clvlib.results.drafts import replacing
+from clvlib.running.files import visible, write_files, write_json
 from clvlib.running.in_notebook.namespace import settle_parameters
 
 if TYPE_CHECKING:
@@ -60,12 +61,13 @@ class Report:
         png = io.BytesIO()
         figure.savefig(png, format="png", dpi=dpi, bbox_inches="tight", facecolor="white")
         if self.folder:
-            stem = _made(self.folder / "figures") / name
-            Path(f"{stem}.png").write_bytes(png.getvalue())
-            undated = {"CreationDate": None}
-            figure.savefig(f"{stem}.pdf", dpi=dpi, bbox_inches="tight", metadata=undated)
+            pdf, undated = io.BytesIO(), {"CreationDate": None}
+            figure.savefig(pdf, format="pdf", dpi=dpi, bbox_inches="tight", metadata=undated)
+            pictures = {f"{name}.png": png.getvalue(), f"{name}.pdf": pdf.getvalue()}
+            write_files(self.folder / "figures", pictures)
             if data:
-                np.savez(self.path(f"{name}.npz"), **data)
+                with replacing(self.path(f"{name}.npz")) as file:
+                    np.savez(file, **data)
         plt.close(figure)
         ipython = sys.modules.get("IPython")
         if ipython and ipython.get_ipython():
@@ -117,15 +119,18 @@ class Report:
 
     def _save(self) -> None:
         if self.folder:
-            text = json.dumps({"numbers": self.numbers, "claims": self.claims}, indent=1)
-            (_made(self.folder / "reports") / f"{self.name}.json").write_text(text)
+            path = _made(self.folder / "reports") / f"{self.name}.json"
+            write_json(path, {"numbers": self.numbers, "claims": self.claims})
 
 
 def read_reports(folder: Path) -> tuple[dict[str, Any], list[dict[str, str]]]:
     """Return the key numbers and the claims that were written to an output folder."""
     numbers, claims = {}, []
     for path in visible(folder, "reports/*.json"):
-        report = json.loads(path.read_text())
+        try:
+            report = json.loads(path.read_bytes())
+        except ValueError:
+            raise InputError(f"{path} is damaged; delete {folder} to repeat that run") from None
         numbers.update(report["numbers"])
         claims.extend(report["claims"])
     return numbers, claims

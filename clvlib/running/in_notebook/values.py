@@ -1,6 +1,5 @@
 """Convert a parameter's value to its declared type, by parsing and never by evaluating."""
 
-import math
 import re
 from fractions import Fraction
 from numbers import Integral, Real
@@ -63,7 +62,8 @@ def exact_number(value: Any) -> Fraction | None:
         return None
     try:
         number = Fraction(match[1]) / Fraction(match[2] or 1)
-        return number if math.isfinite(number) else None
+        rounds_to_zero = number != 0 and float(number) == 0
+        return None if rounds_to_zero else number
     except (ZeroDivisionError, OverflowError):
         return None
 

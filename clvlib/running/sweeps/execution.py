@@ -22,7 +22,7 @@ from papermill.iorw import load_notebook_node
 from papermill.parameterize import parameterize_notebook
 
 from clvlib import __version__
-from clvlib.running.files import visible, write_json, write_text
+from clvlib.running.files import visible, write_files, write_json, write_text
 from clvlib.running.in_notebook.report import OUTPUT_VARIABLE
 from clvlib.running.notebooks import PACKAGE, Notebook
 from clvlib.running.sweeps.kernel import Watch, kernel_manager
@@ -84,9 +84,7 @@ def execute(
     run: NotebookRun, folder: Path, stop: Event | None = None, keep_output: bool = True
 ) -> Outcome:
     """Run a notebook in `folder`, and leave there the executed copy and the outcome."""
-    for name, content in run.files.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_bytes(content)
+    write_files(folder, run.files)
     document = _with_parameters(run)
     environment = os.environ | ONE_THREAD | {OUTPUT_VARIABLE: str(folder) if keep_output else ""}
     started, error = time.monotonic(), ""

@@ -1,5 +1,6 @@
 """An output folder that keeps finished runs, so that nothing is computed twice."""
 
+import functools
 import hashlib
 import json
 import shutil
@@ -20,10 +21,12 @@ class RunFolder:
     def __init__(self, out: Path) -> None:
         self.runs = out.absolute() / "runs"
         self.versions = library_versions()
+        # All the runs of a sweep share their files, which may be large.
+        self._digest = functools.cache(lambda data: hashlib.sha256(data).hexdigest())
 
     def path(self, run: NotebookRun) -> Path:
         """Return the run's folder, which is named after all that its results depend on."""
-        files = {name: hashlib.sha256(data).hexdigest() for name, data in run.files.items()}
+        files = {name: self._digest(data) for name, data in run.files.items()}
         # The order inside a dict parameter counts: for equations, it is the order of the state.
         inputs = [run.notebook.cells, sorted(run.parameters.items()), files, self.versions]
         digest = hashlib.sha256(json.dumps(inputs).encode()).hexdigest()
@@ -64,15 +67,18 @@ class RunFolder:
 
 @contextmanager
 def open_run_folder(out: Path) -> Iterator[RunFolder]:
-    """Take the folder for this process alone. The lock ends with the process, even a killed one."""
+    """Take the folder for this process alone."""
     folder = RunFolder(out)
     folder.runs.mkdir(parents=True, exist_ok=True)
-    lock = filelock.FileLock(folder.runs / ".lock")
+    path = folder.runs / ".lock"
+    # The lock ends even with a killed process, except on a filesystem without flock.
+    lock = filelock.FileLock(path)
     try:
         lock.acquire(blocking=False)
     except filelock.Timeout:
         raise ClvError(
-            f"{out} is in use by another clvlib command; wait for it, or choose another --out"
+            f"{out} is in use by another clvlib command; wait for it, or choose another --out. "
+            f"If none is running on any machine, the lock is stale: delete {path}"
         ) from None
     try:
         for leftover in folder.runs.glob(".*.partial"):

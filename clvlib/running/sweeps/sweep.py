@@ -17,9 +17,10 @@ from clvlib.running.notebooks import find_notebook
 from clvlib.running.sweeps.cluster import execute_on_cluster
 from clvlib.running.sweeps.execution import NotebookRun
 from clvlib.running.sweeps.overrides import resolve
-from clvlib.running.sweeps.run_folder import open_run_folder
+from clvlib.running.sweeps.run_folder import RunFolder, open_run_folder
 from clvlib.running.sweeps.summary import Row, summarise
 from clvlib.running.sweeps.sweep_file import expand
+from clvlib.running.sweeps.termination import unwinding_on_sigterm
 
 
 def run_sweep(
@@ -55,30 +56,48 @@ def run_sweep(
         raise InputError("give --jobs or --scheduler, not both: a cluster's workers set its pace")
     points, runs = plan(sweep)
     out = Path(out)
-    with open_run_folder(out) as store:
-        pending = store.pending(runs)
-        (out / "summary.csv").unlink(missing_ok=True)  # It may be another grid's.
+    with unwinding_on_sigterm(), open_run_folder(out) as store:
         tools = {"python": platform.python_version(), "papermill": version("papermill")}
         write_json(out / "versions.json", store.versions | tools)
-        if scheduler and pending:
-            ended = execute_on_cluster(pending, store, scheduler)
-        else:
-            ended = store.execute(pending, jobs)
-        bar = tqdm(
-            desc=runs[0].notebook.path.name,
-            total=len(runs),
-            initial=len(runs) - len(pending),
-            unit="run",
-            disable=not progress,
-        )
-        try:
-            with bar, closing(ended):
-                for _ in ended:
-                    bar.update()
-        finally:
+
+        def write_summary() -> list[Row]:
             rows = summarise(points, runs, store)
             write_table(out / "summary.csv", list(rows[0]), rows)
-    return rows
+            return rows
+
+        try:
+            if (out / "summary.csv").exists():  # Another grid's must not outlast a kill.
+                write_summary()
+            _finish(runs, store, jobs, scheduler, progress)
+            return write_summary()
+        except BaseException:  # Also a signal that comes while the summary is being written.
+            write_summary()
+            raise
+
+
+def _finish(
+    runs: list[NotebookRun],
+    store: RunFolder,
+    jobs: int | None,
+    scheduler: str | None,
+    progress: bool,
+) -> None:
+    """Execute the runs that have not yet succeeded."""
+    pending = store.pending(runs)
+    if scheduler and pending:
+        ended = execute_on_cluster(pending, store, scheduler)
+    else:
+        ended = store.execute(pending, jobs)
+    bar = tqdm(
+        desc=runs[0].notebook.path.name,
+        total=len(runs),
+        initial=len(runs) - len(pending),
+        unit="run",
+        disable=not progress,
+    )
+    with bar, closing(ended):
+        for _ in ended:
+            bar.update()
 
 
 def plan(sweep: str | os.PathLike[str] | dict[str, Any]) -> tuple[list[Row], list[NotebookRun]]:

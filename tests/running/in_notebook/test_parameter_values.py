@@ -55,6 +55,7 @@ def test_a_value_takes_its_declared_type(value, kind, expected):
         (None, float),
         (float("nan"), float),
         ("1e999", float),
+        ("1e-999", float),
         ("1e999999999", float),
         ("1/0", float),
         ("2*3", float),
@@ -98,7 +99,7 @@ def test_any_text_is_refused_by_name_or_settles(text, quoting, kind):
     except InputError as error:
         assert "energy" in str(error)
     else:  # `start` converts again what a sweep has converted already.
-        assert repr(convert(value, kind, "energy")) == repr(value)
+        assert convert(value, kind, "energy") == value
 
 
 def test_types_and_defaults_are_read_without_running():

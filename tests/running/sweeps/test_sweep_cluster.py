@@ -1,12 +1,15 @@
 import json
+import pickle
+import random
 import subprocess
 
 import pytest
 
 from clvlib.errors import ClvError
 from clvlib.running import run_sweep
-from clvlib.running.sweeps.cluster import _execute_on_worker
-from clvlib.running.sweeps.execution import library_versions
+from clvlib.running.notebooks import read_notebook
+from clvlib.running.sweeps.cluster import _execute_on_worker, _pack
+from clvlib.running.sweeps.execution import NotebookRun, library_versions
 
 distributed = pytest.importorskip("distributed")
 
@@ -23,10 +26,10 @@ np.save(report.path("draws.npy"), draws)
 report.record(mean=draws.mean())"""
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_local_numbers(
-    write_notebook, spawn, wait_until, tmp_path
-):
-    victim, contact = tmp_path / "victim", tmp_path / "scheduler.json"
+@pytest.fixture
+def cluster(spawn, wait_until, tmp_path):
+    """The address of a scheduler, and its two workers by process id."""
+    contact = tmp_path / "scheduler.json"
     loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     spawn("dask", "scheduler", *loopback, "--port", 0, "--scheduler-file", contact)
     wait_until(lambda: contact.exists() and contact.read_text().endswith("}"))
@@ -37,7 +40,14 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_numbers(
         options = [*loopback, "--nthreads", 1, "--no-nanny"]
         worker = spawn("dask", "worker", address, *options, cwd=tmp_path / name)
         workers[str(worker.pid)] = worker
+    return address, workers
 
+
+def test_a_cluster_that_loses_a_worker_gives_the_local_numbers(
+    cluster, write_notebook, spawn, wait_until, tmp_path
+):
+    address, workers = cluster
+    victim = tmp_path / "victim"
     write_notebook(tmp_path / "n.py", f"seed: int = 0\nvictim_file = {str(victim)!r}", CELL)
     (tmp_path / "scale").write_text("2")
     sweep = tmp_path / "s.yaml"
@@ -58,6 +68,50 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_numbers(
         ).read_bytes()
 
 
-def test_a_worker_with_other_versions_refuses_the_run():
+def test_inputs_travel_once_and_only_changed_ones_come_back(cluster, write_notebook, tmp_path):
+    address, _ = cluster
+    size = 12_000_000
+    (tmp_path / "input").mkdir()
+    (tmp_path / "input/large").write_bytes(random.Random(0).randbytes(size))
+    (tmp_path / "log").write_text("old")
+    # Each run waits for one on the other worker: the input must not tie all of them to one.
+    cell = f"""\
+import os, pathlib, time
+assert os.path.getsize("input/large") == {size}
+pathlib.Path("log").write_text("new")
+pathlib.Path(marks, str(os.getppid()) + ".pid").touch()
+while len(list(pathlib.Path(marks).glob("*.pid"))) < 2:
+    time.sleep(0.05)"""
+    parameters = f"n = 0\nmarks = {str(tmp_path)!r}"
+    notebook = write_notebook(tmp_path / "n.py", parameters, cell, start=False)
+    sweep = {"notebook": notebook, "files": ["input/large", "log"], "grid": {"n": range(4)}}
+
+    def count_what_is_sent(dask_scheduler):
+        class Counter(distributed.SchedulerPlugin):
+            def update_graph(self, scheduler, *, tasks, **others):
+                for key in tasks:
+                    scheduler.sent[key] = pickle.dumps(scheduler.tasks[key].run_spec)
+
+        dask_scheduler.sent = {}
+        dask_scheduler.add_plugin(Counter())
+
+    with distributed.Client(address, set_as_default=False) as client:
+        client.wait_for_workers(2)
+        client.run_on_scheduler(count_what_is_sent)
+        rows = run_sweep(sweep | {"timeout": 120}, tmp_path / "out", scheduler=address)
+        sent = client.run_on_scheduler(
+            lambda dask_scheduler: b"".join(dask_scheduler.sent.values())
+        )
+    assert [row["error"] for row in rows] == [""] * 4
+    assert size < len(sent) < 1.1 * size
+    assert type(tmp_path).__name__.encode() not in sent  # Another system could not load it.
+    for row in rows:
+        assert (tmp_path / "out" / row["folder"] / "log").read_text() == "new"
+        assert not (tmp_path / "out" / row["folder"] / "input").exists()
+
+
+def test_a_worker_with_other_versions_refuses_the_run(write_notebook, tmp_path):
+    run = NotebookRun(read_notebook(write_notebook(tmp_path / "n.py", "n = 0")))
+    parcel = _pack(run, library_versions() | {"numba": "0.1"})
     with pytest.raises(ClvError, match=r"on the worker, numba is .*, not 0\.1"):
-        _execute_on_worker(None, library_versions() | {"numba": "0.1"})
+        _execute_on_worker(parcel, "{}")

@@ -1,12 +1,7 @@
 import json
-import signal
-import subprocess
 
 import jupytext
-import psutil
-import pytest
 
-from clvlib.errors import ClvError
 from clvlib.running import run_sweep
 from clvlib.running.cli import main
 from clvlib.running.files import write_table
@@ -20,19 +15,6 @@ ODD_TEXT = [
     "1e7",
     "",
 ]
-# Each run leaves a mark, and the run with n == 2 waits for as long as the file `hold` exists.
-HELD = """\
-import os, pathlib, time
-(pathlib.Path(marks) / f"{n}-{os.getpid()}").touch()
-while n == 2 and (pathlib.Path(marks) / "hold").exists():
-    time.sleep(0.05)"""
-
-
-def is_alive(pid):
-    try:
-        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
 
 
 def test_text_arrives_unchanged_and_numbers_come_back(write_notebook, read_csv, tmp_path, capfd):
@@ -89,40 +71,3 @@ def test_an_endless_run_times_out(write_notebook, tmp_path):
     write_notebook(tmp_path / "n.py", "n = 0", "import time\ntime.sleep(1e6)", start=False)
     [row] = run_sweep({"notebook": tmp_path / "n.py", "runs": [{}], "timeout": 2}, tmp_path)
     assert (row["status"], row["error"]) == ("failed", "timed out after 2 s")
-
-
-@pytest.fixture
-def held(write_notebook, tmp_path):
-    """A sweep, the folder of its marks, and a function that lists the runs that have started."""
-    marks = tmp_path / "marks"
-    marks.mkdir()
-    (marks / "hold").touch()
-    notebook = write_notebook(
-        tmp_path / "n.py", f"n = 0\nmarks = {str(marks)!r}", HELD, start=False
-    )
-    (tmp_path / "s.yaml").write_text("notebook: n.py\ngrid: {n: [1, 2]}")
-    yield notebook, marks, lambda: sorted(int(path.name[0]) for path in marks.glob("*-*"))
-    (marks / "hold").unlink(missing_ok=True)
-
-
-@pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL])
-def test_a_stopped_sweep_resumes_and_widens(held, spawn, wait_until, tmp_path, blow):
-    notebook, marks, started = held
-    out = tmp_path / "out"
-    arguments = ["sweep", tmp_path / "s.yaml", "--out", out, "--jobs", 1]
-    process = spawn("clvlib", *arguments, stderr=subprocess.PIPE)
-    wait_until(lambda: 2 in started())
-    with pytest.raises(ClvError, match="in use by another"):
-        run_sweep(tmp_path / "s.yaml", out)
-
-    process.send_signal(blow)
-    assert "Traceback" not in process.communicate()[1]
-    assert process.returncode == (130 if blow == signal.SIGINT else -blow)
-    kernel = int(next(marks.glob("2-*")).name[2:])
-    wait_until(lambda: not is_alive(kernel))
-
-    (marks / "hold").unlink()
-    rows = run_sweep({"notebook": notebook, "grid": {"n": [1, 2, 3]}}, out)
-    assert [row["status"] for row in rows] == ["ok"] * 3
-    assert started() == [1, 2, 2, 3]
-    assert not list(out.rglob("*.partial"))

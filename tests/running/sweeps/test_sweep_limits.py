@@ -1,0 +1,67 @@
+"""Sweeps under the limits that the operating system sets on a process."""
+
+import sys
+
+import pytest
+
+# Each run waits for the others, so they succeed only if they all run at once.
+TOGETHER = """\
+import pathlib, time
+(pathlib.Path(marks) / str(n)).touch()
+while len(list(pathlib.Path(marks).iterdir())) < 4:
+    time.sleep(0.05)"""
+
+
+@pytest.fixture
+def sweep(write_notebook, tmp_path):
+    """Write a sweep of four runs of one cell, and return the arguments that run them at once."""
+
+    def write(cell):
+        (tmp_path / "marks").mkdir(exist_ok=True)
+        parameters = f"n = 0\nmarks = {str(tmp_path / 'marks')!r}"
+        write_notebook(tmp_path / "n.py", parameters, cell, start=False)
+        (tmp_path / "s.yaml").write_text("notebook: n.py\ngrid: {n: [1, 2, 3, 4]}\ntimeout: 300")
+        return "sweep", tmp_path / "s.yaml", "--out", tmp_path / "out", "--jobs", 4
+
+    return write
+
+
+def test_a_low_soft_limit_on_open_files_is_raised(sweep, limited):
+    setup = "setrlimit(RLIMIT_NOFILE, (64, getrlimit(RLIMIT_NOFILE)[1]))"
+    result = limited(setup, *sweep(TOGETHER))
+    assert result.returncode == 0, result.stderr
+
+
+def test_a_low_hard_limit_on_open_files_gives_fewer_jobs(sweep, limited):
+    result = limited("setrlimit(RLIMIT_NOFILE, (110, 110))", *sweep("pass"))
+    assert result.returncode == 0, result.stderr
+    assert "2 at a time, not 4, because of the limit on open files" in result.stderr
+
+
+def test_too_few_open_files_for_one_run_are_named(sweep, limited, read_csv, tmp_path):
+    result = limited("setrlimit(RLIMIT_NOFILE, (32, 32))", *sweep("pass"))
+    assert result.returncode == 1 and "the limit is 32; raise it" in result.stderr
+    assert len(read_csv(tmp_path / "out/summary.csv")) == 4
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces this limit")
+def test_little_address_space_gives_fewer_jobs(sweep, limited):
+    setup = (
+        "import psutil; from clvlib.running import run_sweep\n"
+        "setrlimit(RLIMIT_AS, [psutil.Process().memory_info().vms + 1300 * 2**20] * 2)"
+    )
+    result = limited(setup, *sweep("pass"))
+    assert result.returncode == 0, result.stderr
+    assert "2 at a time, not 4, because of the limit on address space" in result.stderr
+
+
+def test_a_run_that_cannot_be_written_leaves_a_summary_and_no_litter(
+    sweep, limited, read_csv, tmp_path
+):
+    arguments = *sweep("print(*range(40_000 * (n - 1)), sep='\\n')")[:-1], 1
+    result = limited("setrlimit(RLIMIT_FSIZE, (150_000, 150_000))", *arguments)
+    assert result.returncode == 1 and "Traceback" not in result.stderr
+    assert "cannot write" in result.stderr and "n.ipynb: File too large" in result.stderr
+    statuses = [row["status"] for row in read_csv(tmp_path / "out/summary.csv")]
+    assert statuses == ["ok", "failed", "failed", "failed"]
+    assert not list(tmp_path.rglob("*.partial"))

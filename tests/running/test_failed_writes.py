@@ -1,0 +1,88 @@
+"""Each kind of file is replaced whole or not at all, and keeps its permissions."""
+
+import errno
+import json
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+from clvlib.errors import ClvError
+from clvlib.running import Report
+from clvlib.running.book.copies import copy_notebooks
+from clvlib.running.book.publish import END, START, publish
+from clvlib.running.files import write_table
+
+resource = pytest.importorskip("resource")
+NOISE = np.random.default_rng(0).random((100, 100))
+
+
+@contextmanager
+def files_of_at_most(size):
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+def table(folder):
+    write_table(folder / "t.csv", ["a"], [{"a": row} for row in NOISE.tolist()])
+
+
+def numbers(folder):
+    report = Report("n")
+    report.folder = folder
+    report.record(noise=NOISE)
+
+
+def picture(folder):
+    figure = Figure()
+    figure.subplots().imshow(NOISE)
+    Report("n", folder).figure(figure, "noise")
+
+
+def arrays(folder):
+    Report("n", folder).figure(Figure(), "empty", noise=NOISE)
+
+
+def published(folder):
+    publish(folder / "run", folder)
+
+
+@pytest.fixture
+def folder(tmp_path):
+    """A folder that holds a finished reproduction."""
+    (tmp_path / "run/figures").mkdir(parents=True)
+    figure = Figure()
+    figure.subplots().imshow(NOISE, interpolation="bilinear")
+    figure.savefig(tmp_path / "run/figures/fig01_a.png")
+    manifest = {"scale": "paper", "claims": [], "files": ["figures/fig01_a.png"]}
+    (tmp_path / "run/reproduction.json").write_text(json.dumps(manifest))
+    (tmp_path / "reproduction.md").write_text(f"{START}{END}")
+    return tmp_path
+
+
+def state(folder):
+    files = [path for path in folder.rglob("*") if path.is_file()]
+    return {path: (path.read_bytes(), path.stat().st_mode) for path in files}
+
+
+@pytest.mark.parametrize("write", [table, numbers, picture, arrays, published])
+def test_a_failed_write_changes_nothing(write, folder):
+    write(folder)
+    for path in state(folder):
+        path.chmod(0o640)
+    before = state(folder)
+    with pytest.raises(ClvError, match="cannot write .*large") as caught, files_of_at_most(10_000):
+        write(folder)
+    assert isinstance(caught.value, OSError) and caught.value.errno == errno.EFBIG
+    assert state(folder) == before
+
+
+def test_half_a_copy_is_not_left_to_pass_for_an_edited_notebook(tmp_path):
+    with pytest.raises(ClvError, match="cannot write"), files_of_at_most(100):
+        copy_notebooks(tmp_path)
+    assert not state(tmp_path) and copy_notebooks(tmp_path) == []
