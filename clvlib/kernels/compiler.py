@@ -20,6 +20,8 @@ import numba
 from numba.core.caching import FunctionCache
 from numba.core.registry import cpu_target
 
+from ..errors import ClvError
+
 F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}  # no raising, no allocating
 _HELPER: dict[str, Any] = dict(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
@@ -37,6 +39,7 @@ def inlined(function: F) -> F:
 def _environment() -> str:
     package = Path(__file__).parent.parent
     files = sorted(file for pattern in _SOURCES for file in package.glob(pattern))
+    files = [file for file in files if not file.name.startswith(".")]  # macOS leaves ._name.py
     sources = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
     return f"{sources} {sys.version} {numba.__version__} {llvmlite.__version__}"
 
@@ -66,6 +69,8 @@ def specialise(function: Any, signature: Any, key: object, *, c: bool, **constan
     With `c`, the result has the `address` of a C function. Otherwise Python can call it, with
     contiguous arrays: they are not checked, since typing named tuples costs more than a short pass.
     """
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        raise ClvError("clvlib's kernels exist only as machine code: unset NUMBA_DISABLE_JIT")
     identity = f"{function.__qualname__} {key} {_ENVIRONMENT} {_cpu()}"
     digest = hashlib.sha256(identity.encode()).hexdigest()[:24]
     if digest not in _compiled:
