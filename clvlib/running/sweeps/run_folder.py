@@ -4,6 +4,7 @@ import functools
 import hashlib
 import json
 import shutil
+import sys
 import tempfile
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager
@@ -71,8 +72,8 @@ def open_run_folder(out: Path) -> Iterator[RunFolder]:
     folder = RunFolder(out)
     folder.runs.mkdir(parents=True, exist_ok=True)
     path = folder.runs / ".lock"
-    # The lock ends even with a killed process, except on a filesystem without flock.
-    lock = filelock.FileLock(path)
+    # The system's lock ends even with a killed process. A soft lock is a file, which stays.
+    lock = filelock.FileLock(path) if _can_lock_in(folder.runs) else filelock.SoftFileLock(path)
     try:
         lock.acquire(blocking=False)
     except filelock.Timeout:
@@ -86,3 +87,17 @@ def open_run_folder(out: Path) -> Iterator[RunFolder]:
         yield folder
     finally:
         lock.release()
+
+
+def _can_lock_in(folder: Path) -> bool:
+    """filelock can find this out itself, but some versions then delete another process's lock."""
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    with tempfile.TemporaryFile(dir=folder) as probe:
+        try:
+            fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            return False
+    return True
