@@ -8,7 +8,7 @@ SOURCES = $(if $(NOTEBOOKS),$(patsubst %,notebooks/%.py,$(basename $(notdir $(NO
 CELL_TIMEOUT ?= 3600
 
 .PHONY: all install paper publish sweep lab test lint test-unit test-notebooks \
-	test-notebooks-generic refresh bench pins help
+	test-notebooks-generic test-lowest refresh bench pins help
 
 all: $(INSTALLED) ## Run the notebooks and build the book, in build/
 	$(CLVLIB) reproduce --out build
@@ -16,7 +16,7 @@ all: $(INSTALLED) ## Run the notebooks and build the book, in build/
 install: $(INSTALLED) ## Only create .venv from the pinned versions
 
 $(INSTALLED): pyproject.toml requirements.txt
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.11")'
+	@$(PYTHON) -c 'import sys; sys.exit(None if (3, 11) <= sys.version_info < (3, 15) else "The pinned versions need Python 3.11 to 3.14: make PYTHON=python3.13")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --requirement requirements.txt --editable .
 	touch $@
@@ -54,6 +54,13 @@ test-notebooks: $(INSTALLED) ## Pair check and strict nbval
 
 test-notebooks-generic: ## The same, compiled for a CPU with no vector extensions
 	NUMBA_CPU_NAME=generic $(MAKE) test-notebooks
+
+test-lowest: ## Unit tests at the lower bounds of pyproject.toml, in .venv-lowest (needs Python 3.11)
+	$(PYTHON) -m venv --clear .venv-lowest
+	grep -oE '[a-z0-9-]+>=[0-9.]+' pyproject.toml | sed 's/>=/==/' > .venv-lowest/bounds.txt
+	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/bounds.txt \
+		--editable '.[dev,distributed]'
+	.venv-lowest/bin/python -m pytest -q
 
 refresh: $(INSTALLED) ## Rebuild the executed .ipynb files from the .py (NOTEBOOKS=... for some)
 	$(CLVLIB) refresh $(SOURCES)

@@ -1,29 +1,42 @@
-import re
 import subprocess
 import sys
 import tomllib
 import zipfile
 from pathlib import Path
 
+import pytest
 import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import clvlib
+from clvlib.running.files import visible
 
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+PLATFORMS = [
+    ("linux", "x86_64"),
+    ("linux", "aarch64"),
+    ("darwin", "x86_64"),
+    ("darwin", "arm64"),
+    ("win32", "AMD64"),
+]
 
 
-def test_every_dependency_is_pinned_within_its_range():
+@pytest.mark.parametrize(("system", "machine"), PLATFORMS)
+def test_every_dependency_is_pinned_once_within_its_range(system, machine):
+    def applying(lines):
+        platform = {"sys_platform": system, "platform_machine": machine}
+        requirements = [Requirement(line) for line in lines if not line.startswith("#")]
+        return [each for each in requirements if not each.marker or each.marker.evaluate(platform)]
+
     pins = {}
-    for line in (ROOT / "requirements.txt").read_text().splitlines():
-        if not line.startswith("#"):
-            pin = re.fullmatch(r"([\w.-]+)==([\w.]+)( ; .*)?", line)
-            assert pin, f"not a plain pin: {line}"
-            pins[pin[1]] = pin[2]
+    for pin in applying((ROOT / "requirements.txt").read_text().splitlines()):
+        [exactly] = pin.specifier
+        assert exactly.operator == "==" and pin.name not in pins, pin
+        pins[pin.name] = exactly.version
     extras = PROJECT["optional-dependencies"]
-    for wanted in map(Requirement, PROJECT["dependencies"] + extras["dev"] + extras["distributed"]):
+    for wanted in applying(PROJECT["dependencies"] + extras["dev"] + extras["distributed"]):
         assert pins[canonicalize_name(wanted.name)] in wanted.specifier, wanted
     assert "jupyterlab" not in pins
 
@@ -44,7 +57,7 @@ def test_the_wheel_carries_the_library_notebooks_and_docs(tmp_path):
         carried = {name for name in wheel.namelist() if ".dist-info/" not in name}
 
     def matching(*patterns):
-        return {path.relative_to(ROOT).as_posix() for p in patterns for path in ROOT.glob(p)}
+        return {path.relative_to(ROOT).as_posix() for p in patterns for path in visible(ROOT, p)}
 
     shipped = matching("notebooks/*.py", "notebooks/*.ipynb", "notebooks/sweeps/*.*")
     shipped |= matching("README.md", "docs/*.md", "docs/figures/*.png")
