@@ -19,26 +19,36 @@ class Entry(NamedTuple):
 
 
 def resolve(
-    given: dict[str, Any], declared: dict[str, Parameter]
+    given: dict[str, Any], declared: dict[str, Parameter], known: dict[Any, Any] | None = None
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the typed values under the names given, and the same under the notebook's names.
 
     A name is a parameter, or an entry of a dict parameter: `constants.rho`, or just `rho`.
+    Calls whose values are the same objects can share `known`, so that each is converted once.
     """
+    known = {} if known is None else known
+
+    def converted(name: str, kind: Any) -> Any:
+        key = name, id(given[name]), kind
+        if key not in known:
+            known[key] = _injectable(given[name], kind, name)
+        return known[key]
+
     typed: dict[str, Any] = {}
     injected: dict[str, Any] = {}
-    for name, value in given.items():
+    for name in given:
         parameter = name.removeprefix("notebook.")
         if parameter in injected:
             raise InputError(f"{parameter} is set twice; keep one of the two")
         if parameter in declared:
-            typed[name] = injected[parameter] = _injectable(value, declared[parameter].kind, name)
+            typed[name] = injected[parameter] = converted(name, declared[parameter].kind)
 
     # Entries come second, because a dict that is given whole decides which entries there are.
     current = {name: parameter.default for name, parameter in declared.items()} | injected
     dicts = {name: dict(value) for name, value in current.items() if isinstance(value, dict)}
+    given_whole = set(injected)
     changed: list[Entry] = []
-    for name, value in given.items():
+    for name in given:
         entry = _entry_called(name, dicts, is_parameter=name in typed)
         if entry is None and name in typed:
             continue
@@ -49,10 +59,11 @@ def resolve(
         changed.append(entry)
         entries = injected[entry.owner] = dicts[entry.owner]
         kind = _entry_type(declared[entry.owner].kind) or type_like(entries[entry.key])
-        typed[name] = entries[entry.key] = _injectable(value, kind, name)
+        typed[name] = entries[entry.key] = converted(name, kind)
 
-    for owner, _ in changed:
-        if not _is_plain(injected[owner]):
+    for owner in {entry.owner for entry in changed} - given_whole:
+        defaults = {key: item for key, item in dicts[owner].items() if (owner, key) not in changed}
+        if not _is_plain(defaults):
             raise InputError(
                 f"the default of {owner} is not plain data, so one entry cannot be changed alone; "
                 f"give the whole of {owner} under parameters"

@@ -113,6 +113,7 @@ def plan(sweep: str | os.PathLike[str] | dict[str, Any]) -> tuple[list[Row], lis
     if timeout is not None and timeout <= 0:
         raise InputError(f"timeout must be a positive number of seconds, not {timeout:g}")
     declared = notebook.parameters()
-    resolved = [resolve(point, declared) for point in points]
+    known: dict[Any, Any] = {}
+    resolved = [resolve(point, declared, known) for point in points]
     runs = [NotebookRun(notebook, injected, files, timeout) for _, injected in resolved]
     return [given for given, _ in resolved], runs

@@ -148,6 +148,11 @@ def test_a_merge_key_shares_values_as_yaml_defines(sweep):
     ]
 
 
+def test_a_large_value_is_converted_once_for_all_the_runs(sweep):
+    runs = injected(sweep("parameters: {x0: [1, 2]}\ngrid: {n_seeds: [1, 2]}"))
+    assert runs[0]["x0"] == [1, 2] and runs[0]["x0"] is runs[1]["x0"]
+
+
 @pytest.mark.parametrize("settings", ["3", "{paper: 3}", "{files: data.csv}", "{files: null}"])
 def test_a_malformed_header_is_named(write_notebook, tmp_path, settings):
     notebook = write_notebook(tmp_path / "n.py", "a = 1", settings=settings)
