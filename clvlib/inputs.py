@@ -8,6 +8,8 @@ import numpy as np
 
 from .errors import InputError
 
+COMPLEX_HINT = "write each complex variable as two real ones, its real and imaginary parts"
+
 
 def real(name: str, value: Any) -> float:
     """`value` as a finite float."""
@@ -42,12 +44,15 @@ def whole(name: str, value: Any, least: int = 1, most: float = math.inf) -> int:
 
 def real_array(name: str, values: Any) -> np.ndarray:
     """`values` as an array of finite floats."""
+    is_complex = False
     try:
-        if np.iscomplexobj(values) or np.ma.is_masked(values):
+        is_complex = np.iscomplexobj(values)
+        if is_complex or np.ma.is_masked(values):
             raise TypeError
         array = np.asarray(values, dtype=float)
     except (TypeError, ValueError):
-        raise InputError(f"{name} must hold real numbers only, not {values!r:.80}") from None
+        hint = f": {COMPLEX_HINT}" if is_complex else ""
+        raise InputError(f"{name} must hold real numbers only, not {values!r:.80}{hint}") from None
     if not np.isfinite(array).all():
         raise InputError(f"{name} must be finite, but it holds {array[~np.isfinite(array)][0]}")
     return array

@@ -18,7 +18,7 @@ from ..geometry.gram_schmidt import orthonormal
 from ..geometry.principal_angles import distance
 from ..inputs import real_array, switch, whole
 from ..results import Convergence
-from ..systems.base import System
+from ..systems.base import Steps, System
 from .transients import Options, Transients
 
 
@@ -57,6 +57,7 @@ def forward_convergence(
     frames: Any = None,
     multiplicities: Sequence[int] | None = None,
     dt: float | None = None,
+    rtol: float | None = None,
     scheme: str | None = None,
     interval: float | None = None,
     k: int | None = None,
@@ -80,9 +81,8 @@ def forward_convergence(
 
     The other arguments are those of `covariant_vectors`.
     """
-    with Run(
-        system, x0, dt=dt, scheme=scheme, interval=interval, k=k, seed=seed, progress=progress
-    ) as run:
+    steps = Steps(dt, rtol, scheme, interval)
+    with Run(system, x0, steps, k=k, seed=seed, progress=progress) as run:
         reference = Cursor(run)
         starts = _starting_frames(run, frames, n_seeds)
         counts = _counts(run, times, len(starts))
@@ -118,6 +118,7 @@ def forward_convergence(
             vectors=q.seeds.copy(),
             exponents=reference.log_growth() / ((lead + counts[-1]) * interval),
             energy_error=energy_error(run),
+            warnings=tuple(run.doubts),
             settings=run.settings(
                 t_inf=lead * interval, n_seeds=len(starts), burn_in=skipped * interval
             ),
@@ -134,6 +135,7 @@ def backward_convergence(
     center_correction: bool = True,
     multiplicities: Sequence[int] | None = None,
     dt: float | None = None,
+    rtol: float | None = None,
     scheme: str | None = None,
     interval: float | None = None,
     k: int | None = None,
@@ -152,9 +154,8 @@ def backward_convergence(
     Uncorrected center vectors part again as t_b nears the start of the orbit, where the forward
     frame is young. To see them align throughout, give a `burn_in` of at least `max(times)`.
     """
-    with Run(
-        system, x0, dt=dt, scheme=scheme, interval=interval, k=k, seed=seed, progress=progress
-    ) as run:
+    steps = Steps(dt, rtol, scheme, interval)
+    with Run(system, x0, steps, k=k, seed=seed, progress=progress) as run:
         n_seeds, correct = whole("n_seeds", n_seeds), switch("center_correction", center_correction)
         counts, storage = _counts(run, times, n_seeds), budget(memory)
         lead, skipped = run.clock.count("t_inf", t_inf), run.clock.count("burn_in", burn_in)
@@ -199,6 +200,7 @@ def backward_convergence(
             vectors=q @ c.seeds,
             exponents=cursor.log_growth() / (length * interval),
             energy_error=energy_error(run),
+            warnings=tuple(run.doubts),
             settings=run.settings(
                 t_inf=lead * interval,
                 n_seeds=n_seeds,

@@ -30,7 +30,7 @@ class Window(NamedTuple):
 class Outcome(NamedTuple):
     kept: Samples  # its frames are the covariant vectors
     growth_rates: np.ndarray
-    log_growth: np.ndarray  # of each column of Q, over the window
+    end: Cursor  # it knows the growth over the window
     forward_delta: History
     backward_delta: History
 
@@ -45,7 +45,7 @@ def four_phases(cursor: Cursor, window: Window, transients: Transients) -> Outco
 
     # 2. Forward dynamics: along the window, keeping Q at the chosen points and R on a tape.
     run.progress.phase("forward", window.length)
-    run.strain.forget()  # only what happens from here on can harm the result
+    run.forget_troubles()
     cursor = cursor.copy(with_standard_signs(cursor.matrix()))
     kept = cursor.samples(window.length // window.every + 1, window.every)
     tape = Tape(cursor, 0.75 * window.budget)
@@ -60,4 +60,4 @@ def four_phases(cursor: Cursor, window: Window, transients: Transients) -> Outco
     run.progress.phase("backward", window.length)
     growth_rates = Descent(tape, c[None], transients.correction()).make_vectors(kept)
 
-    return Outcome(kept, growth_rates, cursor.log_growth(), forward_delta, backward_delta)
+    return Outcome(kept, growth_rates, cursor, forward_delta, backward_delta)

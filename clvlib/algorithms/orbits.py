@@ -7,8 +7,10 @@ import numpy as np
 
 from ..diagnostics.energy import energy_error
 from ..diagnostics.evidence import Evidence
+from ..diagnostics.jumps import crosses_a_jump
 from ..diagnostics.review import review
 from ..engine.cursor import Cursor
+from ..engine.failures import blow_up
 from ..engine.memory import require_room
 from ..engine.run import Run
 from ..errors import InputError, OrbitError
@@ -16,7 +18,7 @@ from ..inputs import positive, real, whole
 from ..integrators.stepper import Timing
 from ..kernels.frames import from_panels, to_panels
 from ..results import Orbit
-from ..systems.base import System
+from ..systems.base import Steps, System
 
 
 def orbit(
@@ -25,6 +27,7 @@ def orbit(
     duration: float,
     *,
     dt: float | None = None,
+    rtol: float | None = None,
     scheme: str | None = None,
     interval: float | None = None,
     every: int = 1,
@@ -35,9 +38,8 @@ def orbit(
 
     The arguments are those of `covariant_vectors`, and so is the orbit, bit for bit.
     """
-    with Run(
-        system, x0, dt=dt, scheme=scheme, interval=interval, progress=progress, orbit_only=True
-    ) as run:
+    steps = Steps(dt, rtol, scheme, interval, duration, every)
+    with Run(system, x0, steps, progress=progress, orbit_only=True) as run:
         count = run.clock.count("duration", duration, or_zero=False)
         skipped, every = run.clock.count("burn_in", burn_in), whole("every", every)
         points = count // every + 1
@@ -50,7 +52,9 @@ def orbit(
         indices = range(skipped, skipped + count + 1, every)
         review(Evidence(run, indices, kept.states))
         times = np.arange(indices.start, indices.stop, indices.step) * run.clock.interval
-        return Orbit(times, kept.states, energy_error(run))
+        interval = run.clock.interval
+        settings = run.settings(duration=count * interval, every=every, burn_in=skipped * interval)
+        return Orbit(times, kept.states, energy_error(run), tuple(run.doubts), settings)
 
 
 def propagator(
@@ -59,14 +63,16 @@ def propagator(
     duration: float,
     *,
     dt: float | None = None,
+    rtol: float | None = None,
     scheme: str | None = None,
     start: float = 0.0,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The state after `duration`, and the matrix M that carries tangent vectors there.
 
-    M is the exact derivative of the discrete steps, whose accuracy is not checked. Nothing is
-    orthonormalised, so this is for short times. `start` is the time of `x0`, which matters to
-    driven systems and matrix sequences; it must be a whole number of steps.
+    M is the exact derivative of the discrete steps. With no `dt` their error is controlled, as in
+    `covariant_vectors`; that of fixed steps is not checked. Nothing is orthonormalised, so this is
+    for short times. `start` is the time of `x0`, which matters to driven systems and matrix
+    sequences. With fixed steps it must be a whole number of them.
 
     Returns
     -------
@@ -74,22 +80,33 @@ def propagator(
     M : ndarray of shape (N, N)
     """
     duration = positive("duration", duration)
-    run = Run(system, x0, dt=dt, scheme=scheme, interval=duration)
-    dt, steps = run.clock.dt, run.clock.steps
-    first = round(real("start", start) / dt)
+    with Run(system, x0, Steps(dt, rtol, scheme, interval=duration, duration=duration)) as run:
+        timing = Timing(run.clock.dt, run.clock.steps, _first_step(run, real("start", start)))
+        stepper = run.stepper = run.stepper.retimed(timing)
+        x, frame = stepper.start(run.x0), to_panels(np.eye(run.n))
+        stepper.advance(x, frame, 0)
+        end, matrix = x[: run.n].copy(), from_panels(frame, run.n)
+        if stepper.rtol:
+            if not np.isfinite(end).all():
+                raise blow_up(run, stepper.time_of_blow_up(x, run.x0, 0) or start)
+            evidence = Evidence(run, [0], end[None])
+            run.doubt(crosses_a_jump(evidence))
+        if not (np.isfinite(end).all() and np.isfinite(matrix).all()):
+            raise OrbitError(
+                f"the orbit or its propagator overflows within {duration:g} time units"
+            )
+        return end, matrix
+
+
+def _first_step(run: Run, start: float) -> float:
+    dt, system = run.clock.dt, run.system
+    if run.stepper.rtol:
+        return start / dt
+    first = round(start / dt)
     if not math.isclose(first * dt, start, rel_tol=1e-12) or (first < 0 and system.discrete):
         raise InputError(
             f"start must be a whole number of steps, not {start} with steps of {dt:g}: choose "
             "a dt that divides both start and duration"
         )
-    system.steps_after(first + steps)
-    x, frame = run.stepper.start(run.x0), to_panels(np.eye(run.n))
-    most = max(100, 10**7 // run.n**2)  # steps at one go, so that Ctrl-C is heard
-    for done in range(0, steps, most):
-        timing = Timing(dt, min(most, steps - done), first + done)
-        run.stepper.retimed(timing).advance(x, frame, 0)
-    x = x[: run.n]
-    matrix = from_panels(frame, run.n)
-    if not (np.isfinite(x).all() and np.isfinite(matrix).all()):
-        raise OrbitError(f"the orbit or its propagator overflows within {duration:g} time units")
-    return x, matrix
+    system.steps_after(first + run.clock.steps)
+    return first

@@ -9,8 +9,9 @@ from ..diagnostics.evidence import Evidence
 from ..diagnostics.review import review
 from ..engine.cursor import Cursor
 from ..engine.run import Run
+from ..engine.units import balanced
 from ..results import Spectrum
-from ..systems.base import System
+from ..systems.base import Steps, System
 
 BATCHES = 20
 
@@ -21,6 +22,7 @@ def lyapunov_spectrum(
     duration: float,
     *,
     dt: float | None = None,
+    rtol: float | None = None,
     scheme: str | None = None,
     interval: float | None = None,
     k: int | None = None,
@@ -37,29 +39,31 @@ def lyapunov_spectrum(
     -------
     Spectrum
     """
-    with Run(
-        system, x0, dt=dt, scheme=scheme, interval=interval, k=k, seed=seed, progress=progress
-    ) as run:
+    steps = Steps(dt, rtol, scheme, interval, duration)
+    with Run(system, x0, steps, k=k, seed=seed, progress=progress) as run:
         count = run.clock.count("duration", duration, or_zero=False)
         skipped, interval = run.clock.count("burn_in", burn_in), run.clock.interval
         run.clock.room(skipped + count)
         run.progress.phase("spectrum", skipped + count)
         cursor = Cursor(run)
         cursor.burn_in(skipped)
-        cursor = cursor.copy()  # growth counts from here
-        run.strain.forget()
+        cursor = balanced(cursor).copy()  # growth counts from here
+        run.forget_troubles()
 
         edges = np.unique([count * i // BATCHES for i in range(BATCHES + 1)])
         marks = np.union1d(edges[1:], np.geomspace(1, count, 300).round().astype(int))
         growth, states = np.empty((len(marks), run.k)), np.empty((len(marks), run.n))
+        frames = np.empty((len(marks), run.n, run.k)) if run.n * run.k <= 2000 else None
         for i, mark in enumerate(marks):
             cursor.advance(skipped + int(mark) - cursor.index)
             growth[i], states[i] = cursor.log_growth(), cursor.state
+            if frames is not None:
+                frames[i] = cursor.matrix()
         running = growth / (marks * interval)[:, None]
 
         at_edges = np.searchsorted(marks, edges[1:])
         errors = _standard_errors(growth[at_edges], np.diff(edges) * interval)
-        review(Evidence(run, (skipped + edges[1:]).tolist(), states[at_edges], running[-1]))
+        review(_evidence(cursor, skipped + marks, states, frames, running[-1], count * interval))
         order = np.argsort(-running[-1])
         return Spectrum(
             exponents=running[-1, order],
@@ -70,6 +74,33 @@ def lyapunov_spectrum(
             warnings=tuple(run.doubts),
             settings=run.settings(duration=count * interval, burn_in=skipped * interval),
         )
+
+
+def _evidence(
+    end: Cursor,
+    indices: np.ndarray,
+    states: np.ndarray,
+    frames: np.ndarray | None,
+    exponents: np.ndarray,
+    duration: float,
+) -> Evidence:
+    """There are no covariant vectors here, but the field must lie in the leading columns of Q.
+
+    Those are the columns before the first clearly negative exponent, once they have converged.
+    """
+    run = end.run
+    times = indices * run.clock.interval
+    evidence = Evidence(run, indices.tolist(), states, exponents, duration, end.divergence)
+    negative = np.flatnonzero(exponents * duration < -1000)
+    if frames is None or not negative.size or negative[0] == 0:
+        return evidence
+    j = negative[0]
+    converged = (exponents[j - 1] - exponents[j]) * times > 200
+    if converged.sum() < 8:
+        return evidence
+    evidence.indices, evidence.states = indices[converged].tolist(), states[converged]
+    evidence.vectors, evidence.subspaces = frames[converged], [slice(0, j)]
+    return evidence
 
 
 def _standard_errors(growth: np.ndarray, lengths: np.ndarray) -> np.ndarray:

@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ..diagnostics.cancellation import digits_lost
 from ..diagnostics.fixed_points import is_at_rest
+from ..diagnostics.resolution import unresolved_vectors
+from ..engine.cursor import Cursor
 from ..engine.run import Run
 from ..errors import ConvergenceError, InputError
 from ..inputs import whole
+from .zero_pair import is_zero_pair
 
 
 class Splitting:
@@ -23,6 +25,8 @@ class Splitting:
         self._run, self.given = run, multiplicities is not None
         self.zero_pair = None  # the boundary that was left out on theoretical grounds
         self._began_at_rest = False
+        # A Hamiltonian's zero pair is known, and fixed steps keep the transients that they had.
+        self._may_hide_a_pair = bool(run.stepper.rtol) and not (self.given or run.system.symplectic)
         if self.given:
             self.boundaries = self._from_multiplicities(multiplicities)
             return
@@ -75,6 +79,19 @@ class Splitting:
         """From Delta for each dimension, in the last axis, those of the filtration."""
         return deltas[..., [j - 1 for j in self.boundaries]]
 
+    def look_for_zero_pair(self, cursor: Cursor, delta: np.ndarray, tolerance: float) -> None:
+        """Once a single boundary is still awaited, see whether it divides two zero exponents."""
+        run = self._run
+        awaited = [j for j in self.boundaries if delta[j - 1] >= tolerance and j < run.n]
+        if not self._may_hide_a_pair or len(awaited) != 1 or awaited[0] == run.k:
+            return
+        self._may_hide_a_pair, patience = False, run.clock.patience()
+        # A smaller gap would not be resolved by the longest wait either.
+        resolution = 25 / (patience * run.clock.interval)
+        if is_zero_pair(cursor, awaited[0], resolution, patience // 4):
+            self.zero_pair = awaited[0]
+            self.boundaries.remove(self.zero_pair)
+
     def mind_departure(self, x: np.ndarray) -> None:
         """Restore the zero pair if the orbit, now at x, has fallen off its equilibrium."""
         run = self._run
@@ -99,7 +116,7 @@ class Splitting:
             f"at the gap between exponents {gaps}"
         )
         longer = "raise max_transient" if run.system.length is None else "supply more matrices"
-        if lost := digits_lost(run):
+        if lost := unresolved_vectors(run):
             problem += f". Also, {lost}"
         if self.given:
             raise ConvergenceError(

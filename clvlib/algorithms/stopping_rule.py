@@ -27,6 +27,7 @@ class StoppingRule:
         while twins.elapsed < limit and self.splitting.has_gaps:
             if twins.advance(limit, until=self._filtrations_agree):
                 break
+            self.splitting.look_for_zero_pair(twins.cursor, twins.delta, self.tolerance)
         return twins
 
     def _filtrations_agree(self, deltas: np.ndarray) -> np.ndarray:

@@ -15,10 +15,11 @@ from ..diagnostics.transients import twins_agreed_too_soon, zero_pair_differs
 from ..engine.cursor import Cursor
 from ..engine.memory import budget, require_room
 from ..engine.run import Run
+from ..engine.units import balanced, to_users_units
 from ..errors import InputError
 from ..inputs import switch, whole
 from ..results import CovariantVectors, History
-from ..systems.base import System
+from ..systems.base import Steps, System
 from .ginelli import Outcome, Window, four_phases
 from .transients import Options, Transients
 
@@ -29,6 +30,7 @@ def covariant_vectors(
     duration: float,
     *,
     dt: float | None = None,
+    rtol: float | None = None,
     scheme: str | None = None,
     interval: float | None = None,
     every: int = 1,
@@ -55,12 +57,17 @@ def covariant_vectors(
     duration : float
         The length of the window. Like every length here, it is rounded up to whole intervals.
     dt : float, optional
-        The step: by default the system's own, or else 0.01, or less if the motion at `x0` needs
-        it. It is shortened until it divides `interval`.
+        A fixed step, whose error is not controlled. It is shortened until it divides `interval`.
+        The systems of the catalogue have one of their own, which `rtol` overrides.
+    rtol : float, optional
+        With no `dt`, the relative error allowed in each step of the orbit and of its tangent
+        vectors; by default 1e-9.
     scheme : str, optional
-        One of `system.schemes`, by default the first.
+        One of `system.schemes`, which have fixed steps, or "dop853" or the stiff "lobatto6", which
+        have controlled ones. By default it is chosen, and `settings` says which was used.
     interval : float, optional
-        The time between orthonormalisations: by default the system's own, or else ten steps.
+        The time between orthonormalisations: by default the system's own, or else ten times `dt`.
+        With no `dt` it is 0.1, or less if the motion at `x0` is fast.
     every : int
         Keep one point in this many intervals.
     k : int, optional
@@ -72,7 +79,8 @@ def covariant_vectors(
     forward_transient, backward_transient : float, optional
         A fixed length, in place of the automatic stop.
     max_transient : float, optional
-        Where waiting ends: by default after 4e6 steps, or 1e5 for a map or a plain function.
+        Where waiting ends: by default after 4e6 steps, or 1e5 for a map or a plain function. With
+        no `dt`, a step here means a tenth of the default interval.
     multiplicities : sequence of int, optional
         The dimensions of the subspaces, by falling exponent. If omitted they are found, and
         neighbours that have not separated by `max_transient` are merged with a warning.
@@ -100,9 +108,8 @@ def covariant_vectors(
     OrbitError
         If the orbit blows up, or its Jacobian is singular.
     """
-    with Run(
-        system, x0, dt=dt, scheme=scheme, interval=interval, k=k, seed=seed, progress=progress
-    ) as run:
+    steps = Steps(dt, rtol, scheme, interval, duration, every)
+    with Run(system, x0, steps, k=k, seed=seed, progress=progress) as run:
         clock = run.clock
         length = clock.count("duration", duration, or_zero=False)
         skipped = clock.count("burn_in", burn_in)
@@ -124,7 +131,7 @@ def covariant_vectors(
         cursor = Cursor(run)
         run.progress.phase("burn-in", skipped)
         cursor.burn_in(skipped)
-        outcome = four_phases(cursor, window, transients)
+        outcome = four_phases(balanced(cursor), window, transients)
         return _result(outcome, window, transients, skipped)
 
 
@@ -149,7 +156,7 @@ def _result(
     forward = outcome.forward_delta
     forward = History(forward.times, splitting.at_boundaries(forward.delta))
     backward = outcome.backward_delta
-    exponents = outcome.log_growth / (window.length * interval)
+    exponents = outcome.end.log_growth() / (window.length * interval)
 
     if j := splitting.zero_pair:
         run.doubt(zero_pair_differs(exponents[j - 1 : j + 1], window.length, run.clock))
@@ -159,7 +166,15 @@ def _result(
     run.doubt(twins_agreed_too_soon(kept.frames, splitting.boundaries, stopped, tolerance))
     for columns in splitting.subspaces:
         exponents[columns] = np.sort(exponents[columns])[::-1]
-    review(Evidence(run, indices, kept.states, exponents))
+    evidence = Evidence(
+        run, indices, kept.states, exponents, window.length * interval, outcome.end.divergence
+    )
+    # The vectors can be held to more than their transients promised only if those converged well.
+    if max(forward.delta[-1].max(), backward.delta[-1].max()) < 1e-6:
+        evidence.vectors, evidence.subspaces = kept.frames, splitting.subspaces
+    review(evidence)
+    blocks = splitting.subspaces if options.corrected else [slice(j, j + 1) for j in range(run.k)]
+    to_users_units(run, kept.frames, outcome.growth_rates, blocks, window.every * interval)
 
     return CovariantVectors(
         times=times,

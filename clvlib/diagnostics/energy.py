@@ -35,7 +35,5 @@ def energy_has_moved(run: Run) -> str:
     drift = _drift(run)
     if drift is None or not drift.scale or drift.error <= 1e-3 * drift.scale:
         return ""
-    return (
-        f"the energy moved by {drift.error:.1e} from {drift.energy:.6g}: reduce dt, unless the "
-        "orbit escapes"
-    )
+    moved = f"the energy moved by {drift.error:.1e} from {drift.energy:.6g}"
+    return f"{moved}: {run.remedy}, unless the orbit escapes"

@@ -19,6 +19,14 @@ class Evidence:
     indices: Sequence[int]  # some points of the orbit, in intervals since x0
     states: np.ndarray  # at those points
     exponents: np.ndarray | None = None
+    duration: float = 0.0  # over which those were measured
+    divergence: float = 0.0  # of a flow, integrated over that time
+    # Converged vectors at the points, and groups of their columns, one of which holds the field.
+    vectors: np.ndarray | None = None
+    subspaces: Sequence[slice] = ()
+
+    def times(self, positions: np.ndarray) -> np.ndarray:
+        return np.array([self.indices[i] for i in positions]) * self.run.clock.interval
 
     def points(self, wanted: int = 8) -> list[tuple[int, np.ndarray]]:
         """A few of the states, each with the number of steps that lead to it."""

@@ -1,28 +1,36 @@
 """The diagnostics that every finished run goes through."""
 
-from .cancellation import digits_lost
+from .divergence import sum_misses_divergence
 from .energy import energy_has_moved
 from .evidence import Evidence
+from .field import field_leaves_its_subspace
 from .fixed_points import landed_on_unstable_point
+from .jumps import crosses_a_jump
+from .resolution import unresolved_vectors
 from .step_size import step_is_too_long
 
 
 def _jacobian_is_wrong(evidence: Evidence) -> str:
     run = evidence.run
     for step, state in evidence.points():
-        if doubt := run.system.doubt_at(step * run.clock.dt, state):
+        if run.dynamics and (doubt := run.dynamics.doubt_at(step * run.clock.dt, state)):
             return doubt
     return ""
 
 
-_OF_THE_ORBIT = step_is_too_long, _jacobian_is_wrong, landed_on_unstable_point
+# These know what went wrong.
+CAUSES = crosses_a_jump, step_is_too_long, _jacobian_is_wrong, landed_on_unstable_point
+# These know only that something did, so they speak when nothing else has.
+SYMPTOMS = field_leaves_its_subspace, sum_misses_divergence
 
 
 def review(evidence: Evidence) -> None:
     """Add to the doubts of the run."""
     run = evidence.run
-    run.doubt(digits_lost(run))
+    doubts = [unresolved_vectors(run), energy_has_moved(run)]
     if run.system.length is None:  # a sequence of matrices has no orbit
-        for diagnostic in _OF_THE_ORBIT:
-            run.doubt(diagnostic(evidence))
-    run.doubt(energy_has_moved(run))
+        doubts += [diagnostic(evidence) for diagnostic in CAUSES]
+        if not any(doubts):
+            doubts += [diagnostic(evidence) for diagnostic in SYMPTOMS]
+    for doubt in doubts:
+        run.doubt(doubt)

@@ -22,5 +22,5 @@ def step_is_too_long(evidence: Evidence) -> str:
         return ""
     return (
         f"dt = {dt:g} does not resolve the motion near t = {step * dt:.6g}, where finer steps give "
-        "another answer. Reduce dt, or look for a singularity there"
+        "another answer. Reduce dt or leave it out, or look for a singularity there"
     )

@@ -4,7 +4,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..inputs import positive
-from ..integrators.control.choice import Stepping, covering
+from ..integrators.control.choice import HOPELESS_STEPS, Stepping, covering
 from ..systems.base import System
 
 
@@ -12,15 +12,17 @@ class Clock:
     def __init__(self, system: System, stepping: Stepping) -> None:
         self.interval = stepping.interval
         self.dt, self.steps, _ = stepping.stepper.timing
+        self._is_controlled = stepping.stepper.rtol is not None
         self._system, self._is_shortened = system, stepping.is_shortened
 
     def count(self, name: str, time: Any, or_zero: bool = True) -> int:
         """The number of intervals that cover the argument `name`, whose value is `time`."""
         count = covering(name, positive(name, time, or_zero), self.interval)
-        if self._is_shortened and count * self.steps > 1e11:
+        if self._is_shortened and count * self.steps > HOPELESS_STEPS:
             raise InputError(
                 f"the motion at x0 needs a step of {self.dt:g}, so {name} = {time:g} would take "
-                f"{count * self.steps:.0e} of them: the system may be stiff. Give dt to insist"
+                f"{count * self.steps:.0e} of them. If the system is stiff, give an interval that "
+                "suits its slow motion; or give dt to insist"
             )
         return count if or_zero else max(count, 1)
 
@@ -33,4 +35,6 @@ class Clock:
 
     def patience(self) -> int:
         """The default `max_transient`."""
-        return max(100, (self._system.length or self._system.patience) // self.steps)
+        # Controlled steps can cross an interval of many first steps at little cost.
+        least = 1000 if self._is_controlled else 100
+        return max(least, (self._system.length or self._system.patience) // self.steps)

@@ -21,13 +21,14 @@ class Cursor:
         self.run, self.stepper = run, stepper or run.stepper
         self._forward = forward_pass.compiled(run.n, run.k, run.unroll)
         padded = run.k + 8  # whole registers are stored
-        self._scratch = Scratch(*(aligned_zeros(size) for size in (padded, padded, padded**2)))
+        self._scratch = Scratch(*(aligned_zeros(size) for size in (padded, padded, padded**2, 1)))
         self.place(0, self.stepper.start(run.x0), run.random.frame())
 
     def place(self, index: int, x: np.ndarray, matrix: np.ndarray) -> None:
         """Start afresh from a given frame, and an x from `Stepper.start` or from a cursor."""
         self.index, self.x, self.frame = index, x.copy(), to_panels(matrix)
         self._growth = Growth.none(self.run.k)
+        self.divergence = 0.0  # of a flow, integrated since the cursor was placed
 
     def copy(self, matrix: np.ndarray | None = None) -> Self:
         """Another cursor at this point, with the same frame or a given one."""
@@ -74,23 +75,31 @@ class Cursor:
         run = self.run
         run.clock.room(self.index + count)
         output = Output(Stretch(self.index, factors), samples, run.strain)
+        self.stepper.take_divergence()  # other cursors use the same stepper
         for start, stop in run.progress.slices(self.index, self.index + count):
             while self.index < stop:
                 self._advance_toward(stop, guide, output)
             if counted:
                 run.progress.update(stop - start)
+        self.divergence += self.stepper.take_divergence()
 
     def _advance_toward(self, stop: int, guide: Stretch, output: Output) -> None:
-        """All the way if the stepper is compiled, and otherwise by one interval."""
-        stepper, place = self.stepper, Place(self.x, self.frame, self._growth)
-        step = Step(stepper.address(self.x), stepper.context_address)
-        if not step.function:
+        """As far as compiled code can go, and then through one interval that needs Python."""
+        stepper, units, scratch = self.stepper, self.run.units, self._scratch
+        place = Place(self.x, self.frame, self._growth)
+        if address := stepper.address(self.x):
+            step = Step(address, stepper.context_address, units)
+            self.index = self._forward(step, place, self.index, stop, guide, output, scratch)
+        else:
             self.run.strain.latest_state[:] = self.state
+            if units.size:
+                self.frame *= units[:, None]
+        if not address or scratch.unfinished[0]:
             stepper.advance(self.x, self.frame, self.index)
-            stop = self.index + 1
-        self.index = self._forward(step, place, self.index, stop, guide, output, self._scratch)
+            step, stop = Step(0, 0, units), self.index + 1
+            self.index = self._forward(step, place, self.index, stop, NO_STRETCH, output, scratch)
         if self.index < stop:
-            raise explain(self.run, stepper, self.index, self._scratch)
+            raise explain(self.run, stepper, self.x, self.index, scratch)
 
     def burn_in(self, count: int) -> None:
         """Advance, forgiving the odd singular point: a start such as x = 0.5 is often one."""

@@ -5,7 +5,7 @@ import numpy as np
 from ..errors import OrbitError
 from ..integrators.stepper import Stepper, Timing
 from ..kernels.forward_pass import Scratch
-from ..kernels.frames import TINY, to_panels
+from ..kernels.frames import TINY
 from .run import Run
 
 
@@ -13,31 +13,22 @@ class FrameError(OrbitError):
     """The tangent vectors have failed, while the orbit goes on."""
 
 
-def explain(run: Run, stepper: Stepper, index: int, scratch: Scratch) -> OrbitError:
-    time = _time_of_blow_up(run, stepper, index)
-    if time is None:
-        return _frame_error(run, stepper.timing, index, scratch)
+def explain(run: Run, stepper: Stepper, x: np.ndarray, index: int, scratch: Scratch) -> OrbitError:
+    """For the interval `index`, which ended in `x`."""
+    time = None
+    if run.system.length is None:  # a sequence of matrices has no state
+        time = stepper.time_of_blow_up(x, run.strain.latest_state, index)
+    return _frame_error(run, stepper.timing, index, scratch) if time is None else blow_up(run, time)
+
+
+def blow_up(run: Run, time: float) -> OrbitError:
     message = (
-        f"the orbit blows up near t = {time:.6g}: it escapes to infinity or leaves the domain of "
-        "its equations. Check x0 and the parameters"
+        f"the orbit blows up near t = {time:.6g}: it escapes to infinity, meets a singularity or "
+        "leaves the domain of its equations. Check x0 and the parameters"
     )
-    if not run.system.discrete:
-        message += "; if it should stay bounded, try a smaller dt"
+    if not run.system.discrete and run.stepper.rtol is None:
+        message += "; if it should stay bounded, try a smaller dt, or none"
     return OrbitError(message)
-
-
-def _time_of_blow_up(run: Run, stepper: Stepper, index: int) -> float | None:
-    if run.system.length is not None:  # a sequence of matrices has no state
-        return None
-    dt, steps, _ = stepper.timing
-    single = stepper.retimed(Timing(dt, 1))
-    x, frame = single.start(run.strain.latest_state), to_panels(np.zeros((run.n, run.k)))
-    # Tangent vectors may overflow a little before the orbit does, so look some way ahead.
-    for step in range(index * steps, (index + 1) * steps + 200):
-        single.advance(x, frame, step)
-        if not np.isfinite(x[: run.n]).all():
-            return (step + 1) * dt
-    return None
 
 
 def _frame_error(run: Run, timing: Timing, index: int, scratch: Scratch) -> FrameError:

@@ -3,10 +3,12 @@
 import warnings
 from typing import Any, Self
 
+import numpy as np
+
 from ..errors import AccuracyWarning, InputError
 from ..inputs import whole
 from ..kernels.records import Strain
-from ..systems.base import System
+from ..systems.base import Steps, System
 from ..version import __version__
 from .clock import Clock
 from .progress import Progress
@@ -22,6 +24,8 @@ class Run:
         What is computed: k vectors of n components, on the orbit from x0.
     stepper, clock
         How an interval is crossed, and how long it is.
+    dynamics, units
+        The equations, if the stepper has any; and the units of the frames, if not the state's.
     random
         The source of starting vectors.
     progress
@@ -34,24 +38,29 @@ class Run:
         self,
         system: System,
         x0: Any,
+        steps: Steps,
         *,
         k: Any = None,
         seed: Any = 0,
         progress: bool | None = False,
         orbit_only: bool = False,
-        **steps: Any,
     ) -> None:
         if not isinstance(system, System):
-            raise InputError(
+            message = (
                 f"system must be a Hamiltonian, Flow, Map or MatrixSequence, not {system!r:.80}"
             )
+            if callable(system):
+                message += ": wrap it in Flow.from_function(f, dim) or Map.from_function(f, dim)"
+            raise InputError(message)
         self.system, self.x0, self.n = system, system.state(x0), system.dim
         self.k = self.n if k is None else whole("k", k, 1, self.n)
         if orbit_only:
             self.k = 0
         self.random = RandomVectors(seed, self.n, self.k)
-        stepping = system.stepping(self.x0, self.k, **steps)
+        stepping = system.stepping(self.x0, self.k, steps)
         self.stepper, self.scheme = stepping.stepper, stepping.scheme
+        self.dynamics = stepping.dynamics
+        self.units = np.empty(0)
         self.clock = Clock(system, stepping)
         self.progress = Progress(progress)
         self.strain = Strain.none(self.n, self.k)
@@ -62,6 +71,16 @@ class Run:
         """Whether the two passes are worth compiling for these sizes."""
         is_compiled = self.stepper.address(self.stepper.start(self.x0)) != 0
         return is_compiled and self.k > 0 and self.n <= self.system.unroll_up_to
+
+    @property
+    def remedy(self) -> str:
+        """For an error of the integrator."""
+        return "lower rtol" if self.stepper.rtol else "reduce dt or leave it out"
+
+    def forget_troubles(self) -> None:
+        """Only what happens from here on can harm the result."""
+        self.strain.forget()
+        self.stepper.forget()
 
     def doubt(self, warning: str) -> None:
         """Keep a warning for the result, unless it is empty."""
@@ -79,9 +98,12 @@ class Run:
             "x0": self.x0.tolist(),
             "scheme": self.scheme,
             "dt": self.clock.dt,
+            "rtol": self.stepper.rtol,
             "interval": self.clock.interval,
             "k": self.k,
             "seed": self.random.seed,
+            **self.stepper.settings(),
+            **({"units": self.units.tolist()} if self.units.size else {}),
             **more,
             "clvlib": __version__,
         }

@@ -36,6 +36,13 @@ def orthonormal(matrices: np.ndarray) -> np.ndarray:
     return np.moveaxis(columns, (0, 1), (-1, -2))
 
 
+def orthonormal_with_lengths(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Q, and the diagonal of R."""
+    columns = by_column(matrices)
+    lengths = np.moveaxis(orthonormalise(columns), 0, -1) * np.abs(matrices).max(axis=-2)
+    return np.moveaxis(columns, (0, 1), (-1, -2)), lengths
+
+
 def with_standard_signs(q: np.ndarray) -> np.ndarray:
     """Make the largest entry of each column positive, so that the seed does not choose signs."""
     return q * np.sign(q[np.abs(q).argmax(axis=0), np.arange(q.shape[1])])

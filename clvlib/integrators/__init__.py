@@ -1,6 +1,6 @@
 """How a system is stepped.
 
-The engine sees only `stepper.Stepper`. Behind it, `schemes` says what one step is, `control` says
-how long the steps are, and `unrolled`, `looped` and `interpreted` run them on equations of three
-forms.
+The engine sees only `stepper.Stepper`. Behind it, `schemes` and `trials` say what one step is,
+`control` says how long the steps are, and `unrolled`, `looped` and `interpreted` are the three
+forms in which equations arrive.
 """

@@ -1,12 +1,14 @@
 """Compiled steps for systems whose size is known only at run time.
 
-Such a system supplies two functions:
+Such a system supplies these functions:
 
 - `linearise(t, x, n, parameters, f, linear)` writes the right side into `f`, and into `linear`
   whatever describes the Jacobian at x: all of it, or much less for a sparse system;
-- `jacobian_row(linear, n, i, panel)` returns row i of the Jacobian times a panel of vectors.
+- `jacobian_row(linear, n, i, panel)` returns row i of the Jacobian times a panel of vectors;
+- `trace(linear, n)` returns its trace.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,13 +17,15 @@ import numpy as np
 from ..kernels.compiler import inlined, specialise
 from ..kernels.frames import lane_width
 from ..kernels.lanes import fma, load, pointer_at, shift, store, zeros
-from .dynamics import Code
-from .stepper import ADVANCE
+from .dynamics import Code, Dynamics
+from .linearisation import Linearisation
+from .stepper import ADVANCE, DONE
 
 # Filled in by `specialise`.
 WIDTH, DENSE = 8, True
 linearise: Any = None
 jacobian_row: Any = None
+trace: Any = None
 
 
 @inlined
@@ -29,6 +33,14 @@ def dense_row(linear: Any, n: int, i: int, panel: Any) -> Any:
     total = zeros(WIDTH)
     for j in range(n):
         total = fma(linear[i * n + j], load(panel, j * WIDTH, WIDTH), total)
+    return total
+
+
+@inlined
+def dense_trace(linear: Any, n: int) -> float:
+    total = 0.0
+    for i in range(n):
+        total += linear[i * n + i]
     return total
 
 
@@ -48,7 +60,7 @@ def iterate(x: Any, frame: Any, index: int, context: Any) -> float:
                 store(work, i * WIDTH, jacobian_row(linear, n, i, panel))
             for i in range(n):
                 store(panel, i * WIDTH, load(work, i * WIDTH, WIDTH))
-    return 0.0
+    return DONE
 
 
 def rk4(x: Any, frame: Any, index: int, context: Any) -> float:
@@ -70,6 +82,7 @@ def rk4(x: Any, frame: Any, index: int, context: Any) -> float:
                 y[i], total[i] = fma(h, f[i], x[i]), fma(weight, f[i], total[i])
         for i in range(n):
             x[i] = fma(dt / 6, total[i], x[i])
+        context.divergence += dt * trace(linear, n)
 
         for p in range(panels):
             panel = shift(frame, p * size)
@@ -88,15 +101,23 @@ def rk4(x: Any, frame: Any, index: int, context: Any) -> float:
                 slope = jacobian_row(shift(linear, 3 * stride), n, i, odd)
                 slope = slope + load(total, i * WIDTH, WIDTH)
                 store(panel, i * WIDTH, fma(dt / 6, slope, load(panel, i * WIDTH, WIDTH)))
-    return 0.0
+    return DONE
 
 
 @dataclass
-class Looped:
+class Looped(Dynamics):
+    """A flow must also say how to make its `Linearisation`."""
+
     n: int
     parameters: np.ndarray
     linearise: Any
     jacobian_row: Any = dense_row
+    trace: Any = dense_trace
+    make_linearisation: Callable[[], Linearisation] | None = None
+
+    def linearisation(self) -> Linearisation:
+        assert self.make_linearisation
+        return self.make_linearisation()
 
     def equal_steps(self, scheme: str, k: int) -> Code:
         n, width, dense = self.n, lane_width(k), self.jacobian_row is dense_row
@@ -110,6 +131,7 @@ class Looped:
             DENSE=dense,
             linearise=self.linearise,
             jacobian_row=self.jacobian_row,
+            trace=self.trace,
         )
         linear_size = n * n if dense else n
         return Code(compiled.address, work_size=3 * n * width + 2 * n + stages * linear_size)

@@ -10,7 +10,10 @@ import numba
 import numpy as np
 from numba import types
 
+from ..kernels.frames import to_panels
 from ..kernels.lanes import POINTER
+
+LOOK_AHEAD = 200  # steps
 
 # What compiled steps are told, and what they report.
 CONTEXT = np.dtype(
@@ -24,12 +27,15 @@ CONTEXT = np.dtype(
         ("work", np.int64),  # an address
         ("lowest_energy", float),
         ("highest_energy", float),
+        ("divergence", float),  # of a flow, integrated over time
     ]
 )
-# The C function advance(x, frame, index, context).
+# The C function advance(x, frame, index, context). It returns one of these two.
+DONE, UNFINISHED = 0.0, 1.0
 ADVANCE = types.float64(POINTER, POINTER, types.int64, numba.from_dtype(CONTEXT))
 _POINTER = ctypes.c_void_p
-_C_ADVANCE = ctypes.CFUNCTYPE(ctypes.c_double, _POINTER, _POINTER, ctypes.c_int64, _POINTER)
+# This kind of call holds the interpreter, and raises whatever a callback into Python has raised.
+_C_ADVANCE = ctypes.PYFUNCTYPE(ctypes.c_double, _POINTER, _POINTER, ctypes.c_int64, _POINTER)
 
 
 class Timing(NamedTuple):
@@ -47,9 +53,11 @@ class Stepper(ABC):
     the frame. Only `advance` is required; `address` lets the engine stay in machine code.
     """
 
-    def __init__(self, n: int, k: int, timing: Timing) -> None:
+    rtol: float | None = None  # to which the error is controlled, if it is
+
+    def __init__(self, n: int, k: int, timing: Timing, context: np.dtype = CONTEXT) -> None:
         self.n, self.k = n, k
-        self.context: Any = np.zeros((), CONTEXT)
+        self.context: Any = np.zeros((), context)
         self._set(timing)
 
     @abstractmethod
@@ -57,7 +65,7 @@ class Stepper(ABC):
         """Cross interval number `index`. A failure leaves numbers that are not finite."""
 
     def address(self, x: np.ndarray) -> int:
-        """That of a C function which does what `advance` does, or 0."""
+        """That of a C function which does what `advance` does, or leaves the rest to it; or 0."""
         return 0
 
     def start(self, state: np.ndarray) -> np.ndarray:
@@ -74,6 +82,41 @@ class Stepper(ABC):
     def energy_range(self) -> np.ndarray:
         """The lowest and the highest energy at the end of any interval so far."""
         return np.array([self.context["lowest_energy"], self.context["highest_energy"]])
+
+    def take_divergence(self) -> float:
+        """The integral of a flow's divergence over all that was stepped since the last call."""
+        total, self.context["divergence"] = float(self.context["divergence"]), 0.0
+        return total
+
+    def unresolved(self) -> np.ndarray:
+        """For each vector, whether the steps have been too long for its own growth."""
+        return np.zeros(self.k, dtype=bool)
+
+    def forget(self) -> None:
+        """Let troubles so far count no longer."""
+        return
+
+    def settings(self) -> dict[str, Any]:
+        """What a result should record, where the request alone does not tell."""
+        return {}
+
+    def time_of_blow_up(self, failed: np.ndarray, state: np.ndarray, index: int) -> float | None:
+        """When the orbit ends, if it does in or soon after the interval from `state` to `failed`.
+
+        Tangent vectors may overflow a little before the orbit does, so this looks some way ahead.
+        """
+        dt, steps, _ = self.timing
+        single = self.retimed(Timing(dt, 1))
+        x, frame = single.start(state), self.empty_frame()
+        for step in range(index * steps, (index + 1) * steps + LOOK_AHEAD):
+            single.advance(x, frame, step)
+            if not np.isfinite(x[: self.n]).all():
+                return (step + 1) * dt
+        return None
+
+    def empty_frame(self) -> np.ndarray:
+        """Zero vectors, for following the state alone."""
+        return to_panels(np.zeros((self.n, self.k)))
 
     def _set(self, timing: Timing) -> None:
         self.timing, context = timing, self.context

@@ -24,7 +24,7 @@ from ..errors import ClvError
 
 F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}  # no raising, no allocating
-_HELPER: dict[str, Any] = dict(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_HELPER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 # Every file that can shape machine code.
 _SOURCES = "kernels/*.py", "integrators/**/*.py", "systems/*.py", "algorithms/center_correction.py"
 _compiled: dict[str, Any] = {}
@@ -32,7 +32,13 @@ _compiled: dict[str, Any] = {}
 
 def inlined(function: F) -> F:
     """Mark a helper of a kernel. It sees the same constants, and is compiled into its caller."""
-    function.is_inlined = True  # type: ignore[attr-defined]
+    function.helper_options = _HELPER | {"forceinline": True}  # type: ignore[attr-defined]
+    return function
+
+
+def outlined(function: F) -> F:
+    """Mark a helper that is too long to be worth a copy at each of its calls."""
+    function.helper_options = _HELPER  # type: ignore[attr-defined]
     return function
 
 
@@ -52,12 +58,18 @@ def _cpu() -> str:
     return str(cpu_target.target_context.codegen().magic_tuple())
 
 
-def _copy(function: Any, constants: dict[str, Any], suffix: str) -> FunctionType:
+def _copy(
+    function: Any, constants: dict[str, Any], suffix: str, helpers: dict[Any, Any]
+) -> FunctionType:
+    """`helpers` collects those that are copied on the way, so that each is compiled once."""
     namespace = function.__globals__ | constants
     for name in function.__code__.co_names:
-        if getattr(namespace.get(name), "is_inlined", False):
-            helper = _copy(namespace[name], constants, suffix)
-            namespace[name] = numba.njit(**_OPTIONS, **_HELPER)(helper)
+        helper = namespace.get(name)
+        if isinstance(helper, FunctionType) and hasattr(helper, "helper_options"):
+            if helper not in helpers:
+                jit = numba.njit(**_OPTIONS, **helper.helper_options)
+                helpers[helper] = jit(_copy(helper, constants, suffix, helpers))
+            namespace[name] = helpers[helper]
     copy = FunctionType(function.__code__, namespace, f"{function.__name__}_{suffix}")
     copy.__qualname__ = copy.__name__
     return copy
@@ -75,7 +87,7 @@ def specialise(function: Any, signature: Any, key: object, *, c: bool, **constan
     digest = hashlib.sha256(identity.encode()).hexdigest()[:24]
     if digest not in _compiled:
         jit = numba.cfunc if c else functools.partial(numba.njit, nogil=True, no_cfunc_wrapper=True)
-        copy = _copy(function, constants, digest)
+        copy = _copy(function, constants, digest, {})
         try:
             _compiled[digest] = jit(signature, cache=True, **_OPTIONS)(copy)
         except Exception:  # an unwritable or damaged cache; a real fault is raised again below

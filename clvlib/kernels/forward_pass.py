@@ -31,6 +31,7 @@ class Step(NamedTuple):
 
     function: int
     context: int
+    units: np.ndarray  # in which the frame measures each variable; empty for those of the state
 
 
 class Place(NamedTuple):
@@ -47,6 +48,7 @@ class Scratch(NamedTuple):
     squares_before: np.ndarray  # of each vector's length, before Gram-Schmidt
     lengths: np.ndarray  # after it: the diagonal of R
     factor: np.ndarray  # an R that nobody asked to keep
+    unfinished: np.ndarray  # one number: 1 if the stepper needs Python to finish the interval
 
 
 class Output(NamedTuple):
@@ -64,20 +66,29 @@ def forward(
     output: Output,
     scratch: Scratch,
 ) -> int:
-    """Advance over the intervals `start` to `stop`. Returns `stop`, or the one that failed.
+    """Advance over the intervals `start` to `stop`. Returns the first that is not done.
+
+    Before `stop`, that is one that failed or, as `scratch` says, that the stepper left unfinished.
 
     A `guide` dictates the state at the start of each interval.
     """
     factors, samples, strain = output
     n, k = N or strain.latest_state.size, K or strain.cancellation.size
     x, frame = pointer(place.x), pointer(place.frame)
+    scratch.unfinished[0] = 0
     slot, waited = divmod(start - samples.origin, samples.every)
     for i in range(start, stop):
         if guide.rows.size:
             _copy(shift(pointer(guide.rows), (i - guide.base) * n), x, n)
         if step.function:
             _copy(x, pointer(strain.latest_state), n)
-            call_c(step.function, (x, frame, i, step.context))
+            for row in range(step.units.size):
+                _scale_row(frame, n, k, row, step.units[row])
+            if call_c(step.function, (x, frame, i, step.context)):
+                scratch.unfinished[0] = 1
+                return i
+        for row in range(step.units.size):
+            _scale_row(frame, n, k, row, 1 / step.units[row])
         for row in range(n):
             if not math.isfinite(x[row]):
                 return i
@@ -117,6 +128,13 @@ def _copy(source: Any, target: Any, count: int) -> None:
 
 
 @inlined
+def _scale_row(frame: Any, n: int, k: int, row: int, factor: float) -> None:
+    for first in range(0, k, WIDTH):
+        place = first * n + row * WIDTH
+        store(frame, place, load(frame, place, WIDTH) * factor)
+
+
+@inlined
 def _unpack(frame: Any, n: int, k: int, matrix: Any) -> None:
     for first in range(0, k, WIDTH):
         for row in range(n):
@@ -152,13 +170,13 @@ def _note_strain(strain: Strain, n: int, k: int, i: int, factor: Any, scratch: S
 
 
 _SIGNATURE = types.int64(
-    record_type(Step, types.int64, types.int64),
+    record_type(Step, types.int64, types.int64, doubles(1)),
     record_type(Place, doubles(1), doubles(3), GROWTH),
     types.int64,
     types.int64,
     STRETCH,
     record_type(Output, STRETCH, SAMPLES, STRAIN),
-    record_type(Scratch, doubles(1), doubles(1), doubles(1)),
+    record_type(Scratch, *[doubles(1) for _ in Scratch._fields]),
 )
 
 

@@ -51,6 +51,12 @@ def sqrt(context: Any, a: Any) -> Any:
     return _lanewise(lambda a: a.call("sqrt", a), a)
 
 
+@intrinsic
+def largest(context: Any, lanes: Any) -> Any:
+    """The largest magnitude in any lane, ignoring NaN."""
+    return types.float64(lanes), lambda c, b, _, args: Value(b, args[0]).largest().llvm
+
+
 def _register(operation: Callable[[Any, Any], Any]) -> None:
     @type_callable(operation)
     def typer(context: Any) -> Any:
@@ -74,6 +80,19 @@ def pointer(context: Any, array: Any) -> Any:
 def pointer_at(context: Any, where: Any) -> Any:
     """The doubles at an address that is held as an integer."""
     return POINTER(types.int64), lambda c, b, _, args: b.inttoptr(args[0], DOUBLE.as_pointer())
+
+
+@intrinsic
+def integers_at(context: Any, where: Any) -> Any:
+    kind = types.CPointer(types.int64)
+    return kind(types.int64), lambda c, b, _, args: b.inttoptr(args[0], c.get_value_type(kind))
+
+
+@intrinsic
+def record_at(context: Any, where: Any, kind: Any) -> Any:
+    """The record of numba type `kind` at an address."""
+    record = kind.instance_type
+    return record(types.int64, kind), lambda c, b, _, a: b.inttoptr(a[0], c.get_value_type(record))
 
 
 @intrinsic

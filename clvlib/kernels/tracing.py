@@ -69,6 +69,13 @@ class Value:
         function.attributes.add("nounwind")
         return Value(self.builder, self.builder.call(function, args))
 
+    def first_lane(self) -> Value:
+        return Value(self.builder, self.builder.extract_element(self.llvm, INT32(0)))
+
+    def with_first_lane(self, scalar: Value | float) -> Value:
+        (llvm,) = self.align([scalar])
+        return Value(self.builder, self.builder.insert_element(self.llvm, llvm, INT32(0)))
+
     def largest(self) -> Value:
         """The largest magnitude in any lane."""
         size = self.call("fabs", self).llvm
@@ -76,6 +83,18 @@ class Value:
             name = f"llvm.vector.reduce.fmax.v{size.type.count}f64"
             size = self.builder.call(declare(self.builder, name, DOUBLE, [size]), [size])
         return Value(self.builder, size)
+
+    def spread_maximum(self) -> Value:
+        """The largest lane, in every lane. Quicker than `largest`, but careless of NaN."""
+        value, width, span = self, self.llvm.type.count, 1
+        while span < width:
+            partners = ir.Constant(ir.VectorType(INT32, width), [i ^ span for i in range(width)])
+            other = self.builder.shuffle_vector(value.llvm, value.llvm, partners)
+            value, span = value.at_least(Value(self.builder, other)), 2 * span
+        return value
+
+    def at_least(self, other: Value) -> Value:
+        return self.if_below(other, other, self)
 
     def if_below(self, limit: Value | float, then: Value | float, other: Value | float) -> Value:
         """`then if self < limit else other`."""
@@ -89,6 +108,19 @@ def fma(a: Any, b: Any, c: Any) -> Any:
         if isinstance(operand, Value):
             return operand.call("fma", a, b, c)
     return a * b + c
+
+
+def read(builder: ir.IRBuilder, pointer: ir.Value, count: int, width: int = 0) -> list[Value]:
+    """`count` doubles from memory, or as many vectors if `width` is given."""
+    places = [address(builder, pointer, i * (width or 1), width) for i in range(count)]
+    return [Value(builder, builder.load(place, align=8)) for place in places]
+
+
+def write(builder: ir.IRBuilder, pointer: ir.Value, values: Sequence[Any], width: int = 0) -> None:
+    """The reverse of `read`. Constants may stand among the values."""
+    for i, value in enumerate(values):
+        llvm = value.llvm if isinstance(value, Value) else DOUBLE(float(value))
+        builder.store(llvm, address(builder, pointer, i * (width or 1), width), align=8)
 
 
 def repeat(

@@ -41,7 +41,13 @@ class Result:
         storage.save(self, path)
 
     def _summary(self, title: str, lines: dict[str, str]) -> str:
-        lines["integration"] = "{scheme}, dt {dt:g}, interval {interval:g}".format(**self.settings)
+        steps = "dt {dt:g}"
+        if self.settings.get("rtol"):
+            steps = "rtol {rtol:g}"
+        elif self.settings["scheme"] != "map":
+            steps += " (error not controlled)"
+        template = "{scheme}, " + steps + ", interval {interval:g}"
+        lines["integration"] = template.format(**self.settings)
         if self.energy_error is not None:
             lines["energy error"] = f"{self.energy_error:.1e}"
         rows = [*lines.items(), *(("warning", text) for text in self.warnings)]

@@ -30,6 +30,7 @@ class Convergence:
         Over the whole orbit after `burn_in` and any forward transient.
     energy_error : float or None
     settings : dict
+    warnings : tuple of str
     """
 
     direction: str
@@ -42,6 +43,7 @@ class Convergence:
     exponents: np.ndarray
     energy_error: float | None
     settings: dict[str, Any]
+    warnings: tuple[str, ...] = ()
 
     def delta(self, method: str) -> np.ndarray:
         """The array of the method "direct" or "indirect"."""

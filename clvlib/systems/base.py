@@ -3,15 +3,29 @@
 import copy
 import math
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ..errors import InputError
-from ..inputs import positive, real_array
+from ..inputs import positive, real_array, whole
 from ..integrators.control.choice import Request, Stepping, choose
+from ..integrators.control.controlled import RUNGS
 from ..integrators.dynamics import Dynamics
 from .parser import number
+
+RTOL = 1e-9
+
+
+class Steps(NamedTuple):
+    """The arguments of a public call that bear on its steps, as they were given."""
+
+    dt: Any
+    rtol: Any
+    scheme: Any
+    interval: Any
+    duration: Any = 1.0
+    every: Any = 1
 
 
 class System:
@@ -24,19 +38,21 @@ class System:
     parameters : dict
         Parameter values, read at the start of each computation.
     dt, interval : float or None
-        The default step and time between orthonormalisations; None leaves them to the engine.
+        The default step and time between orthonormalisations. With no `dt`, here or in the call,
+        the error is controlled.
     x0 : ndarray or None
         A good start, for the systems of the catalogue.
     """
 
     kind = "System"
-    schemes: tuple[str, ...] = ("map",)  # the first is the default
+    schemes: tuple[str, ...] = ("map",)  # those with fixed steps; the first is the default
     dt: float | None = None
     interval: float | None = None
     x0: np.ndarray | None = None
     length: int | None = None  # steps available, if the future is finite
     patience = 4_000_000  # steps in the default max_transient
     reversible = False  # the past of an orbit can be computed
+    symplectic = False  # its schemes, but for rk4, are worth keeping when the error is controlled
     conservative = False  # there is an energy, and with it a pair of zero exponents
     unroll_up_to = 8  # the dimension up to which loops compiled for its size repay their compiling
 
@@ -91,31 +107,45 @@ class System:
             )
         return math.inf if self.length is None else self.length - used
 
-    def _request(self, scheme: Any, dt: Any, interval: Any) -> Request:
+    def stepping(self, x0: np.ndarray, k: int, steps: Steps) -> Stepping:
+        """The stepper for k vectors on the orbit from x0. A system may bring one of its own."""
+        request = self._request(steps.scheme, steps.dt, steps.interval, steps.rtol)
+        request = request._replace(
+            duration=positive("duration", steps.duration), every=whole("every", steps.every)
+        )
+        return choose(self.dynamics(x0), request, k, x0)
+
+    def _request(self, scheme: Any, dt: Any, interval: Any, rtol: Any) -> Request:
         """A call's arguments, checked, with this system's defaults filled in."""
         name = self.schemes[0] if scheme is None else str(scheme).lower()
-        if name not in self.schemes:
+        known = self.schemes if self.discrete else (*self.schemes, *RUNGS)
+        if name not in known:
             raise InputError(
-                f"scheme {scheme!r} does not suit this system: use {' or '.join(self.schemes)}"
+                f"scheme {scheme!r} does not suit this system: use {' or '.join(known)}"
             )
-        dt = self.dt if dt is None else positive("dt", dt)
-        if self.discrete and dt != self.dt:
+        step = self.dt if dt is None else positive("dt", dt)
+        if self.discrete and step != self.dt:
             raise InputError(f"a {self.kind} has steps of its own: leave dt out")
         interval = self.interval if interval is None else positive("interval", interval)
-        return Request(name, dt, interval)
+        accuracy = RTOL if rtol is None else positive("rtol", rtol)
+        if not 1e-14 <= accuracy <= 0.01:
+            raise InputError(f"rtol must be from 1e-14 to 0.01, not {accuracy:g}")
 
-    def stepping(self, x0: np.ndarray, k: int, *, scheme: Any, dt: Any, interval: Any) -> Stepping:
-        """The stepper for k vectors on the orbit from x0. A system may bring one of its own."""
-        request = self._request(scheme, dt, interval)
-        return choose(self.dynamics(x0), request, k, x0)
+        if name in RUNGS:
+            return Request(self.schemes[0], step, interval, accuracy, name)
+        if self.discrete or (rtol is None and (step is not None or scheme is not None)):
+            return Request(name, step, interval)
+        if dt is not None:
+            raise InputError("dt fixes the step, and rtol has it chosen: give one of the two")
+        if self.symplectic and name != "rk4":
+            return Request(name, step, interval, accuracy, name)
+        if scheme is not None:
+            raise InputError(f"scheme {name!r} has fixed steps here: leave out scheme or rtol")
+        return Request(name, step, interval, accuracy)
 
     def dynamics(self, x0: np.ndarray) -> Dynamics:
         """The equations, in a form that the integrators can step from x0."""
         raise NotImplementedError
-
-    def doubt_at(self, t: float, x: np.ndarray) -> str:
-        """Any reason to distrust the tangent map at this point of an orbit."""
-        return ""
 
     def __repr__(self) -> str:
         lines = [f"{name} = {text}" for name, text in self.equations.items()]

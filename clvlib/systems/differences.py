@@ -1,25 +1,40 @@
 """Jacobians by finite differences: to stand in for a missing one, and to check a supplied one."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ..errors import AccuracyWarning
+from ..integrators.noise import POINTS, noise
 
 Function = Callable[[float, np.ndarray], np.ndarray]
 _STEPS = 6e-6 * 10.0 ** np.array([0, -1, 1, -2, 2, -3, 3, -4, 4, -6, 6, -8, 8, -10, 10, -12, 12])
+SINGLE = 800.0  # the coarseness of float32: how many times longer its best step is than a double's
+
+
+def coarseness_of(f: Function, points: list[np.ndarray]) -> float:
+    """SINGLE if f computes in float32, whatever type it returns, and otherwise 1."""
+    levels = []
+    for x in points:
+        # Rounding does not depend on the spacing. A fast but smooth variation does, strongly.
+        for spacing in 1.3e-4, 1.7e-5:
+            values = np.array([f(0.0, x * (1 + spacing * i)) for i in range(POINTS)])
+            size = np.abs(values).max(axis=0) + np.ptp(values, axis=0) / (POINTS * spacing)
+            levels.append(np.max(noise(values) / size, initial=0, where=size > 0))
+    return SINGLE if np.min(levels) > 1e-11 and np.max(levels) < 1e-5 else 1.0
 
 
 def differences(f: Any, t: float, x: np.ndarray, here: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """Central differences of f, whose value at x is `here`. numba can compile this too."""
-    matrix = np.full((x.size, x.size), np.nan)
+    """Central differences of f, whose value at x is `here`. numba can compile this too.
+
+    `steps` has one for each variable, and then the function's coarseness.
+    """
+    matrix, coarseness = np.full((x.size, x.size), np.nan), steps[-1]
     for j in range(x.size):
         best = np.inf
         # The two one-sided slopes differ if the step is too long for this place: then shorten it.
         for attempt in range(6):
-            step = max(steps[j] * 0.01**attempt, 1e-9 * abs(x[j]))
+            step = max(steps[j] * 0.01**attempt, 1e-9 * coarseness**2 * abs(x[j]))
             above, below = x.copy(), x.copy()
             above[j] += step
             below[j] -= step
@@ -39,41 +54,46 @@ def differences(f: Any, t: float, x: np.ndarray, here: np.ndarray, steps: np.nda
                     elif not abs(b) <= 1e3 * abs(a):
                         b = a
                     matrix[i, j] = (a + b) / 2
-            if best < 1e-4:
+            if best < 1e-4 * coarseness:
                 break
     return matrix
 
 
-def choose_steps(f: Function, x: np.ndarray) -> np.ndarray:
-    """For each variable, a step at which the differences do not depend on the step."""
+def _equal(x: np.ndarray, step: float, coarseness: float) -> np.ndarray:
+    return np.append(np.full(x.size, step), coarseness)
+
+
+def choose_steps(f: Function, x: np.ndarray, coarseness: float) -> tuple[np.ndarray, str]:
+    """For each variable, a step at which the differences do not depend on it; and any doubt."""
     steps, best = np.full(x.size, _STEPS[0]), np.full(x.size, np.inf)
-    for step in _STEPS:
+    settled = 1e-8 if coarseness == 1 else 1e-4
+    for step in coarseness * _STEPS:
         one, other = (
-            differences(f, 0.0, x, f(0.0, x), np.full(x.size, h)) for h in (step, 0.37 * step)
+            differences(f, 0.0, x, f(0.0, x), _equal(x, h, coarseness)) for h in (step, 0.37 * step)
         )
         size = np.abs(one).max(axis=0)
         # No change at all may only mean that the step was lost in rounding.
-        spread = np.where(size > 0, np.abs(one - other).max(axis=0) / size, 1e-6)
-        better = (spread < best) & (best > 1e-8)
+        spread = np.where(size > 0, np.abs(one - other).max(axis=0) / size, 100 * settled)
+        better = (spread < best) & (best > settled)
         steps[better], best[better] = step, spread[better]
-        if best.max() <= 1e-8:
+        if best.max() <= settled:
             break
-    if best.max() > 1e-4:
-        message = f"finite differences by x[{best.argmax()}] are unreliable: supply a Jacobian"
-        warnings.warn(message, AccuracyWarning, stacklevel=2)
-    return steps
+    doubt = f"finite differences by x[{best.argmax()}] are unreliable: supply a Jacobian"
+    return np.append(steps, coarseness), doubt if best.max() > 1e-4 * coarseness else ""
 
 
-def wrong_entry(f: Function, jacobian: Function, t: float, x: np.ndarray) -> str:
+def wrong_entry(f: Function, jacobian: Function, t: float, x: np.ndarray, coarseness: float) -> str:
     """A description of an entry of `jacobian` that matches the differences at no step, if any."""
     given, here = jacobian(t, x), f(t, x)
     size = np.abs(given)
     rows, columns = size.max(axis=1, keepdims=True), size.max(axis=0)
     allowed = 1e-4 * size + 1e-7 * np.minimum(rows, columns) + 1e-12 * rows
-    first = differences(f, t, x, here, np.full(x.size, _STEPS[0]))
+    if coarseness > 1:
+        allowed = 1e-2 * size + 1e-3 * rows
+    first = differences(f, t, x, here, _equal(x, coarseness * _STEPS[0], coarseness))
     wrong = np.isfinite(first)
-    for step in _STEPS:
-        estimate = differences(f, t, x, here, np.full(x.size, step))
+    for step in coarseness * _STEPS:
+        estimate = differences(f, t, x, here, _equal(x, step, coarseness))
         # A tiny step that is lost in rounding gives a zero, which must not excuse a missing entry.
         counts = (estimate != 0) | (np.abs(first) <= allowed + 1e-5)
         wrong &= ~(counts & (np.abs(given - estimate) <= allowed))

@@ -1,5 +1,6 @@
 """Evaluate an expression on floats, arrays or traced values, in one fixed order."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,31 @@ _C_NAMES = {"abs": "fabs", "min": "minnum", "max": "maxnum"}
 _NUMPY_NAMES = {"min": "minimum", "max": "maximum"}
 
 
+def _if_below(x: Any, y: Any, then: Any, otherwise: Any) -> Any:
+    traced = next((arg for arg in (x, y, then, otherwise) if isinstance(arg, Value)), None)
+    if traced is None:
+        return np.where(x < y, then, otherwise)[()]
+    return Value(traced.builder, traced.align([x])[0]).if_below(y, then, otherwise)
+
+
+_LOGIC: dict[str, Callable[..., Any]] = {
+    "below": lambda x, y: _if_below(x, y, 1.0, 0.0),
+    "at_most": lambda x, y: _if_below(y, x, 0.0, 1.0),
+    "both": lambda a, b: a * b,
+    "either": lambda a, b: a + b - a * b,
+    "not": lambda a: 1.0 - a,
+    "choose": lambda condition, then, otherwise: _if_below(condition, 0.5, otherwise, then),
+}
+
+
 def apply(name: str, *args: Any) -> Any:
     """The function `name` of numbers of any kind."""
     if name == "side":
         return apply("copysign", 1.0, args[0])
     if name == "mod":
         return args[0] - args[1] * apply("floor", args[0] / args[1])
+    if name in _LOGIC:
+        return _LOGIC[name](*args)
     traced = next((arg for arg in args if isinstance(arg, Value)), None)
     if traced is not None and name == "sign":
         return traced.if_below(0.0, -1.0, (0.0 - traced).if_below(0.0, 1.0, 0.0))

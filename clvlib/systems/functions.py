@@ -43,8 +43,20 @@ PARTIALS: dict[str, Callable[..., list[Any]]] = {
     "sign": lambda x: [0],
     "side": lambda x: [0],
     "floor": lambda x: [0],
+    # A condition is 1 or 0: x < y, x <= y, and the logic that joins them.
+    "below": lambda x, y: [0, 0],
+    "at_most": lambda x, y: [0, 0],
+    "both": lambda a, b: [0, 0],
+    "either": lambda a, b: [0, 0],
+    "not": lambda a: [0],
 }
-JUMPS = {"mod", "sign", "side", "floor"}
+CONDITIONS = {"below", "at_most", "both", "either", "not"}
+JUMPS = {"mod", "sign", "side", "floor", "below", "at_most"}
+
+
+def choose(condition: sympy.Expr, then: sympy.Expr, otherwise: sympy.Expr) -> sympy.Expr:
+    """`then if condition else otherwise`. The branch that is not chosen may be NaN."""
+    return then if then == otherwise else call("choose", condition, then, otherwise)
 
 
 @functools.lru_cache(maxsize=1 << 14)
@@ -53,6 +65,17 @@ def gradient(expression: sympy.Expr) -> dict[sympy.Symbol, sympy.Expr]:
     args = expression.args
     if not args:
         return {expression: sympy.S.One} if expression.is_Symbol else {}
+    if getattr(expression, "name", "") == "choose":
+        condition, then, otherwise, zero = (
+            args[0],
+            gradient(args[1]),
+            gradient(args[2]),
+            sympy.S.Zero,
+        )
+        return {
+            symbol: choose(condition, then.get(symbol, zero), otherwise.get(symbol, zero))
+            for symbol in then | otherwise
+        }
     if expression.is_Add:
         partials = [1] * len(args)
     elif expression.is_Mul:

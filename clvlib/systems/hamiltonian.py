@@ -30,7 +30,8 @@ class Hamiltonian(SymbolicSystem):
     """A system that follows Hamilton's equations. The state is q, then p.
 
     A separable H = T(p) + V(q, t) is integrated by the splitting scheme "aba864", or on request
-    by "srkn14a" if T is quadratic. Any other gets the implicit symplectic scheme "gauss6".
+    by "srkn14a" if T is quadratic. Any other gets the implicit symplectic scheme "gauss6". With no
+    `dt` the step is verified along the orbit, and gives way to "dop853" if it must get very short.
 
     Parameters
     ----------
@@ -47,7 +48,7 @@ class Hamiltonian(SymbolicSystem):
     """
 
     kind = "Hamiltonian"
-    reversible = True
+    reversible = symplectic = True
 
     def __init__(
         self,
@@ -74,7 +75,6 @@ class Hamiltonian(SymbolicSystem):
             if all(_is_linear(velocity, momenta) for velocity in velocities):
                 self.schemes = ("srkn14a", *self.schemes)
             self.schemes = ("aba864", *self.schemes)
-        self._warn_of_jumps()
 
     def _equations(self, constants: list[Any]) -> Equations:
         n = self.dim

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..inputs import whole
+from ..integrators.linearisation import LINEARISE, Linearisation, pattern
 from ..integrators.looped import Looped
-from ..kernels.compiler import inlined
+from ..kernels.compiler import inlined, specialise
 from ..kernels.lanes import fma, load
 from .base import System
 
@@ -34,6 +35,21 @@ def _jacobian_row(x: Any, n: int, i: int, w: Any) -> Any:
     return fma(x[right] - x[far], load(w, left * WIDTH, WIDTH), rest)
 
 
+@inlined
+def _trace(x: Any, n: int) -> float:
+    return -float(n)
+
+
+def _field_and_entries(t: float, x: Any, parameters: Any, f: Any, entries: Any) -> float:
+    n = int(parameters[1])
+    _field(t, x, n, parameters, f, entries)
+    for i in range(n):
+        far, left, right = _neighbours(i, n)
+        entries[4 * i], entries[4 * i + 1] = -x[left], x[right] - x[far]
+        entries[4 * i + 2], entries[4 * i + 3] = -1.0, x[left]
+    return 0.0
+
+
 class Lorenz96(System):
     kind = "Flow"
     schemes = ("rk4",)
@@ -43,4 +59,14 @@ class Lorenz96(System):
         self.equations = {"dx[i]/dt": "(x[i+1] - x[i-2])*x[i-1] - x[i] + F"}
 
     def dynamics(self, x0: np.ndarray) -> Looped:
-        return Looped(self.dim, np.array([self.parameter_values()["F"]]), _field, _jacobian_row)
+        n, forcing = self.dim, self.parameter_values()["F"]
+        parameters = np.array([forcing, n])
+
+        def linearisation() -> Linearisation:
+            columns = (np.arange(n)[:, None] + [-2, -1, 0, 1]) % n
+            address = specialise(_field_and_entries, LINEARISE, (), c=True).address
+            return Linearisation(address, parameters, *pattern(columns))
+
+        looped = Looped(n, parameters, _field, _jacobian_row, _trace, linearisation)
+        looped.is_polynomial, looped.has_switches, looped.is_driven = True, False, False
+        return looped

@@ -57,4 +57,4 @@ class MatrixSequence(System):
         matrices = self.matrices
         if matrices.dtype == np.float64 and matrices.flags.c_contiguous and matrices.flags.aligned:
             return Looped(self.dim, matrices.reshape(-1), _next_matrix)
-        return Interpreted(self.dim, lambda t, x: (x, matrices[int(t)]))
+        return Interpreted(self.dim, lambda t, x: x, lambda t, x: (x, matrices[int(t)]))

@@ -1,21 +1,22 @@
 """Flows and maps given by equations."""
 
 import functools
-import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import sympy
 
-from ..errors import AccuracyWarning, InputError
+from ..errors import InputError
+from ..inputs import switch
 from ..integrators.schemes.operands import Equations
 from ..integrators.unrolled import Traced
 from .base import System
 from .evaluation import Point, add_product
 from .functions import JUMPS, gradient
 from .numeric import FunctionSystem
-from .parser import checked_name, parse
+from .parser import parse
+from .tokens import checked_name
 
 MAX_NAMES = 256  # variables, and parameters
 MAX_TOTAL_LENGTH = 200_000  # characters in all the equations
@@ -52,16 +53,6 @@ class SymbolicSystem(System):
             raise InputError(f"the equations are longer than {MAX_TOTAL_LENGTH} characters in all")
         return [parse(source, self._symbols, label) for label, source in equations.items()]
 
-    def _warn_of_jumps(self) -> None:
-        calls = {f for side in self.right_sides for f in side.atoms(sympy.Function)}
-        if any(f.name in JUMPS and f.has(*self._state) for f in calls):
-            message = (
-                "the vector field may jump as the state changes. The tangent map leaves out what "
-                "happens at a jump, so if the orbit crosses one the results are wrong: smooth it, "
-                "for instance with tanh"
-            )
-            warnings.warn(message, AccuracyWarning, stacklevel=3)
-
     def _point(self, constants: Iterable[Any], t: Any, z: Iterable[Any]) -> Point:
         values = dict(zip(self._constants, constants, strict=True))
         return Point(values | {TIME: t} | dict(zip(self._state, z, strict=False)))
@@ -79,8 +70,34 @@ class SymbolicSystem(System):
         tangents = [self._tangent(i, at, z) for i in range(len(z) - self.dim)]
         return [at(side) for side in self.right_sides] + tangents
 
+    def _entries(self, constants: list[Any], t: Any, x: list[Any]) -> list[dict[int, Any]]:
+        at = self._point(constants, t, x)
+        return [{j: at(entry) for j, entry in row.items()} for row in self._jacobian]
+
     def _equations(self, constants: list[Any]) -> Equations:
-        return Equations(self.dim, functools.partial(self._field, constants))
+        def divergence(t: Any, z: list[Any]) -> Any:
+            at = self._point(constants, t, z)
+            return sum(at(row[i]) for i, row in enumerate(self._jacobian) if i in row)
+
+        field = functools.partial(self._field, constants)
+        return Equations(self.dim, field, divergence=None if self.discrete else divergence)
+
+    @functools.cached_property
+    def _jacobian(self) -> list[dict[int, sympy.Expr]]:
+        """For each row, the entries that are not zero, by column."""
+        rows = map(gradient, self.right_sides)
+        return [{j: row[x] for j, x in enumerate(self._state) if x in row} for row in rows]
+
+    @functools.cached_property
+    def _traits(self) -> dict[str, Any]:
+        sides, variables = sympy.Tuple(*self.right_sides), [*self._state, TIME]
+        calls = [call for call in sides.atoms(sympy.Function) if call.has(*variables)]
+        roots = [p for p in sides.atoms(sympy.Pow) if not (p.exp.is_Integer and p.exp > 0)]
+        return {
+            "is_polynomial": not calls and not any(p.has(*variables) for p in roots),
+            "has_switches": any(f.name in JUMPS and f.has(*self._state) for f in calls),
+            "is_driven": sides.has(TIME),
+        }
 
     def _identity(self) -> Any:
         """Everything about the equations that shapes the compiled step."""
@@ -93,7 +110,10 @@ class SymbolicSystem(System):
     def dynamics(self, x0: np.ndarray) -> Traced:
         parameters = np.array([*self.parameter_values().values()])
         key = f"{self.kind} {sympy.__version__} {self._fingerprint}"
-        return Traced(self.dim, parameters, key, self._equations)
+        columns = [list(row) for row in self._jacobian]
+        return Traced(
+            self.dim, parameters, key, self._equations, self._entries, columns, **self._traits
+        )
 
 
 def _checked(equations: Any) -> Mapping[Any, Any]:
@@ -129,19 +149,26 @@ class Flow(SymbolicSystem):
         super().__init__(_checked(equations), parameters)
         labels = [f"d{name}/dt" for name in self.names]
         self.right_sides = self._read(dict(zip(labels, equations.values(), strict=True)))
-        self._warn_of_jumps()
 
     @staticmethod
     def from_function(
-        f: Callable[..., Any], dim: int, jacobian: Callable[..., Any] | None = None
+        f: Callable[..., Any],
+        dim: int,
+        jacobian: Callable[..., Any] | None = None,
+        *,
+        args: Sequence[Any] = (),
+        tfirst: bool = True,
     ) -> System:
-        """The flow dx/dt = f(t, x) in `dim` dimensions.
+        """The flow dx/dt = f(t, x, *args) in `dim` dimensions.
 
-        `jacobian(t, x)[i, j]` is the derivative of f[i] by x[j]. It is checked at the start of
-        each computation; without it, finite differences are used. Functions jitted with numba run
-        far faster than plain ones.
+        With `tfirst=False` it is f(x, t, *args), as for SciPy's `odeint`.
+
+        `jacobian` takes the same arguments, and its entry [i, j] is the derivative of f[i] by x[j].
+        It is checked at the start of each computation; without it, finite differences are used.
+        Functions jitted with numba run far faster than plain ones.
         """
-        return FunctionSystem("Flow", f, dim, jacobian)
+        order = "t, x" if switch("tfirst", tfirst) else "x, t"
+        return FunctionSystem("Flow", f, dim, jacobian, args, order)
 
 
 class Map(SymbolicSystem):
@@ -173,7 +200,11 @@ class Map(SymbolicSystem):
 
     @staticmethod
     def from_function(
-        f: Callable[..., Any], dim: int, jacobian: Callable[..., Any] | None = None
+        f: Callable[..., Any],
+        dim: int,
+        jacobian: Callable[..., Any] | None = None,
+        *,
+        args: Sequence[Any] = (),
     ) -> System:
-        """The map x -> f(x). `jacobian(x)` is treated as in `Flow.from_function`."""
-        return FunctionSystem("Map", f, dim, jacobian)
+        """The map x -> f(x, *args). `jacobian` is treated as in `Flow.from_function`."""
+        return FunctionSystem("Map", f, dim, jacobian, args, "x")

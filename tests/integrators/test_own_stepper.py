@@ -18,7 +18,7 @@ class ShearSteps(Stepper):
 
 
 class Shear(clvlib.System):
-    def stepping(self, x0, k, **steps):
+    def stepping(self, x0, k, steps):
         return Stepping(ShearSteps(2, k, Timing(dt=1.0, steps=1)), scheme="map", interval=1.0)
 
 

@@ -6,18 +6,29 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError
+from ...kernels.frames import to_panels
 from ..dynamics import Dynamics
+from ..rates import spectral_radius
 from ..stepper import Stepper, Timing
+from ..trials.interface import probes
+from .controlled import ControlledSteps, Stall
 from .fixed import FixedSteps
-from .probe import USUAL_STEP, Probe
+from .probe import USUAL_STEP, Probe, shorter_than
+
+USUAL_STEPS = 10  # in an interval
+HOPELESS_STEPS = 1e11
 
 
 class Request(NamedTuple):
     """How the caller, or else the system, wants to be stepped. None leaves it to us."""
 
-    scheme: str
+    scheme: str  # with fixed steps; the first step is found with it
     dt: float | None
     interval: float | None
+    rtol: float | None = None  # None for fixed steps
+    controlled_scheme: str = "dop853"
+    duration: float = 0.0  # of the whole call, where that is known
+    every: int = 1
 
 
 class Stepping(NamedTuple):
@@ -25,6 +36,7 @@ class Stepping(NamedTuple):
     scheme: str
     interval: float
     is_shortened: bool = False  # the motion at x0 was too fast for the usual step
+    dynamics: Dynamics | None = None  # for diagnostics that look at the field itself
 
 
 def covering(name: str, length: float, unit: float) -> int:
@@ -35,17 +47,77 @@ def covering(name: str, length: float, unit: float) -> int:
 
 
 def choose(dynamics: Dynamics, request: Request, k: int, x0: np.ndarray) -> Stepping:
-    scheme, dt, interval = request
+    dt, interval, is_shortened = request.dt, request.interval, False
     if dt is None:
-        probe = Probe(FixedSteps(dynamics, scheme, max(k, 1), Timing(USUAL_STEP, 1)))
+        probe = Probe(FixedSteps(dynamics, request.scheme, max(k, 1), Timing(USUAL_STEP, 1)))
         dt = probe.resolving_step(x0)
-    is_shortened = request.dt is None and dt < USUAL_STEP
+        if request.rtol:
+            dt = shorter_than(dt, _fastest_time(dynamics, x0))
+            dt = _suited_to_duration(dt, probe, dynamics, request, x0)
+        # Controlled steps cross a long interval at their own pace.
+        is_shortened = dt < USUAL_STEP and not (request.rtol and interval)
     if interval is None:
-        interval = float(f"{10 * dt:.15g}")
+        interval = float(f"{USUAL_STEPS * dt:.15g}")
     steps = max(1, covering("interval", interval, dt))
     if not math.isclose(steps * dt, interval, rel_tol=1e-12):
-        if scheme == "map":
+        if request.scheme == "map":
             raise InputError(f"interval must be a multiple of {dt:g}, not {interval}")
         dt = interval / steps
-    stepper = FixedSteps(dynamics, scheme, k, Timing(dt, steps))
-    return Stepping(stepper, scheme, interval, is_shortened)
+
+    timing, scheme = Timing(dt, steps), request.scheme
+    if request.rtol:
+        scheme = request.controlled_scheme
+        stepper: Stepper = ControlledSteps(dynamics, scheme, k, timing, request.rtol)
+    else:
+        stepper = FixedSteps(dynamics, scheme, k, timing)
+    return Stepping(stepper, scheme, interval, is_shortened, dynamics)
+
+
+def _fastest_time(dynamics: Dynamics, x0: np.ndarray) -> float:
+    """One over the largest rate at x0. Unequal units can hide it from the probe."""
+    if dynamics.n > 100:
+        return math.inf
+    rate = spectral_radius(dynamics.jacobian(0.0, x0))
+    return 1 / rate if rate else math.inf
+
+
+def _suited_to_duration(
+    dt: float, probe: Probe, dynamics: Dynamics, request: Request, x0: np.ndarray
+) -> float:
+    """A longer first step, where the usual one makes a call hopeless: it is slow, or stiff."""
+    if request.interval:
+        return probe.longest_step(x0, dt, request.interval / 1000)
+
+    def is_hopeless(dt: float) -> bool:
+        intervals = request.duration / (USUAL_STEPS * dt)
+        if dynamics.is_interpreted:
+            return intervals > 1e6
+        return intervals / request.every > 1e8 or request.duration / dt > HOPELESS_STEPS
+
+    if not is_hopeless(dt):
+        return dt
+    longest = 10.0 ** math.floor(math.log10(request.duration / 1e5))
+    dt = probe.longest_step(x0, dt, longest)
+    while is_hopeless(dt) and longest >= 100 * dt:
+        if _is_stiff_and_slow(dynamics, request, x0, longest):
+            return longest
+        longest /= 10
+    return dt
+
+
+def _is_stiff_and_slow(dynamics: Dynamics, request: Request, x0: np.ndarray, dt: float) -> bool:
+    """Whether the stiff scheme crosses two such intervals, with a vector that hardly changes."""
+    assert request.rtol
+    timing = Timing(dt, USUAL_STEPS)
+    pilot = ControlledSteps(dynamics, request.controlled_scheme, 1, timing, request.rtol)
+    pilot.most_attempts = 5000
+    x, frame = pilot.start(x0), to_panels(probes(dynamics.n, 4)[:, :1])
+    try:
+        for index in range(2):
+            frame /= np.abs(frame).max()
+            pilot.advance(x, frame, index)
+            if not 1e-50 < np.abs(frame).max() < 1e50:
+                return False
+    except Stall:
+        return False
+    return pilot.settings().get("scheme") == "lobatto6" and 1e-5 < np.abs(frame).max() < 1e5

@@ -25,10 +25,13 @@ class FixedSteps(Stepper):
         return self._code.address
 
     def advance(self, x: np.ndarray, frame: np.ndarray, index: int) -> None:
-        if self._code.python is None:
-            self._call(self._code.address, x, frame, index)
-            return
-        # Python comes first where there is both, since it lets a user's exception through.
         dt, steps, origin = self.timing
-        with np.errstate(all="ignore"):  # the engine reports overflow, with its time
-            self._code.python(x, frame, origin + index * steps, steps, dt)
+        first, most = origin + index * steps, max(100, 10**7 // self.n**2)
+        if self._code.python:  # where there is both, this lets a user's exception through
+            with np.errstate(all="ignore"):  # the engine reports overflow, with its time
+                self.context["divergence"] += self._code.python(x, frame, first, steps, dt)
+        elif steps <= most:
+            self._call(self._code.address, x, frame, index)
+        else:  # in pieces, so that Ctrl-C is heard
+            for done in range(0, steps, most):
+                self.retimed(Timing(dt, min(most, steps - done), first + done)).advance(x, frame, 0)

@@ -10,6 +10,7 @@ from ..stepper import Stepper, Timing
 USUAL_STEP = 0.01
 _FINER = 13  # a prime, so that a round forcing frequency cannot hide between the samples of both
 _CANDIDATES = [float(f"{d}e-{e}") for e in range(2, 19) for d in (1, 0.5, 0.2)]
+_LONGER = [float(f"{d}e{e}") for e in range(-2, 30) for d in (2, 5, 10)]
 Pair = list[np.ndarray]  # a state and a frame
 
 
@@ -56,6 +57,21 @@ class Probe:
             if self.step_error(x0, 0, dt) < 1e-4:
                 return dt
         return USUAL_STEP
+
+    def longest_step(self, x0: np.ndarray, dt: float, limit: float) -> float:
+        """`dt`, or a longer step up to `limit` if the motion at x0 is slow enough."""
+        if dt < USUAL_STEP:
+            return dt
+        for longer in _LONGER:
+            if longer > limit or not self.step_error(x0, 0, longer) < 1e-4:
+                break
+            dt = longer
+        return dt
+
+
+def shorter_than(dt: float, time: float) -> float:
+    """`dt`, or the longest round step that is below `time`."""
+    return dt if dt < time else next((step for step in _CANDIDATES if step < time), dt)
 
 
 def _ratio(error: np.ndarray, size: np.ndarray) -> float:

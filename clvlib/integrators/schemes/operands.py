@@ -15,6 +15,7 @@ class Equations(NamedTuple):
     field: Callable[[Any, list[Any]], list[Any]]  # (t, z) -> dz/dt
     drift: Shear | None = None
     kick: Shear | None = None
+    divergence: Callable[[Any, list[Any]], Any] | None = None  # (t, z); None where it is zero
 
 
 def moved(z: Sequence[Any], h: Any, slope: Sequence[Any]) -> list[Any]:

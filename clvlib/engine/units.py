@@ -1,0 +1,59 @@
+"""Frames in balanced units, for systems whose variables differ hugely in size.
+
+In the user's units, the largest variable would decide every length and angle. Twins would then
+agree at once, and Gram-Schmidt would seem to lose its digits. Exponents and covariant directions
+do not depend on the units, so the engine may choose its own and convert the vectors at the end.
+"""
+
+import numpy as np
+
+from ..geometry.gram_schmidt import orthonormal, orthonormal_with_lengths
+from ..integrators.rates import balancing_units
+from .cursor import Cursor
+from .run import Run
+
+
+def suitable_units(run: Run, state: np.ndarray, index: int) -> np.ndarray | None:
+    """From the Jacobian at a few points from here on, since one may be special."""
+    if run.dynamics is None or run.system.discrete:
+        return None
+    scout, interval = run.stepper.retimed(run.stepper.timing), run.clock.interval
+    x, sizes = scout.start(state), np.zeros((run.n, run.n))
+    for i in range(index, index + 3):
+        scout.advance(x, scout.empty_frame(), i)
+        jacobian = run.dynamics.jacobian((i + 1) * interval, x[: run.n])
+        if not np.isfinite(jacobian).all() or not np.isfinite(x[: run.n]).all():
+            break
+        sizes = np.maximum(sizes, np.abs(jacobian))
+    return balancing_units(sizes, slowest=0.01 / interval)
+
+
+def balanced(cursor: Cursor) -> Cursor:
+    """The cursor, in units that its run uses from now on. Fixed steps keep the user's."""
+    run = cursor.run
+    units = suitable_units(run, cursor.state, cursor.index) if run.stepper.rtol else None
+    if units is None:
+        return cursor
+    run.units = units
+    if cursor.index == 0:  # the frame is still random, and is so in any units
+        return cursor
+    return cursor.copy(orthonormal(cursor.matrix() / units[:, None]))
+
+
+def to_users_units(
+    run: Run, vectors: np.ndarray, rates: np.ndarray, blocks: list[slice], spacing: float
+) -> None:
+    """Convert vectors and their growth rates in place, keeping each block orthonormal."""
+    if not run.units.size:
+        return
+    piece = max(1, 2**16 // vectors[0].size)
+    for start in range(0, len(vectors), piece):
+        part, logarithms = vectors[start : start + piece], []
+        for block in blocks:
+            scaled = part[..., block] * run.units[:, None]
+            part[..., block], lengths = orthonormal_with_lengths(scaled)
+            logarithms.append(np.log(lengths))
+        # A point's length enters the rate that ends there, and leaves the one that starts there.
+        change, stop = np.concatenate(logarithms, axis=1) / spacing, start + len(part)
+        rates[start:stop] -= change[: len(rates) - start]
+        rates[max(start - 1, 0) : stop - 1] += change[1:] if start == 0 else change

@@ -1,0 +1,59 @@
+"""A user's jitted functions behind the C interface that compiled steps call."""
+
+from typing import Any
+
+import numba
+import numpy as np
+
+from ..integrators.linearisation import LINEARISE, Linearisation, dense_pattern
+from ..integrators.looped import Looped
+from ..kernels.compiler import inlined
+from ..kernels.lanes import call_c, shift
+from .differences import differences
+
+
+def as_c_function(f: Any, jacobian: Any, n: int) -> Any:
+    """From functions of (t, x) that numba can compile. Its parameters are the difference steps."""
+
+    def flattened(function: Any, size: int) -> Any:
+        jitted = numba.njit(function)
+        return numba.njit(
+            lambda t, x: np.asarray(jitted(t, x.copy())).astype(np.float64).copy().reshape(size)
+        )
+
+    value, slopes = flattened(f, n), flattened(jacobian, n * n) if jacobian else None
+    differenced = numba.njit(differences, error_model="numpy", inline="always")
+    if slopes:
+        matrix = numba.njit(lambda t, x, here, steps: slopes(t, x))
+    else:
+        matrix = numba.njit(lambda t, x, here, steps: differenced(value, t, x, here, steps).ravel())
+
+    @numba.njit
+    def fill(t: float, x: Any, steps: Any, out: Any, linear: Any) -> None:
+        here = value(t, numba.carray(x, n))
+        entries = matrix(t, numba.carray(x, n), here, numba.carray(steps, n + 1))
+        for i in range(n * n):
+            out[i % n], linear[i] = here[i % n], entries[i]
+
+    def linearise(t: float, x: Any, steps: Any, out: Any, linear: Any) -> float:
+        try:
+            fill(t, x, steps, out, linear)
+        except Exception:  # stop the orbit; the step is then repeated in Python, which raises
+            out[0] = np.nan
+        return 0.0
+
+    return numba.cfunc(LINEARISE)(linearise)
+
+
+@inlined
+def _call_back(t: float, x: Any, n: int, parameters: Any, f: Any, linear: Any) -> None:
+    """`parameters` holds the address of the user's function, then the difference steps."""
+    call_c(int(parameters[0]), (t, x, shift(parameters, 1), f, linear))
+
+
+def as_looped(c_function: Any, n: int, steps: np.ndarray) -> Looped:
+    def linearisation() -> Linearisation:
+        return Linearisation(c_function.address, steps, *dense_pattern(n))
+
+    parameters = np.append(float(c_function.address), steps)
+    return Looped(n, parameters, _call_back, make_linearisation=linearisation)
