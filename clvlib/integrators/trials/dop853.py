@@ -147,7 +147,7 @@ def multiply_frame(frame: Any, context: Any) -> float:
 
 def compiled(dynamics: Traced, k: int) -> Scheme:
     traced = _traced_attempt(dynamics)
-    scales = {"N": dynamics.n, "WIDTH": lane_width(k), "ROW": lane_width(dynamics.n + 1)}
+    sizes = {"N": dynamics.n, "WIDTH": lane_width(k), "ROW": lane_width(dynamics.n + 1)}
     return Scheme(
         specialise(attempt, ATTEMPT, dynamics.identity, c=True, try_step=traced).address,
         specialise(multiply_frame, ACCEPT, sizes, c=True, **sizes).address,
