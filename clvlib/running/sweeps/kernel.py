@@ -13,6 +13,7 @@ from typing import Any
 import psutil
 from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
+from jupyter_core.utils import ensure_event_loop
 
 
 class Watch:
@@ -67,3 +68,4 @@ def kernel_manager(folder: Path, environment: dict[str, str], watch: Watch) -> I
             yield Manager
         finally:
             watch.finished.set()
+            ensure_event_loop().close()  # Jupyter leaves it open, and a Dask task gets a new one.

@@ -28,8 +28,14 @@ def in_parallel(
     """Yield each run as its work ends. The threads only wait: kernels are processes."""
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs must be 1 or more, not {jobs}")
-    if not runs:
-        return
+    # Settled now, before the caller starts a progress bar that a message would break into.
+    count = jobs_that_fit(min(jobs or _default_jobs(), len(runs))) if runs else 0
+    return _in_threads(work, runs, count)
+
+
+def _in_threads(
+    work: Callable[[NotebookRun, Event], None], runs: Sequence[NotebookRun], count: int
+) -> Generator[NotebookRun, None, None]:
     waiting, stop = deque(runs), Event()
     ended: SimpleQueue[NotebookRun | BaseException] = SimpleQueue()
 
@@ -47,7 +53,7 @@ def in_parallel(
 
     threads = []
     try:
-        for _ in range(jobs_that_fit(min(jobs or _default_jobs(), len(runs)))):
+        for _ in range(count):
             # Python waits for an executor's threads at exit, so one stuck run could block it.
             thread = Thread(target=serve, daemon=True)
             thread.start()

@@ -1,8 +1,15 @@
 """Sweeps under the limits that the operating system sets on a process."""
 
+import contextvars
+import gc
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
+import psutil
 import pytest
+
+from clvlib.running.notebooks import read_notebook
+from clvlib.running.sweeps.execution import NotebookRun, execute
 
 # Each run waits for the others, so they succeed only if they all run at once.
 TOGETHER = """\
@@ -42,6 +49,20 @@ def test_too_few_open_files_for_one_run_are_named(sweep, limited, read_csv, tmp_
     result = limited("setrlimit(RLIMIT_NOFILE, (32, 32))", *sweep("pass"))
     assert result.returncode == 1 and "the limit is 32; raise it" in result.stderr
     assert len(read_csv(tmp_path / "out/summary.csv")) == 4
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="counts POSIX descriptors")
+@pytest.mark.parametrize("cell", ["pass", "import os; os._exit(1)"])
+def test_a_run_leaves_no_file_open(cell, write_notebook, tmp_path, request):
+    run = NotebookRun(read_notebook(write_notebook(tmp_path / "n.py", "n = 0", cell, start=False)))
+    gc.disable()  # It comes too seldom to be relied on.
+    request.addfinalizer(gc.enable)
+    counts = []
+    with ThreadPoolExecutor(1) as thread:
+        for _ in range(2):  # Each in a context of its own, as on a Dask worker.
+            thread.submit(contextvars.Context().run, execute, run, tmp_path).result()
+            counts.append(psutil.Process().num_fds())
+    assert counts[1] <= counts[0]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces this limit")
