@@ -22,6 +22,8 @@ def is_zero_pair(cursor: Cursor, j: int, resolution: float, limit: int) -> bool:
     A copy of `cursor` looks ahead, by at most `limit` intervals.
     """
     run, scout, stride = cursor.run, cursor.copy(), 1
+    if run.dynamics is None or run.dynamics.is_driven:
+        return False
     while POINTS * stride <= limit:
         times, states, areas = np.empty(POINTS), np.empty((POINTS, run.n)), np.empty(POINTS)
         for i in range(POINTS):

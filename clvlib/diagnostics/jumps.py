@@ -65,7 +65,7 @@ def _is_a_jump(run: Run, step: RoughStep) -> bool:
     f_low, f_high = field(low), field(high)
     rounding += dynamics.precision.state * np.abs(f_low) + 1e-300
     first = np.abs(f_high - f_low)
-    i = np.argmax(first / rounding)
+    i = np.argmax(first / (rounding + np.nan_to_num(slopes) @ np.abs(high - low)))
     for _ in range(70):
         middle = (low + high) / 2
         f_middle = field(middle)
@@ -73,4 +73,4 @@ def _is_a_jump(run: Run, step: RoughStep) -> bool:
             high, f_high = middle, f_middle
         else:
             low, f_low = middle, f_middle
-    return bool(abs(f_high[i] - f_low[i]) > max(0.1 * first[i], 100 * rounding[i]))
+    return bool(abs(f_high[i] - f_low[i]) > max(0.01 * first[i], 100 * rounding[i]))

@@ -19,15 +19,12 @@ def _cancelled(run: Run) -> np.ndarray:
     return cancellation > MOST_CANCELLATION
 
 
-def resolved_count(run: Run) -> int:
-    """How many of the leading vectors are sound."""
-    return int(np.argmax(np.append(_cancelled(run) | run.stepper.unresolved(), True)))
-
-
-def unresolved_vectors(run: Run) -> str:
-    good = resolved_count(run)
-    if good == run.k:
+def unresolved_vectors(run: Run, volume_is_exact: bool = False) -> str:
+    """Cancellation only threatens a loss. If the frame's volume came out right, there was none."""
+    is_bad = run.stepper.unresolved() | (not volume_is_exact and _cancelled(run))
+    if not is_bad.any():
         return ""
+    good = int(is_bad.argmax())
     fewer = f", or ask for k={good}" if good else ""
     if run.stepper.unresolved().any():
         return (

@@ -1,6 +1,6 @@
 """The diagnostics that every finished run goes through."""
 
-from .divergence import sum_misses_divergence
+from .divergence import sum_misses_divergence, volume_is_exact
 from .energy import energy_has_moved
 from .evidence import Evidence
 from .field import field_leaves_its_subspace
@@ -27,7 +27,7 @@ SYMPTOMS = field_leaves_its_subspace, sum_misses_divergence
 def review(evidence: Evidence) -> None:
     """Add to the doubts of the run."""
     run = evidence.run
-    doubts = [unresolved_vectors(run), energy_has_moved(run)]
+    doubts = [unresolved_vectors(run, volume_is_exact(evidence)), energy_has_moved(run)]
     if run.system.length is None:  # a sequence of matrices has no orbit
         doubts += [diagnostic(evidence) for diagnostic in CAUSES]
         if not any(doubts):

@@ -35,6 +35,7 @@ def balanced(cursor: Cursor) -> Cursor:
     if units is None:
         return cursor
     run.units = units
+    run.strain.forget()  # it was measured in the old units
     if cursor.index == 0:  # the frame is still random, and is so in any units
         return cursor
     return cursor.copy(orthonormal(cursor.matrix() / units[:, None]))

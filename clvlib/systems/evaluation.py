@@ -24,6 +24,7 @@ _LOGIC: dict[str, Callable[..., Any]] = {
     "at_most": lambda x, y: _if_below(y, x, 0.0, 1.0),
     "both": lambda a, b: a * b,
     "either": lambda a, b: a + b - a * b,
+    "undefined": lambda: np.nan,
     "not": lambda a: 1.0 - a,
     "choose": lambda condition, then, otherwise: _if_below(condition, 0.5, otherwise, then),
 }

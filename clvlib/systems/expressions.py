@@ -16,9 +16,9 @@ MAX_FACTORS = 32  # in one product
 MAX_EXPONENT = 100
 
 ALIASES = {"ln": "log", "Abs": "abs", "Mod": "mod", "Min": "min", "Max": "max"}
-ALIASES |= {f"arc{name[1:]}": name for name in PARTIALS if name[0] == "a" and name[1:4] in PARTIALS}
+ALIASES |= {f"arc{name[1:]}": name for name in PARTIALS if name[0] == "a" and name != "abs"}
 _RECIPROCALS = {"cot": "tan", "sec": "cos", "csc": "sin", "coth": "tanh", "sech": "cosh"}
-FUNCTIONS = {*PARTIALS, *_RECIPROCALS, "sqrt"} - {"side", *CONDITIONS}
+FUNCTIONS = {*PARTIALS, *_RECIPROCALS, "sqrt"} - {"side"}
 COMPARISONS = "<", "<=", ">", ">="
 IMAGINARY_UNITS = "i", "j", "I", "J"
 DELAY_HINT = (

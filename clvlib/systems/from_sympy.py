@@ -21,7 +21,7 @@ def _conditional(node: Any, convert: Callable[[Any], sympy.Expr]) -> sympy.Expr:
     if isinstance(node, sympy.Piecewise):
         if len(node.args) > build.MAX_DEPTH:
             raise InputError(f"it has more than {build.MAX_DEPTH} pieces")
-        value = call("log", -1)  # NaN, where no piece applies
+        value = call("undefined")  # where no piece applies
         for piece, condition in reversed(node.args):
             value = build.chosen(convert(condition), convert(piece), value)
         return value
@@ -41,7 +41,7 @@ def from_sympy(node: Any, symbols: Mapping[str, sympy.Symbol], depth: int = 0) -
     if node.is_Symbol:
         return build.lookup(checked_name(node), symbols)
     if node is sympy.I:
-        raise InputError(f"it has an imaginary part: {COMPLEX_HINT}")
+        raise InputError(f"it is not real: {COMPLEX_HINT}")
     if node is sympy.true or node is sympy.false:
         return sympy.Integer(int(bool(node)))
     if isinstance(node, sympy.Piecewise | sympy.Heaviside | Boolean):

@@ -43,13 +43,8 @@ PARTIALS: dict[str, Callable[..., list[Any]]] = {
     "sign": lambda x: [0],
     "side": lambda x: [0],
     "floor": lambda x: [0],
-    # A condition is 1 or 0: x < y, x <= y, and the logic that joins them.
-    "below": lambda x, y: [0, 0],
-    "at_most": lambda x, y: [0, 0],
-    "both": lambda a, b: [0, 0],
-    "either": lambda a, b: [0, 0],
-    "not": lambda a: [0],
 }
+# A condition is 1 or 0: x < y, x <= y, and the logic that joins them.
 CONDITIONS = {"below", "at_most", "both", "either", "not"}
 JUMPS = {"mod", "sign", "side", "floor", "below", "at_most"}
 
@@ -65,13 +60,12 @@ def gradient(expression: sympy.Expr) -> dict[sympy.Symbol, sympy.Expr]:
     args = expression.args
     if not args:
         return {expression: sympy.S.One} if expression.is_Symbol else {}
-    if getattr(expression, "name", "") == "choose":
-        condition, then, otherwise, zero = (
-            args[0],
-            gradient(args[1]),
-            gradient(args[2]),
-            sympy.S.Zero,
-        )
+    name = getattr(expression, "name", "")
+    if name in CONDITIONS:
+        return {}
+    if name == "choose":
+        condition, zero = args[0], sympy.S.Zero
+        then, otherwise = gradient(args[1]), gradient(args[2])
         return {
             symbol: choose(condition, then.get(symbol, zero), otherwise.get(symbol, zero))
             for symbol in then | otherwise
@@ -83,7 +77,7 @@ def gradient(expression: sympy.Expr) -> dict[sympy.Symbol, sympy.Expr]:
     elif expression.is_Pow:  # the exponent is a number: other powers are calls of `pow`
         partials = [args[1] * args[0] ** (args[1] - 1), 0]
     else:
-        partials = PARTIALS[expression.name](*args)
+        partials = PARTIALS[name](*args)
     terms: dict[sympy.Symbol, list[sympy.Expr]] = {}
     for partial, arg in zip(partials, args, strict=True):
         for symbol, inner in gradient(arg).items():

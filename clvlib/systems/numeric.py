@@ -16,7 +16,7 @@ from ..integrators.dynamics import Precision
 from ..integrators.interpreted import Interpreted
 from .arguments import OTHER_ORDER, check_names, names_the_time, remedy, timed
 from .base import System
-from .differences import SINGLE, choose_steps, coarseness_of, differences, wrong_entry
+from .differences import SINGLE, choose_steps, coarseness_of, quick_differences, wrong_entry
 from .jitted import as_c_function, as_looped
 
 _DOMAIN_ERROR = re.compile("math domain error|expected a (nonnegative|positive|number)")
@@ -109,7 +109,7 @@ class FunctionSystem(System):
 
         def linearise(t: float, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             here = f(t, x)
-            return here, jacobian(t, x) if jacobian else differences(f, t, x, here, steps)
+            return here, jacobian(t, x) if jacobian else quick_differences(f, t, x, here, steps)
 
         def doubt_at(t: float, x: np.ndarray) -> str:
             with np.errstate(all="ignore"):
@@ -168,16 +168,20 @@ def _points_near(x0: np.ndarray) -> list[np.ndarray]:
 
 
 def _checked(name: str, returned: Any, shape: tuple[int, ...]) -> np.ndarray:
-    hint = ""
-    with contextlib.suppress(ValueError):
+    try:
         value = np.array(returned)
-        is_real = value.dtype.kind in "iu" or value.dtype in (np.float64, np.float32)
-        if is_real and (value.shape == shape or value.size == shape[0] == 1):
-            return value.astype(float, copy=False).reshape(shape)
-        if value.dtype.kind == "c":
-            hint = f": {COMPLEX_HINT}"
-        elif not is_real:
-            hint = f", of type {value.dtype}"
+    except ValueError:  # it is ragged
+        value = np.empty(0)
+    if value.dtype == np.float64 and value.shape == shape:
+        return value
+    hint = ""
+    is_real = value.dtype.kind in "iu" or value.dtype in (np.float64, np.float32)
+    if is_real and (value.shape == shape or value.size == shape[0] == 1):
+        return value.astype(float, copy=False).reshape(shape)
+    if value.dtype.kind == "c":
+        hint = f": {COMPLEX_HINT}"
+    elif not is_real:
+        hint = f", of type {value.dtype}"
     raise InputError(
         f"{name} must return float64 or float32 of shape {shape}, not {returned!r:.80}{hint}"
     )

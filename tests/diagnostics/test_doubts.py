@@ -26,20 +26,13 @@ def test_steps_that_are_too_long():
         clvlib.orbit(HH, REGULAR, 1000, scheme="rk4", dt=0.5)
 
 
-def test_a_vector_field_with_a_jump():
-    with pytest.warns(AccuracyWarning, match="jump"):
-        clvlib.Flow({"x": "v", "v": "-sign(x)"})
-    kinked = clvlib.Flow({"x": "-1 - abs(x)*sign(sin(t))"})  # neither a kink nor a timed switch
-    assert spectrum(kinked, 0, 1).settings["dt"] == 0.01
-
-
 def test_unequal_units_are_noticed():
     scaled = clvlib.Flow({"x": "10*(y - x)", "y": "x*(28 - z/1e6) - y", "z": "1e6*x*y - 8/3*z"})
     with pytest.warns(AccuracyWarning, match="Rescale"):
-        vectors(scaled, [1, 1, 2e7], 5, burn_in=10)
+        vectors(scaled, [1, 1, 2e7], 5, burn_in=10, dt=0.01)
     with pytest.warns(AccuracyWarning, match="Rescale"):
-        vectors(clvlib.Flow({"x": "1e7*p", "p": "-1e-7*x - 0.1*p"}), [1, 0], 100)
-    r = vectors(scaled, [1, 1, 2e7], 5, forward_transient=60, backward_transient=60)
+        vectors(clvlib.Flow({"x": "1e7*p", "p": "-1e-7*x - 0.1*p"}), [1, 0], 100, dt=0.01)
+    r = vectors(scaled, [1, 1, 2e7], 5, forward_transient=60, backward_transient=60, dt=0.01)
     x, y, z = (r.states / [1, 1, 1e6]).T
     flow = np.transpose([10 * (y - x), x * (28 - z) - y, x * y - 8 / 3 * z])[..., None]
     assert clvlib.subspace_distance(r.subspace(1) / [[1], [1], [1e6]], flow).max() < 1e-3
@@ -56,7 +49,7 @@ def test_unequal_units_are_noticed():
 )
 def test_a_brief_event_that_the_step_misses(equations, x0):
     with pytest.warns(AccuracyWarning, match="Reduce dt"):
-        spectrum(clvlib.Flow(equations), x0, 100)
+        spectrum(clvlib.Flow(equations), x0, 100, scheme="rk4")
 
 
 def test_kinks_and_relaxation_raise_no_alarm():

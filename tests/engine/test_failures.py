@@ -13,7 +13,7 @@ HH = systems.henon_heiles()
 
 @pytest.mark.parametrize("compute", [vectors, spectrum, clvlib.orbit])
 def test_blow_up_is_timed(compute):
-    with pytest.raises(OrbitError, match=r"blows up near t = 1\.0"):
+    with pytest.raises(OrbitError, match=r"blows up near t = 1\b"):
         compute(clvlib.Flow({"x": "x^2"}), [1], 2)
     with pytest.raises(OrbitError, match="escapes"):
         compute(HH, HH.on_shell(energy=0.5, x=0, y=0, py=1), 100)

@@ -16,7 +16,11 @@ from clvlib.kernels import compiler
 FINGERPRINT = """
 import hashlib, clvlib
 from clvlib import systems
-for s in systems.henon_heiles(), systems.three_oscillators(), systems.lorenz96(9):
+catalogue = systems.henon_heiles(), systems.three_oscillators(), systems.lorenz96(9)
+controlled = systems.henon_heiles(), systems.lorenz63(), systems.lorenz96(9)
+for s in controlled:
+    s.dt = None
+for s in catalogue + controlled:
     r = clvlib.covariant_vectors(s, s.x0, 200, burn_in=100)
     c = clvlib.backward_convergence(s, s.x0, range(0, 300, 10), t_inf=50, n_seeds=2)
     digest = hashlib.sha256(r.states.tobytes() + r.vectors.tobytes()).hexdigest()

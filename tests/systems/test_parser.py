@@ -68,7 +68,7 @@ def test_any_name_is_the_users_own(name):
         *[("x+" * 20000 + "x", "longer"), ("*".join(f"(x+{i})" for i in range(99)), "factors")],
         *[("__import__('os').getcwd()", "unknown function|unexpected"), ("x.real", "unexpected")],
         *[(None, "real number"), (X + sympy.I, "not real"), (sympy.gamma(X), "unknown function")],
-        *[(sympy.Piecewise((X, X > 0), (0, True)), "Piecewise"), (X * sympy.oo, "infinite")],
+        *[(sympy.gamma(X), "gamma"), (X * sympy.oo, "infinite")],
     ],
     ids=lambda text: str(text)[:20],
 )

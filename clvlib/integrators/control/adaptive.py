@@ -21,7 +21,7 @@ from ..trials.interface import (
     TANGENT_ERROR,
     allowed_error,
 )
-from ..trials.sparse import evaluate
+from .roughness import note_roughness
 
 N = 0  # filled in by `specialise`; 0 means that it is read at run time
 SAFETY, MOST_SHRINKING, MOST_GROWTH = 0.9, 0.2, 5.0
@@ -67,8 +67,8 @@ def adaptive_steps(x: Any, frame: Any, index: int, context: Any) -> float:
                 return DONE
 
         call_c(accept, (frame, context))
-        if context.roughness < math.inf:
-            _note_roughness(x, trial, n, t, h, context)
+        if context.roughness < math.inf and _is_rough(x, trial, n, context):
+            note_roughness(x, trial, t, context)
         context.divergence += scalars[DIVERGENCE]
         take_state(x, trial, n, context)
         for i in range(n if is_stiff else 0):
@@ -122,6 +122,16 @@ def _error(x: Any, trial: Any, n: int, context: Any) -> float:
 
 
 @inlined
+def _is_rough(x: Any, trial: Any, n: int, context: Any) -> bool:
+    """Whether some variable's error, well above rounding, is like that at a kink or a jump."""
+    for i in range(n):
+        first, second = abs(trial[n + i]), abs(trial[2 * n + i])
+        if second < SMOOTH * first and first > 1e-4 * allowed_error(x, n, i, trial[i], context):
+            return True
+    return False
+
+
+@inlined
 def take_state(x: Any, new: Any, n: int, context: Any) -> None:
     floors = shift(x, n + FLOORS)
     for i in range(n):
@@ -134,32 +144,6 @@ def note_energy(x: Any, context: Any) -> None:
         energy = call_c(context.energy, (x, context.parameters))
         context.lowest_energy = min(context.lowest_energy, energy)
         context.highest_energy = max(context.highest_energy, energy)
-
-
-@inlined
-def _note_roughness(x: Any, trial: Any, n: int, t: float, h: float, context: Any) -> None:
-    """Keep the step that looks most like a jump: there, error / h^2 grows as h shrinks."""
-    floors, roughness = shift(x, n + FLOORS), 0.0
-    for i in range(n):
-        roughness = max(roughness, abs(trial[n + i]) / (h * h * (floors[i] + abs(trial[n + i]))))
-    if not roughness > context.roughness:
-        return
-    # A switch in time alone is harmless, so compare the two ends at one time.
-    record = pointer_at(context.rough_step)
-    before, after, entries = (
-        shift(record, 1 + 2 * n),
-        shift(record, 1 + 3 * n),
-        shift(record, 1 + 4 * n),
-    )
-    evaluate(t, x, before, entries, context)
-    evaluate(t, trial, after, entries, context)
-    change = 0.0
-    for i in range(n):
-        change = max(change, abs(after[i] - before[i]) / (h * (floors[i] + abs(trial[n + i]))))
-    if min(roughness, change) > context.roughness:
-        context.roughness, record[0] = min(roughness, change, 1e300), t
-        for i in range(n):
-            record[1 + i], record[1 + n + i] = x[i], trial[i]
 
 
 def address(n: int) -> int:

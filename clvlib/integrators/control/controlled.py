@@ -36,7 +36,7 @@ from ..trials.interface import (
     probes,
 )
 from ..unrolled import Traced
-from . import adaptive, verified
+from . import adaptive, roughness, verified
 
 RUNGS = {"dop853": EXPLICIT, "lobatto6": STIFF}
 MOST_DISCREPANCY = 1e-3  # in a vector's growth over a stiff step; the two halves do far better
@@ -64,7 +64,10 @@ class ControlledSteps(Stepper):
         context, precision = self.context, dynamics.precision
         self.rtol = max(rtol, precision.state)
         context["n"], context["k"], context["panels"] = self.n, k, panel_count(k)
-        context["rtol"], context["tangent_rtol"] = self.rtol, max(self.rtol, precision.jacobian)
+        # Off the symplectic rung a Hamiltonian's energy drifts, so it gets two more digits there.
+        strict = max(self.rtol / 100, precision.state) if scheme not in RUNGS else self.rtol
+        context["rtol"], context["slack"] = strict, self.rtol / strict
+        context["tangent_rtol"] = max(strict, precision.jacobian)
         context["rounding"], context["hands_back"] = precision.state, self._first_rung != STIFF
         context["budget"] = 100 + self.n**2  # an implicit step is dearer in a large system
         self._point("parameters", dynamics.parameters)
@@ -153,7 +156,7 @@ class ControlledSteps(Stepper):
             self._point("linearise_parameters", made.parameters)
             self._point("starts", made.starts)
             self._point("columns", made.columns)
-            self._point("rough_step", np.zeros(1 + 4 * self.n + made.columns.size))
+            self._point("rough_step", np.zeros(roughness.record_size(self.n, made.columns.size)))
         return self._held["linearisation"]
 
     def _time(self, x: np.ndarray, index: int) -> float:
@@ -228,7 +231,7 @@ class ControlledSteps(Stepper):
         if isinstance(dynamics, Interpreted):
             dynamics = dynamics.in_python()  # a user's exception comes out
         timing = Timing(dt, steps + LOOK_AHEAD, origin + index * steps)
-        again = ControlledSteps(dynamics, self._scheme, 0, timing, self.context["rtol"])
+        again = ControlledSteps(dynamics, self._scheme, 0, timing, self.rtol or 0.0)
         x = again.start(state)
         again.advance(x, again.empty_frame(), 0)
         if not np.isfinite(failed[: self.n]).all():

@@ -42,7 +42,7 @@ def verified_steps(x: Any, frame: Any, index: int, context: Any) -> float:
     first = round(carry[ELAPSED] / abs(leg))
     for i in range(first, min(legs, first + 100 * context.budget)):
         t, carry[ELAPSED] = start + i * leg, i * abs(leg)
-        while not _error(x, t, leg, steps, context) <= 1:
+        while not _error(x, t, leg, steps, context) <= context.slack:
             steps += steps // 2
             if steps > MOST_STEPS:
                 carry[RUNG] = EXPLICIT

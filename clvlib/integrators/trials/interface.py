@@ -51,6 +51,7 @@ CONTROL = np.dtype(
         # The symplectic scheme
         ("frame_steps", _ADDRESS),
         ("probe_steps", _ADDRESS),
+        ("slack", float),  # times rtol: what its steps are allowed
         ("inner", _ADDRESS),  # a context for those two
         ("probes", _ADDRESS),
         ("energy", _ADDRESS),

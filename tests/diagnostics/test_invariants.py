@@ -1,0 +1,103 @@
+"""Checks against the field, the divergence and jumps: they fire on faults, and only on those."""
+
+import numba
+import numpy as np
+import pytest
+
+import clvlib
+from clvlib import AccuracyWarning, Flow, Hamiltonian, systems
+from clvlib import covariant_vectors as vectors
+from clvlib import lyapunov_spectrum as spectrum
+
+CHUA = Flow({"x": "15.6*(y - 2/7*x + 3/14*(abs(x+1) - abs(x-1)))", "y": "x - y + z", "z": "-28*y"})
+
+
+def thermostat(t, s):
+    return np.array([s[1], -s[0] - np.sign(s[2]) * s[1], s[1] ** 2 - np.exp(-(s[0] ** 2))])
+
+
+@pytest.mark.parametrize("compute", [vectors, spectrum])
+def test_fixed_steps_across_kinks_move_the_field_off_its_subspace(compute):
+    with pytest.warns(AccuracyWarning, match="field should lie.*leave it out"):
+        result = compute(CHUA, [0.7, 0, 0], 3000, dt=0.02)
+    assert "field should lie" in result.warnings[0]
+
+
+def test_a_contraction_that_the_step_gets_wrong_misses_the_divergence():
+    flow = Flow({"x": "cos(t) - x", "y": "-80*y"})
+    with pytest.warns(AccuracyWarning, match="mean divergence -81"):
+        spectrum(flow, [0, 0], 100, dt=0.01)
+    assert spectrum(flow, [0, 0], 100).exponents.sum() == pytest.approx(-81, abs=1e-6)
+
+
+@pytest.mark.parametrize("name", ["lorenz63", "rossler", "lorenz96", "henon_heiles"])
+def test_the_catalogue_raises_no_alarm(name):
+    system = getattr(systems, name)()
+    assert vectors(system, system.x0, 300, burn_in=20).warnings == ()
+    assert spectrum(system, system.x0, 2000, burn_in=20).warnings == ()
+
+
+@pytest.mark.parametrize("dt", [None, 0.01])
+@pytest.mark.parametrize(
+    ("system", "x0"),
+    [
+        (Flow({"x": "y", "y": "-x - sign(z)*y", "z": "y^2 - exp(-x^2)"}), [-1.34, -0.21, 0.33]),
+        (Flow.from_function(thermostat, 3), [-1.34, -0.21, 0.33]),
+        (Flow.from_function(numba.njit(thermostat), 3), [-1.34, -0.21, 0.33]),
+        (Hamiltonian("p^2/2 + abs(q)", "q", "p"), [1, 0]),
+        (Flow({"x": "v", "v": "9*sign(sin(5*t)) - 4*x - v + (0.01 if x > 0 else 0)"}), [1, 0]),
+    ],
+    ids=["equations", "plain", "jitted", "hamiltonian", "small, beside a switch in time"],
+)
+def test_a_jump_that_is_crossed_is_kept_in_the_result(system, x0, dt):
+    with pytest.warns(AccuracyWarning) as caught:
+        result = spectrum(system, x0, 15, dt=dt)
+    assert "crosses a jump" in " ".join(result.warnings)
+    assert [str(warning.message) for warning in caught] == list(result.warnings)
+
+
+@pytest.mark.parametrize("dt", [None, 0.002])
+@pytest.mark.parametrize(
+    "force",
+    [
+        "sign(x - 50)",  # never reached
+        "sign(x)*x^2",
+        "-max(x, 0)^2.5",
+        "(x if x < 0 else 0)",
+        "sign(cos(2*t))",
+        "sin(mod(x, 2*pi))",
+    ],
+)
+def test_other_switches_raise_no_alarm(force, dt):
+    flow = Flow({"x": "v", "v": f"cos(t) - 0.3*v - 2*x - x^3 + 0.5*{force}"})
+    assert spectrum(flow, [1, 0], 60, dt=dt).warnings == ()
+
+
+def test_a_steep_function_is_no_jump():
+    def relay(t, s):
+        return [s[1], np.cos(t) - 0.3 * s[1] - np.tanh(1e3 * s[0])]
+
+    assert spectrum(Flow.from_function(relay, 2), [1, 0], 15).warnings == ()
+
+
+def test_every_kind_of_result_keeps_its_warnings():
+    flow = Flow({"x": "-250*x"})
+    with pytest.warns(AccuracyWarning):
+        orbit = clvlib.orbit(flow, 1, 1, dt=0.01)
+        experiment = clvlib.forward_convergence(flow, 0, [0, 1], dt=0.01, n_seeds=1)
+    assert "Reduce dt" in orbit.warnings[0] and "Reduce dt" in experiment.warnings[0]
+    with pytest.warns(AccuracyWarning, match="jump"):
+        clvlib.propagator(Flow({"x": "v", "v": "-sign(x)"}), [1, 0], 2)
+
+
+def test_chaos_that_ends_on_a_stable_point_is_not_called_unstable():
+    # A tent map with a hole, through which the orbit falls to a stable point.
+    leaky = clvlib.Map({"x": "(x - 1)/2 if x < 0 else 2.0005*min(x, 1 - x)"})
+    end = next(
+        x0 for x0 in np.linspace(0.1, 0.4, 9) if clvlib.orbit(leaky, x0, 1000).states[-1] > 0
+    )
+    length = np.flatnonzero(clvlib.orbit(leaky, end, 1e5).states < 0)[0] + 100
+    r = spectrum(leaky, end, length)
+    assert r.exponents[0] > 0.1 and r.warnings == ()
+    focus = Flow({"x": "10*(y - x)", "y": "16*x - x*z", "z": "x*y - 2.6667*z"})
+    assert spectrum(focus, [-3.038, -1.981, 14.657], 1800).warnings == ()
