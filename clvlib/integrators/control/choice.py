@@ -96,9 +96,10 @@ def _suited_to_duration(
 
     if not is_hopeless(dt):
         return dt
-    longest = 10.0 ** math.floor(math.log10(request.duration / 1e5))
+    fewest_steps = 1e4 if dynamics.is_interpreted else 1e5
+    longest = 10.0 ** math.floor(math.log10(request.duration / fewest_steps))
     dt = probe.longest_step(x0, dt, longest)
-    while is_hopeless(dt) and longest >= 100 * dt:
+    while is_hopeless(dt) and longest > 20 * dt:
         if _is_stiff_and_slow(dynamics, request, x0, longest):
             return longest
         longest /= 10
