@@ -10,7 +10,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..engine.cursor import Cursor
 from ..engine.tape import Tape
 from .splitting import Splitting
 from .twins import BackwardTwins, ForwardTwins
@@ -21,14 +20,12 @@ class StoppingRule:
     tolerance: float
     splitting: Splitting  # says which subspaces are waited for
 
-    def forward(self, cursor: Cursor, limit: int) -> ForwardTwins:
-        """Run the cursor's frame beside a twin until they agree, or for `limit` intervals."""
-        twins = ForwardTwins(cursor, cursor.twin())
+    def forward(self, twins: ForwardTwins, limit: int) -> None:
+        """Run both frames on until they agree, or until `limit` intervals have elapsed."""
         while twins.elapsed < limit and self.splitting.has_gaps:
             if twins.advance(limit, until=self._filtrations_agree):
                 break
             self.splitting.look_for_zero_pair(twins.cursor, twins.delta, self.tolerance)
-        return twins
 
     def _filtrations_agree(self, deltas: np.ndarray) -> np.ndarray:
         return self.splitting.at_boundaries(deltas).max(axis=-1) < self.tolerance

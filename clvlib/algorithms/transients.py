@@ -20,6 +20,8 @@ from .splitting import Splitting
 from .stopping_rule import StoppingRule
 from .twins import BackwardTwins, ForwardTwins
 
+HEAD_START = 1 / 3  # of a staggered transient, before the younger twin starts
+
 
 @dataclass
 class Options:
@@ -29,6 +31,7 @@ class Options:
     backward: int | None = None
     corrected: bool = True
     at_x0: bool = False
+    staggered: bool = False  # the twins start at different times
     forward_room: float = math.inf  # a sequence of matrices has an end
 
 
@@ -48,6 +51,7 @@ class Transients:
         self.limit = run.clock.patience()
         if max_transient is not None:
             self.limit = run.clock.count("max_transient", max_transient, or_zero=False)
+        self._head_start = HEAD_START if options.staggered else 0.0
         self._rule = StoppingRule(self.tolerance, self.splitting)
 
     def correction(self) -> Correction:
@@ -58,24 +62,39 @@ class Transients:
         length = self.options.forward
         if self.options.at_x0:
             twins = self._over_the_past(cursor, length)
-        elif length is None:
-            twins = self._rule.forward(cursor, int(min(self.limit, self.options.forward_room)))
         else:
             twins = ForwardTwins(cursor, cursor.twin())
-            twins.run_for(length)
+            if length is None:
+                self._wait(twins)
+            else:
+                twins.run_for(length, self._head_start)
 
         if length is None:
-            self._merge_what_is_stuck(twins)
+            self._merge_what_is_stuck(twins, self.tolerance)
         else:
             delta = self.splitting.at_boundaries(twins.delta).max()
             self.run.doubt(fixed_transient_is_short("forward", delta, self.tolerance))
+        self.staggered_twin = twins.twin
         return twins.cursor.copy(), twins.history()
+
+    def _wait(self, twins: ForwardTwins) -> None:
+        """Twins that start together can share an error. Staggered ones seldom do.
+
+        So with `staggered`, the twin starts again when half of the digits have been won.
+        """
+        room = self.options.forward_room
+        if self.options.staggered:
+            halfway = StoppingRule(math.sqrt(self.tolerance), self.splitting)
+            halfway.forward(twins, int(min(self.limit, room / 2)))
+            self._merge_what_is_stuck(twins, halfway.tolerance)
+            twins.restart_twin()
+        self._rule.forward(twins, int(min(twins.elapsed + self.limit, room)))
 
     def _over_the_past(self, cursor: Cursor, length: int | None) -> ForwardTwins:
         past, tries = Past(self.run), []
 
         def delta_after(length: int) -> float:
-            tries.append(past.arrive(cursor, length))
+            tries.append(past.arrive(cursor, length, self._head_start))
             return self.splitting.at_boundaries(tries[-1].delta).max()
 
         if length is None:
@@ -84,20 +103,19 @@ class Transients:
             delta_after(length)
         return tries[-1]
 
-    def _merge_what_is_stuck(self, twins: ForwardTwins) -> None:
+    def _merge_what_is_stuck(self, twins: ForwardTwins, tolerance: float) -> None:
         # Delta wanders after it has converged, and may be a little high at the last moment.
-        has_converged = twins.history().delta.min(axis=0) < self.tolerance
-        is_fine = has_converged & (twins.delta < math.sqrt(self.tolerance))
+        is_fine = (twins.lowest_delta() < tolerance) & (twins.delta < math.sqrt(tolerance))
         gaps = [j for j in self.splitting.boundaries if j < self.run.n]
         if stuck := {j: twins.delta[j - 1] for j in gaps if not is_fine[j - 1]}:
             length = twins.history().times[-1]
-            self.splitting.give_up("forward", stuck, length, self.tolerance)
+            self.splitting.give_up("forward", stuck, length, tolerance)
 
     def backward(self, future: Tape) -> tuple[np.ndarray, History]:
         """The coefficients C at the start of `future`, and Delta for each subspace on the way."""
         run, splitting = self.run, self.splitting
         splitting.mind_departure(future.cursor.state)
-        twins = BackwardTwins(run, splitting.subspaces, self.correction())
+        twins = BackwardTwins(run, splitting.subspaces, self.correction(), self._head_start)
         if self.options.backward is not None:
             future.record(self.options.backward)
             delta = twins.descend(future).max()
@@ -110,5 +128,5 @@ class Transients:
             pairs = zip(splitting.boundaries, deltas[1:], strict=False)
             stuck = {j: delta for j, delta in pairs if delta >= self.tolerance}
             splitting.give_up("backward", stuck, limit * run.clock.interval, self.tolerance)
-            twins = BackwardTwins(run, splitting.subspaces, self.correction())
+            twins = BackwardTwins(run, splitting.subspaces, self.correction(), self._head_start)
         return twins.descend_and_record(future)

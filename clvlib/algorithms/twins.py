@@ -1,5 +1,6 @@
 """Two estimates side by side, and the distance Delta between them."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -20,11 +21,12 @@ class ForwardTwins:
     """Two frames on one orbit. A row of Delta has one entry for each dimension, 1 to k."""
 
     def __init__(self, cursor: Cursor, twin: Cursor, guide: Stretch = NO_STRETCH) -> None:
-        self.cursor, self._twin, self._guide = cursor, twin, guide
+        self.cursor, self.twin, self._guide = cursor, twin, guide
         self._start, k = cursor.index, cursor.run.k
         self._every = k // 2 if k > 8 else 1  # keeps the comparing cheaper than the pass
         self._counts = [np.zeros(1, int)]
         self._deltas = [nested_distances(cursor.matrix(), twin.matrix())[None]]
+        self._restarted = 0  # the first of those batches that is about the present twin
 
     @property
     def elapsed(self) -> int:
@@ -38,7 +40,20 @@ class ForwardTwins:
         times = np.concatenate(self._counts) * self.cursor.run.clock.interval
         return History(times, np.concatenate(self._deltas))
 
-    def run_for(self, length: int) -> None:
+    def lowest_delta(self) -> np.ndarray:
+        return np.concatenate(self._deltas[self._restarted :]).min(axis=0)
+
+    def restart_twin(self) -> None:
+        """Give the twin a new random frame here."""
+        self.twin, self._restarted = self.cursor.twin(), len(self._deltas)
+        self._counts.append(np.array([self.elapsed]))
+        self._deltas.append(nested_distances(self.cursor.matrix(), self.twin.matrix())[None])
+
+    def run_for(self, length: int, head_start: float = 0.0) -> None:
+        """With a `head_start`, the twin starts afresh after that share of the length."""
+        if head_start:
+            self.run_for(math.ceil(head_start * length))
+            self.restart_twin()
         while self.elapsed < length:
             self.advance(length)
 
@@ -51,9 +66,9 @@ class ForwardTwins:
         every = min(self._every, limit - done)
         wanted = min(max(128, done // 4), limit - done) // every
         points = max(1, min(wanted, _BUFFER // (run.n * run.k)))
-        ours, theirs = self.cursor.samples(points + 1, every), self._twin.samples(points + 1, every)
+        ours, theirs = self.cursor.samples(points + 1, every), self.twin.samples(points + 1, every)
         self.cursor.advance(points * every, ours, guide=self._guide)
-        self._twin.advance(points * every, theirs, guide=self._guide, counted=False)
+        self.twin.advance(points * every, theirs, guide=self._guide, counted=False)
         deltas = nested_distances(ours.frames[1:], theirs.frames[1:])
 
         met = np.flatnonzero(until(deltas) if until else [])
@@ -64,14 +79,18 @@ class ForwardTwins:
         self._deltas.append(deltas[shown])
         if len(met):
             checkpoint.advance((last + 1) * every, guide=self._guide, counted=False)
-            self.cursor = checkpoint
+            self.cursor, self.twin = checkpoint, checkpoint.copy(theirs.frames[last + 1])
         return len(met) > 0
 
 
 class BackwardTwins:
     """Two random sets of coefficients. A row of Delta has one entry for each subspace."""
 
-    def __init__(self, run: Run, subspaces: list[slice], correction: Correction) -> None:
+    def __init__(
+        self, run: Run, subspaces: list[slice], correction: Correction, head_start: float = 0.0
+    ) -> None:
+        """The second sets out after the first has come this share of the way."""
+        self._head_start = head_start
         self._run, self._subspaces, self._correction = run, subspaces, correction
         self._starts = run.random.coefficients(2, subspaces)
 
@@ -84,12 +103,17 @@ class BackwardTwins:
     def descend_and_record(self, future: Tape) -> tuple[np.ndarray, History]:
         """The same descent. Returns the first twin at its end, and Delta on the way."""
         points = int(np.clip(4 * _BUFFER // self._run.k**2, 3, 200))
-        counts = np.unique(np.linspace(len(future), 0, points).astype(int))
+        counts = np.unique(np.linspace(len(future), self._lag(future), points).astype(int))
         pairs, deltas = self._descend(future, counts)
         return pairs[-1, 0], History(counts * self._run.clock.interval, deltas)
 
+    def _lag(self, future: Tape) -> int:
+        return math.ceil(self._head_start * len(future))
+
     def _descend(self, future: Tape, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        descent, found = Descent(future, self._starts, self._correction), []
+        descent, found = Descent(future, self._starts[:1], self._correction), []
+        descent.back_to(future.cursor.index - self._lag(future))
+        descent.join(self._starts[1:])
         for count in counts:
             descent.back_to(future.cursor.index - int(count))
             found.append(descent.matrices())

@@ -3,6 +3,7 @@
 The algorithm itself is in `ginelli`.
 """
 
+import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,6 +21,7 @@ from ..errors import InputError
 from ..inputs import switch, whole
 from ..results import CovariantVectors, History
 from ..systems.base import Steps, System
+from .error_bars import second_opinion
 from .ginelli import Outcome, Window, four_phases
 from .transients import Options, Transients
 
@@ -43,6 +45,7 @@ def covariant_vectors(
     multiplicities: Sequence[int] | None = None,
     center_correction: bool = True,
     at_x0: bool = False,
+    error_bars: bool = False,
     seed: int | None = 0,
     memory: float | str | None = None,
     progress: bool | None = None,
@@ -89,6 +92,10 @@ def covariant_vectors(
     at_x0 : bool
         Open the window exactly at `x0`, by running the forward transient over the past of the
         orbit. For Hamiltonians only.
+    error_bars : bool
+        Fill the result's `errors` from a second, independent estimate, at about twice the cost.
+        The twins of each transient then start at different times, which makes a false stop far
+        rarer and the wait about half as long again.
     seed : int or None
         For the random frames. None draws a fresh one, which `settings` records.
     memory : float or str, optional
@@ -119,11 +126,13 @@ def covariant_vectors(
             backward=clock.optional_count("backward_transient", backward_transient),
             corrected=switch("center_correction", center_correction),
             at_x0=switch("at_x0", at_x0),
+            staggered=switch("error_bars", error_bars),
         )
         if options.at_x0:
             _require_a_past(system, skipped)
         points = length // window.every + 1
-        require_room(points * (run.n + 1) * (run.k + 1), "raise `every` or lower `k`")
+        numbers = (run.n + 1) * (run.k + 1) + (run.k if options.staggered else 0)  # at each point
+        require_room(points * numbers, "raise `every` or lower `k`")
         spare = clock.room(skipped + length + (options.forward or 0) + (options.backward or 0))
         options.forward_room = spare / 2 if options.backward is None else spare
         transients = Transients(run, options, multiplicities, tolerance, max_transient)
@@ -132,7 +141,10 @@ def covariant_vectors(
         run.progress.phase("burn-in", skipped)
         cursor.burn_in(skipped)
         outcome = four_phases(balanced(cursor), window, transients)
-        return _result(outcome, window, transients, skipped)
+        result = _result(outcome, window, transients, skipped)
+        if options.staggered:
+            return dataclasses.replace(result, errors=second_opinion(outcome, window, transients))
+        return result
 
 
 def _require_a_past(system: System, skipped: int) -> None:
@@ -200,5 +212,6 @@ def _result(
             multiplicities=list(splitting.multiplicities) if splitting.given else None,
             center_correction=options.corrected,
             at_x0=options.at_x0,
+            error_bars=options.staggered,
         ),
     )

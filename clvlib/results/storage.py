@@ -21,6 +21,7 @@ FORMAT_VERSION = 1
 _AXES = {
     "states": ("time", "variable"),
     "vectors": ("time", "variable", "vector"),
+    "errors": ("time", "subspace"),
     "exponents": ("vector",),
     "standard_errors": ("vector",),
     "running": ("time", "vector"),

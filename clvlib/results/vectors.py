@@ -35,6 +35,9 @@ class CovariantVectors(Result):
         corrected subspace, that of its part orthogonal to the vectors before it.
     forward_delta, backward_delta : History
         How each transient converged.
+    errors : ndarray of shape (n, subspaces), or None without `error_bars`
+        Delta to a second estimate of each subspace, measured as in `History`. It covers the
+        transients and rounding, and not the integrator. It is never below 4e-16.
     energy_error : float or None
         The largest at the end of any interval: relative, or absolute if the energy is zero.
     warnings : tuple of str
@@ -52,6 +55,7 @@ class CovariantVectors(Result):
     growth_rates: np.ndarray
     forward_delta: History
     backward_delta: History
+    errors: np.ndarray | None = None
 
     def subspace(self, i: int) -> np.ndarray:
         """The vectors that span subspace `i`, counted from 0: shape (n, N, multiplicities[i])."""
@@ -92,13 +96,15 @@ class CovariantVectors(Result):
 
     def __repr__(self) -> str:
         points, n, k = self.vectors.shape
-        return self._summary(
-            f"CovariantVectors: {k} of {n} at {points} points, "
-            f"t = {self.times[0]:.10g} to {self.times[-1]:.10g}",
-            {
-                "exponents": listed([f"{value:z.4g}" for value in self.exponents]),
-                "multiplicities": listed([str(size) for size in self.multiplicities]),
-                "transients": f"forward {self.forward_transient:g}, "
-                f"backward {self.backward_transient:g}",
-            },
-        )
+        lines = {
+            "exponents": listed([f"{value:z.4g}" for value in self.exponents]),
+            "multiplicities": listed([str(size) for size in self.multiplicities]),
+            "transients": f"forward {self.forward_transient:g}, "
+            f"backward {self.backward_transient:g}",
+        }
+        if self.errors is not None:
+            pairs = zip(np.median(self.errors, axis=0), self.errors.max(axis=0), strict=True)
+            bars = listed([f"{median:.0e} ({largest:.0e})" for median, largest in pairs])
+            lines["error bars"] = f"median (largest) {bars}; the integrator's error is extra"
+        window = f"t = {self.times[0]:.10g} to {self.times[-1]:.10g}"
+        return self._summary(f"CovariantVectors: {k} of {n} at {points} points, {window}", lines)

@@ -19,6 +19,7 @@ ROWS = [  # case, description, peer, target
     ("rk4", "The same, against RK4", "pynamicalsys", None),
     ("accurate", "Hénon-Heiles, SRKN14A at 0.25, against tangents alone", "heyoka", 2),
     ("lorenz63", "Lorenz-63", "pynamicalsys", 30),
+    ("controlled", "Lorenz-63 with no dt, against tangents alone", "heyoka", 1.5),
     ("lorenz96", "Lorenz-96, N = 40", "pynamicalsys", 4),
     ("henon_map", "Hénon map", "pynamicalsys", 10),
 ]

@@ -45,6 +45,7 @@ CASES = {
     "rk4": Case(henon_heiles, PAPER_START, 5e4, 1, 0.025, "aba864"),  # the peer uses RK4
     "accurate": Case(henon_heiles, PAPER_START, 1e6, 1, 0.25, "srkn14a"),
     "lorenz63": Case(lorenz63, np.array([-5.8, -8.5, 19.0]), 2e4, 0.1, 0.01),
+    "controlled": Case(lorenz63, np.array([-5.8, -8.5, 19.0]), 2e4, 0.1, 0.01),  # dt is not passed
     "lorenz96": Case(lorenz96, 8 + np.sin(np.arange(40.0) ** 2), 1e3, 0.1, 0.01),
     "henon_map": Case(henon_map, np.array([0.1, 0.1]), 2e6, 1),
 }

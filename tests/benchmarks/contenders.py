@@ -24,6 +24,9 @@ def ours(name: str, automatic: bool) -> Call:
     case = CASES[name]
     system = getattr(clvlib.systems, case.field.__name__)()
     options: dict[str, Any] = {"dt": case.dt, "scheme": case.scheme, "interval": case.interval}
+    if name == "controlled":  # as a user would type it, with no step
+        system = clvlib.Flow({"x": "10*(y - x)", "y": "x*(28 - z) - y", "z": "x*y - 8/3*z"})
+        options = {}
     if not automatic:  # the peer's job, which has no transients
         options |= {"forward_transient": 0, "backward_transient": 0}
         warnings.simplefilter("ignore", clvlib.AccuracyWarning)
@@ -90,17 +93,23 @@ def with_heyoka(name: str) -> Call:
     """The orbit and its tangent matrix alone: no QR, no vectors and no output on the way."""
     import heyoka
 
-    x, y, px, py = heyoka.make_vars("x", "y", "px", "py")
-    equations = [(x, px), (y, py), (px, -x - 2 * x * y), (py, -y - x * x + y * y)]
+    x0, n = CASES[name].x0, len(CASES[name].x0)
+    if name == "controlled":
+        x, y, z = heyoka.make_vars("x", "y", "z")
+        equations = [(x, 10 * (y - x)), (y, x * (28 - z) - y), (z, x * y - 8 / 3 * z)]
+    else:
+        x, y, px, py = heyoka.make_vars("x", "y", "px", "py")
+        equations = [(x, px), (y, py), (px, -x - 2 * x * y), (py, -y - x * x + y * y)]
     tangent = heyoka.var_ode_sys(equations, heyoka.var_args.vars)
-    integrator = heyoka.taylor_adaptive(tangent, CASES[name].x0, tol=1e-10, compact_mode=False)
+    tolerance, leg = (1e-9, 10) if name == "controlled" else (1e-10, 100)
+    integrator = heyoka.taylor_adaptive(tangent, x0, tol=tolerance, compact_mode=False)
 
     def call(duration: float) -> tuple[np.ndarray, None]:
-        integrator.state[:4], states = CASES[name].x0, []
-        for _ in range(int(duration) // 100):
-            integrator.state[4:] = np.eye(4).ravel()  # before the matrix overflows
-            integrator.propagate_for(100.0)
-            states.append(integrator.state[:4].copy())
+        integrator.state[:n], states = x0, []
+        for _ in range(int(duration) // leg):
+            integrator.state[n:] = np.eye(n).ravel()  # before the matrix swamps the state
+            integrator.propagate_for(float(leg))
+            states.append(integrator.state[:n].copy())
         return np.array(states), None
 
     return call

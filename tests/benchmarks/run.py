@@ -8,9 +8,11 @@ if __name__ == "__main__":
         os.environ[f"{library}_NUM_THREADS"] = "1"
 
     from against_peers import first_result, speed
+    from options import controlled_steps, error_bars
     from scaling import duration, forward_pass, interrupt, paper, size, special_cases
 
     usual = speed, first_result, forward_pass, duration, size, special_cases, interrupt
+    usual += controlled_steps, error_bars
     parts = {part.__name__: part for part in (*usual, paper)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"no benchmark named {min(unknown)}: choose from {', '.join(parts)}")
