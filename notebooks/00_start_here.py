@@ -245,10 +245,13 @@ ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 report.figure(fig, "start_guessed_transients", **disagreement)
 
 # %% [markdown]
-# A guess that is too short spoils the two ends of the window. On the left the forward pass is still
-# settling, and on the right the backward pass. The unstable vector suffers only on the left, since
-# the past of the orbit alone decides it, and the stable vector only on the right, since the future
-# does. The center needs both. A guess that is too long gives no sign at all, and only wastes time.
+# A guess that is too short spoils the window from both ends, and the damage fades only as fast as a
+# transient would have, so it can reach across most of it. On the left the forward pass is still
+# settling, and on the right the backward pass.
+#
+# The unstable vector suffers only on the left, since the past of the orbit alone decides it, and
+# the stable vector only on the right, since the future does. The center needs both. A guess that is
+# too long gives no sign at all, and only wastes time.
 #
 # The figure also holds the cure. If the disagreement of two runs shows when the vectors are good,
 # then watch it *during* each transient, and stop when
@@ -318,7 +321,7 @@ report.figure(
 # averages over a short window, so take them as rough.
 #
 # Does the library agree with our few lines? We give `ginelli` the lengths that the library found.
-# Its random numbers are different, so only the orbit is shared.
+# Its random numbers are different, so only the orbit and the integrator are shared.
 
 # %%
 if result.multiplicities == (1, 2, 1):
@@ -329,7 +332,8 @@ if result.multiplicities == (1, 2, 1):
     )
     bound = max(1e4 * tolerance, 1e-8)  # our random start may be slower than the library's two
     assert mismatch < bound
-    print(f"NumPy and clvlib agree to better than {bound:.0e}, in every subspace at every point")
+    power = np.log10(max(mismatch, 1e-16))
+    print(f"The largest Delta between NumPy and clvlib, at any point, is about 1e{power:.0f}")
 else:
     mismatch = None
     print("This orbit shows no chaos: it has no stable and unstable directions to compare or draw.")

@@ -16,14 +16,15 @@
 # # Beyond the paper
 #
 # Du Plessis, Hillebrand and Skokos (*On the efficient numerical computation of covariant Lyapunov
-# vectors*) tested their two recommendations on two small Hamiltonian systems, and left two
-# questions open.
+# vectors*, [arXiv:2512.23002](https://arxiv.org/abs/2512.23002)) tested their two recommendations
+# on two small Hamiltonian systems, and left two questions open.
 #
 # 1. **Does the stopping rule hold in dissipative systems?**
 # 2. **Does the center correction hold when the center has more than two dimensions?**
 #
 # We gather evidence on both, and then put the vectors to work on a question that exponents cannot
-# answer. The methods are those of [notebook 03](03_henon_heiles_forward.ipynb) and
+# answer. Everything here is ours, and not the paper's. The methods are those of
+# [notebook 03](03_henon_heiles_forward.ipynb) and
 # [notebook 07](07_center_correction.ipynb).
 
 # %%
@@ -255,13 +256,13 @@ report.figure(fig, "beyond_chain_delta", times=chains["corrected"].times, **delt
 
 # %% [markdown]
 # Both runs converge at first. Then the uncorrected twins drift apart again, while the corrected
-# ones stay at the level of rounding. But agreement between twins is not proof, for the correction
+# ones stay together. But agreement between twins is not proof, for the correction
 # might steer both to the same wrong place. Here are three tests that use no second estimate.
 #
 # - The boost $\mathbf b$ of (4) must lie in the center. The integrator respects (4) exactly.
 # - The center must be *symplectically orthogonal* to every other CLV. The product
 #   $\omega(\mathbf u, \mathbf v) = \mathbf u_q \cdot \mathbf v_p - \mathbf u_p \cdot \mathbf v_q$
-#   is conserved, so it can only be zero if the exponents of $\mathbf u$ and $\mathbf v$ do not
+#   is conserved, so it must be zero unless the exponents of $\mathbf u$ and $\mathbf v$
 #   cancel. The integrator respects this exactly too.
 # - The direction of the flow, $\dot{\mathbf x}$, must lie in the center. This holds only to the
 #   accuracy of the integrator.
@@ -302,16 +303,21 @@ axes[0].set_ylabel("geometric mean over the seeds")
 axes[0].legend(loc="lower left")
 report.figure(fig, "beyond_chain_checks", times=times, **arrays)
 
+
 # %%
+def order(value):
+    """The nearest power of ten. Further digits of a rounding error differ between machines."""
+    return f"1e{np.log10(max(value, 1e-16)):.0f}"
+
+
 late = times >= times[-1] / 3
 print(f"Medians over the seeds and over t_b >= {times[late][0]:g}")
 for test, key in ("angle to the boost", "boost"), ("symplectic product", "symplectic"):
     before, after = (np.median(checks[name][test][:, late]) for name in chains)
-    size, gain = "below" if after < 1e-12 else "above", "over" if before > 5 * after else "under"
-    print(f"{test}: {size} 1e-12 corrected, and {gain} 5 times as large uncorrected")
+    print(f"{test}: about {order(before)} uncorrected, and {order(after)} corrected")
     report.record(**{f"{key}_uncorrected": before, f"{key}_corrected": after})
 before, after = (np.median(deltas[name][:, late]) for name in chains)
-print(f"Delta: {before:.0e} uncorrected, {after:.0e} corrected")
+print(f"Delta between twins: about {order(before)} uncorrected, and {order(after)} corrected")
 report.record(center_delta_uncorrected=before, center_delta_corrected=after)
 
 # The correction changes the basis of the center, and must not change the subspace.
@@ -434,12 +440,59 @@ report.figure(fig, "beyond_tangency_stops", theta=theta[picks], ratios=ratios)
 # %% [markdown]
 # The points follow $1/\theta$. A transient that starts at a near-tangency stops too early, and more
 # seeds would only confirm the mistake. Such starts are rare: with a finite density of angles at
-# zero, the chance of losing a factor $r$ again falls like $1/r$. The remedy is also the same, a
-# tolerance with digits to spare. Where it matters, start a second transient at a *different time*,
-# and compare the two. That is just what the direct method does.
+# zero, the chance of losing a factor $r$ again falls like $1/r$.
 #
-# So our answer to the first question is a qualified yes. The rule works in these dissipative
-# systems, with an error that is usually near the tolerance and occasionally far above it.
+# ## 5. A staggered start
+#
+# Both ways of being fooled have one cause: the twins set out *together*, so they can carry the same
+# error. Then let them set out at different times. The **staggered rule** starts the twin afresh
+# when $\Delta$ first falls below $\sqrt{\text{tolerance}}$, stops when the two agree after that,
+# and returns the *older* estimate. The older one is by then far better than the younger, so
+# $\Delta$ measures the younger one's error and no longer a difference of two similar errors.
+#
+# `error_bars=True` uses this rule. We set it beside the paper's, from many points of the Hénon
+# orbit of section 3. The vectors found there are long converged, and serve as the truth.
+
+# %%
+reference = maps["Hénon"]
+starts = np.unique(np.linspace(lead, max(lead, n_points - 500), 6 * n_stretches).astype(int))
+rules = {"the paper's rule": False, "staggered": True}
+found = {name: [] for name in rules}
+for name, staggered in rules.items():
+    for i in starts:
+        options = {"tolerance": tolerance, "seed": seed + int(i), "error_bars": staggered}
+        run = clvlib.covariant_vectors(henon, reference.states[i], 1, **options)
+        wait = int(run.forward_transient)
+        if i + wait < len(reference.times):
+            error = clvlib.subspace_distance(run.subspace(0)[0], reference.subspace(0)[i + wait])
+            found[name].append((error / tolerance, wait))
+
+# %%
+fig, ax = plt.subplots()
+print("                  starts   above the tolerance   worst / tolerance   mean wait")
+for name, key in zip(rules, ("plain", "staggered"), strict=True):
+    excess, waits = np.reshape(found[name], (-1, 2)).T
+    above = (excess > 1).sum()
+    print(f"{name:18}{len(excess):6}{above:22}{excess.max(initial=0):20.2g}{waits.mean():12.1f}")
+    report.record(**{f"{key}_above_tolerance": above, f"{key}_wait": waits.mean()})
+    share = np.arange(len(excess), 0, -1) / len(excess)
+    ax.loglog(np.maximum(np.sort(excess), 1e-6), share, drawstyle="steps-pre", label=name)
+ax.axvline(1, color="black", linestyle="--", linewidth=1, label="tolerance")
+ax.set(xlabel="$r$", ylabel=r"share of starts with error $\geq r\,\times$ tolerance")
+ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+report.figure(
+    fig, "beyond_staggered", plain=found["the paper's rule"], staggered=found["staggered"]
+)
+
+# %% [markdown]
+# The staggered rule waits about half as long again, and moves the whole curve far to the left. At
+# the default tolerance most of its errors are down at rounding, which is as far as our truth can
+# see. A sample of this size cannot tell a failure rate of one in a thousand from none;
+# [the manual](../docs/accuracy.md#error-bars) has a larger calibration.
+#
+# So our answer to the first question is a qualified yes. The paper's rule works in these
+# dissipative systems, with an error that is usually near the tolerance and occasionally far above
+# it. Where that matters, stagger the twins.
 #
 # ## Things to try
 #

@@ -16,11 +16,13 @@
 # # Your own system
 #
 # **What are the covariant Lyapunov vectors of your equations, and how far can you trust them?**
-# This notebook is a template. Edit the parameters cell and run it all: you get the exponents, the
-# transients, the vectors, their angles, checks of accuracy and a saved file. It comes filled in
-# with the Lorenz equations. For the ideas behind it, see [the first notebook](00_start_here.ipynb).
+# This notebook is a template. Give it equations and a start, and run it all: you get the exponents,
+# the vectors with their error bars, their angles, checks of accuracy and a saved file. There is no
+# transient to guess, and no step either; a story near the end shows
+# why that matters. It comes filled in with the Lorenz equations. For the ideas behind it, see
+# [the first notebook](00_start_here.ipynb).
 #
-# Say which `kind` of system you have, since the same text could mean any of them:
+# If your system is not a flow, say which `kind` it is, since the same text could mean any of them:
 #
 # $$
 # \text{flow: } \dot{\mathbf x} = \mathbf f(\mathbf x, t), \qquad
@@ -62,21 +64,29 @@ plots.use_style()
 warnings.simplefilter("ignore", clvlib.AccuracyWarning)  # each result prints its own, below
 
 # %% tags=["parameters"]
-kind: str = "flow"  # flow, map or hamiltonian
+# All that you need.
 equations: dict[str, str] = {"x": "sigma*(y - x)", "y": "x*(rho - z) - y", "z": "x*y - beta*z"}
 parameters: dict[str, float] = {"sigma": 10.0, "rho": 28.0, "beta": 8 / 3}
+x0: list[float] = [1.0, 1.0, 20.0]  # the start
+
+# If it is not a flow.
+kind: str = "flow"  # flow, map or hamiltonian
 q: list[str] = []  # the positions of a Hamiltonian
 p: list[str] = []  # their momenta
-x0: list[float] = [1.0, 1.0, 20.0]  # the start
+
+# In your system's units of time.
 duration: float = 1000.0  # the length of the window in which you want the vectors
 burn_in: float = 100.0  # time to discard first, to reach an attractor
-dt: Optional[float] = None  # the step; None chooses one, and a map has none
-scheme: Optional[str] = None  # the integrator; None takes the default for this kind
-interval: Optional[float] = None  # time between orthonormalisations; None is 10 steps, 1 for a map
+
+# Leave the rest alone, unless a warning below names one of them.
+rtol: Optional[float] = None  # the error allowed in each step; None is 1e-9
+dt: Optional[float] = None  # a fixed step, whose error is not controlled
+scheme: Optional[str] = None  # the integrator; None has it chosen
+interval: Optional[float] = None  # the time between orthonormalisations; None has it chosen
 every: int = 1  # keep one point in this many intervals
 k: Optional[int] = None  # compute only the first k vectors; None for all
 tolerance: float = 1e-12  # each transient stops when two estimates are this close
-max_transient: Optional[float] = None  # where waiting ends; None is 4e6 steps, 1e5 for a map
+max_transient: Optional[float] = None  # where waiting ends; None has it chosen
 multiplicities: Optional[list[int]] = None  # the dimensions of the subspaces; None finds them
 center_correction: bool = True  # orthonormalise inside subspaces of dimension 2 or more
 at_x0: bool = False  # open the window at x0 itself; for Hamiltonians, with a burn_in of 0
@@ -100,17 +110,13 @@ if kind == "hamiltonian" and not (list(equations) == ["H"] and q and p):
 if kind != "hamiltonian" and (q or p):
     raise clvlib.InputError(f"q and p are for a hamiltonian, but kind is {kind}")
 
-with warnings.catch_warnings(record=True) as doubts:
-    warnings.simplefilter("always", clvlib.AccuracyWarning)
-    if kind == "hamiltonian":
-        system = clvlib.Hamiltonian(equations["H"], q, p, parameters)
-    else:
-        system = {"flow": clvlib.Flow, "map": clvlib.Map}[kind](equations, parameters)
+if kind == "hamiltonian":
+    system = clvlib.Hamiltonian(equations["H"], q, p, parameters)
+else:
+    system = {"flow": clvlib.Flow, "map": clvlib.Map}[kind](equations, parameters)
 
 print(system)
 print("start:", dict(zip(system.names, system.state(x0).tolist(), strict=True)))
-for doubt in doubts:
-    print("warning:", doubt.message)
 
 # %% [markdown]
 # ## The exponents
@@ -124,8 +130,9 @@ for doubt in doubts:
 # $$
 
 # %%
-common = {"dt": dt, "scheme": scheme, "interval": interval, "k": k, "burn_in": burn_in}
-spectrum = clvlib.lyapunov_spectrum(system, x0, duration, seed=seed, **common)
+steps = {"dt": dt, "rtol": rtol, "scheme": scheme, "interval": interval}
+common = {"k": k, "burn_in": burn_in, "seed": seed}
+spectrum = clvlib.lyapunov_spectrum(system, x0, duration, **steps, **common)
 print(spectrum)
 
 fig, ax = plt.subplots()
@@ -154,24 +161,26 @@ report.record(
 # ## The transients and the vectors
 #
 # Each transient runs two random starts side by side, until their distance $\Delta$ is below
-# `tolerance` for every subspace.
+# `tolerance` for every subspace. We ask for error bars, so the two do not set out together: one of
+# them starts afresh halfway, which makes it very unlikely that they agree by sharing an error.
 
 # %%
-common |= {
+transients = {
     "tolerance": tolerance,
     "max_transient": max_transient,
     "center_correction": center_correction,
     "at_x0": at_x0,
 }
+options = steps | common | transients
 result = clvlib.covariant_vectors(
-    system, x0, duration, every=every, multiplicities=multiplicities, seed=seed, **common
+    system, x0, duration, every=every, multiplicities=multiplicities, error_bars=True, **options
 )
 print(result)
 report.record(
     forward_transient=result.forward_transient,
     backward_transient=result.backward_transient,
     subspace_dimensions=result.multiplicities,
-    warnings=len(doubts) + len(result.warnings),
+    warnings=len(result.warnings),
 )
 
 # %%
@@ -191,11 +200,11 @@ for name, row in zip(system.names[:12], result.vectors[0], strict=False):
     print(f"{name:>8}", *(f"{value:z8.4f}" for value in row[:8]))
 
 # %% [markdown]
-# A healthy curve falls along a roughly straight line, whose slope is a gap between exponents. If
-# two neighbours never separate, the library waits until `max_transient`, returns them as one
-# subspace, and says so in a warning above. Only the span of such vectors has a meaning. Once you
-# know the `multiplicities`, pass them to save the wait. (The table shows at most 12 variables and 8
-# vectors.)
+# A healthy curve falls along a roughly straight line, whose slope is a gap between exponents. The
+# jump in the forward transient is the fresh start. If two neighbours never separate, the library
+# waits until `max_transient`, returns them as one subspace, and says so in a warning above. Only
+# the span of such vectors has a meaning. Once you know the `multiplicities`, pass them to save the
+# wait. (The table shows at most 12 variables and 8 vectors.)
 #
 # ## Growth and angles along the orbit
 #
@@ -243,67 +252,117 @@ else:
 #
 # ## Can you trust it?
 #
-# A small $\Delta$ says that the transients were long enough, and nothing else. So we test the two
-# things that define the vectors, on the opening part of the window. They must not depend on the
-# random start, and they must be covariant:
-#
-# $$
-# \Delta\big[\Omega_i(\mathbf x_n),\; \tilde\Omega_i(\mathbf x_n)\big] \approx 0, \qquad
-# \Delta\big[M_n\,\Omega_i(\mathbf x_n),\; \Omega_i(\mathbf x_{n+1})\big] \approx 0. \tag{4}
-# $$
-#
-# Here $\Omega_i$ is subspace $i$, the tilde marks a second computation with another seed, and $M_n$
-# is the propagator over one interval, computed afresh.
+# Errors come from three places: the transients, rounding, and the integrator. The **error bars**
+# measure the first two. They are the distance $\Delta$, at each point, to a second estimate that
+# has its own random vectors, its own starting times and its own roundings.
 
 # %%
-step, spacing = result.settings["dt"], result.settings["interval"]
-common |= {"multiplicities": result.multiplicities, "forward_transient": result.forward_transient}
-again = clvlib.covariant_vectors(system, x0, min(duration, 50 * spacing), seed=seed + 1, **common)
-options = {"dt": step, "scheme": scheme}
+fig, ax = plt.subplots(figsize=(6.5, 3.2))
+plots.error_bars(result, ax=ax)
+report.figure(fig, "own_error_bars", times=result.times, errors=result.errors)
+
+# %% [markdown]
+# At the start the second estimate is young, and the bar is mostly *its* error: near the tolerance,
+# and at times above it. Then the bars fall to a floor of rounding. Spikes mark the places where the
+# dynamics magnifies errors for a while.
+#
+# The two estimates follow the same orbit with the same steps, so **the bars cannot see the
+# integrator**. To see it we need a better one. Over each of the first intervals we compute the
+# propagator $M_n$ afresh, at a far tighter `rtol`, and ask whether it carries each subspace
+# $\Omega_i$ to the next point's:
+#
+# $$
+# \Delta\big[M_n\,\Omega_i(\mathbf x_n),\; \Omega_i(\mathbf x_{n+1})\big] \approx 0. \tag{4}
+# $$
+
+# %%
+spacing = result.settings["interval"]
+options |= {"multiplicities": result.multiplicities, "interval": spacing}
+opening = clvlib.covariant_vectors(system, x0, min(duration, 50 * spacing), **options)
 M = np.array(
     [
-        clvlib.propagator(system, state, spacing, start=time, **options)[1]
-        for state, time in zip(again.states[:-1], again.times[:-1], strict=True)
+        clvlib.propagator(system, state, spacing, start=time, rtol=1e-13)[1]
+        for state, time in zip(opening.states[:-1], opening.times[:-1], strict=True)
     ]
 )
 
-repeat = covariance = 0.0
-for i in range(count):
-    omega = again.subspace(i)
-    shared = omega[::every]
-    repeat = max(repeat, clvlib.subspace_distance(result.subspace(i)[: len(shared)], shared).max())
+covariance = 0.0
+for omega in map(opening.subspace, range(count)):
     if omega.shape[2] < system.dim:  # the whole space is covariant whatever happens
-        covariance = max(covariance, clvlib.subspace_distance(M @ omega[:-1], omega[1:]).max())
+        carried = (M[..., None] * omega[:-1, None]).sum(axis=2)
+        covariance = max(covariance, clvlib.subspace_distance(carried, omega[1:]).max())
 
 # %% [markdown]
-# Both tests use the same integrator as the result, so they are blind to its error. For that, halve
-# the step. A chaotic orbit then takes another path, and we can ask only that the exponents agree
-# within their statistical scatter.
+# That is the error made in *one* interval. A vector gathers such errors for as long as it remembers
+# them, about one over the gap, so its own error can be larger.
+#
+# Last, we repeat the exponents with finer steps. A chaotic orbit then takes another path, and we
+# can ask only that the exponents agree within their statistical scatter.
 
 # %%
 checks = [
-    ("another seed, Delta", repeat, max(1e4 * tolerance, 1e-8), "lower tolerance"),
-    ("covariance, Delta", covariance, 1e-8, "shorten interval"),
+    ("largest error bar", result.errors.max(), max(1e4 * tolerance, 1e-8), "see the plot"),
+    ("covariance under a finer integrator", covariance, 1e-4, "lower rtol, or dt"),
 ]
 if not system.discrete:
-    options = {"scheme": scheme, "interval": spacing, "k": k, "burn_in": burn_in, "seed": seed}
-    finer = clvlib.lyapunov_spectrum(system, x0, duration, dt=step / 2, **options)
-    scatter = np.hypot(spectrum.standard_errors, finer.standard_errors) + 1 / duration
-    shift = (np.abs(finer.exponents - spectrum.exponents) / scatter).max()
-    checks.append(("half the step, shift of exponents / scatter", shift, 4, "reduce dt"))
+    used = spectrum.settings
+    if used["rtol"]:
+        finer = {"rtol": max(used["rtol"] / 100, 1e-14), "scheme": scheme, "interval": spacing}
+    else:
+        finer = {"dt": used["dt"] / 2, "scheme": scheme, "interval": spacing}
+    again = clvlib.lyapunov_spectrum(system, x0, duration, **finer, **common)
+    scatter = np.hypot(spectrum.standard_errors, again.standard_errors) + 1 / duration
+    shift = (np.abs(again.exponents - spectrum.exponents) / scatter).max()
+    checks.append(("finer steps: shift of exponents / scatter", shift, 4, "lower rtol, or dt"))
     report.record(half_step_shift=shift)
 if result.energy_error is not None:
-    checks.append(("energy error", result.energy_error, 1e-6, "reduce dt"))
+    checks.append(("energy error", result.energy_error, 1e-6, "lower rtol, or dt"))
 
 for name, value, bound, advice in checks:
-    verdict = f"ok, below {bound:g}" if value < bound else f"DOUBTFUL, {value:.1g}: {advice}"
-    print(f"{name:45}{verdict}")
+    print(f"{name:44}{value:<8.1g}", "ok" if value < bound else f"DOUBTFUL: {advice}")
 passed = all(value < bound for _, value, bound, _ in checks)
-report.record(repeat_error=repeat, covariance_error=covariance, checks_passed=passed)
+report.record(repeat_error=result.errors.max(), covariance_error=covariance, checks_passed=passed)
 
 # %% [markdown]
-# A doubtful line does not stop the notebook, since only you know what accuracy you need. The bounds
+# A doubtful line does not stop the notebook, since only you know what accuracy you need. Its bounds
 # are rules of thumb. The scatter includes a term $1/T$ for the two ends of a finite window.
+#
+# ## Why you do not choose the step
+#
+# Runge-Kutta with a step of 0.01 is a common habit, and it gets the exponents of Lorenz right.
+# Here is the Chen-Lee system, which looks no harder. We follow it from one start with that habit,
+# and with no `dt`, so that each step is kept as short as its error demands.
+
+# %%
+chen_lee = clvlib.Flow({"x": "5*x - y*z", "y": "x*z - 10*y", "z": "x*y/3 - 0.38*z"})
+ways = {"fixed step of 0.01": {"dt": 0.01}, "controlled steps": {}}
+
+fig, axes = plots.panels(*ways, "largest exponent")
+for ax, (name, way), color in zip(axes, ways.items(), plots.COLORS[1::-1], strict=False):
+    run = clvlib.lyapunov_spectrum(chen_lee, [1, 1, 1], 2e4, burn_in=100, **way)
+    print(f"{name}: largest exponent {run.exponents[0]:.3f}, warnings: {len(run.warnings)}")
+    axes[2].semilogx(run.times, run.running[:, 0], color=color)
+    late = clvlib.orbit(chen_lee, [1, 1, 1], 2000, burn_in=1.8e4, **way).states
+    ax.plot(late[:, 0], late[:, 2], ".", color=color, markersize=0.7, rasterized=True)
+    ax.set(xlabel="$x$", ylabel="$z$")
+axes[1].sharex(axes[0])
+axes[1].sharey(axes[0])
+axes[2].set(xlabel="$t$", xlim=(100, 2e4), ylim=(0, 0.2))
+report.figure(fig, "own_false_cycle")
+
+on_cycle = clvlib.orbit(chen_lee, [1, 1, 1], 2e4, dt=0.01, every=1000).states[-1]
+run = clvlib.lyapunov_spectrum(chen_lee, on_cycle, 2e4)
+print(f"controlled steps, from where the fixed ones ended: {run.exponents[0]:.3f}")
+
+# %% [markdown]
+# Panels (a) and (b) show the last 2000 time units. The fixed step imitates the chaos for thousands
+# of time units, and then falls onto a stable cycle, so that its running exponent in (c) decays
+# toward zero. The cycle is stable only for the *integrator*: controlled steps that start on it
+# leave it and find the chaos again. No warning fired, because the cycle is perfectly consistent
+# with itself. That is why a result with a fixed step says "error not controlled".
+#
+# Control makes the error of each step small, and with it the room for such an artefact. It cannot
+# rule one out, and so the check with finer steps is still worth making.
 #
 # ## Keep the result
 #
@@ -326,7 +385,8 @@ print(f"{path.name} holds vectors with axes {dict(vectors.sizes)}")
 # 1. In the Lorenz equations set `rho` to 10, and then to 350. Use the table of signs to name each
 #    attractor. Why do two vectors merge in the first case?
 # 2. Set `k = 2`. What is saved, and which angle is measured now?
-# 3. Break it on purpose with `interval = 10`, and read what the warnings and checks say.
+# 3. Break it on purpose with `interval = 10`, and then with `dt = 0.05`. Which of the two do the
+#    error bars notice? Read what the warnings and checks say.
 # 4. Drive a pendulum: take the flow in the table at the top, with `cos(2*t/3)` for `cos(t)`,
 #    `c = 0.5` and `F = 1.2`. Why is there no zero exponent?
 # 5. Run this notebook over a range of one of your parameters, with

@@ -61,7 +61,7 @@ def test_the_bars_do_not_see_the_integrator():
     r = vectors(lorenz, lorenz.x0, 50, burn_in=20, error_bars=True)
     x, y, z = r.states.T
     field = np.transpose([10 * (y - x), x * (28 - z) - y, x * y - 8 / 3 * z])[..., None]
-    assert np.median(clvlib.subspace_distance(r.subspace(1), field)) > 1e5 * r.errors.max()
+    assert np.median(clvlib.subspace_distance(r.subspace(1), field)) > 1e5 * r.errors[:, 1].max()
 
 
 @pytest.mark.parametrize("every", [1, 7, 5000, 10**6])
