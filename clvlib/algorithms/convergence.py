@@ -16,10 +16,12 @@ from ..engine.tape import Tape
 from ..errors import InputError
 from ..geometry.gram_schmidt import orthonormal
 from ..geometry.principal_angles import distance
-from ..inputs import real_array, switch, whole
+from ..inputs import real, real_array, switch, whole
 from ..results import Convergence
 from ..systems.base import Steps, System
 from .transients import Options, Transients
+
+FEW_POINTS = 10**6  # stands in for `every`: the experiments keep only the times asked for
 
 
 class _Estimates(NamedTuple):
@@ -81,7 +83,7 @@ def forward_convergence(
 
     The other arguments are those of `covariant_vectors`.
     """
-    steps = Steps(dt, rtol, scheme, interval)
+    steps = Steps(dt, rtol, scheme, interval, _duration(times, t_inf), every=FEW_POINTS)
     with Run(system, x0, steps, k=k, seed=seed, progress=progress) as run:
         reference = Cursor(run)
         starts = _starting_frames(run, frames, n_seeds)
@@ -154,7 +156,7 @@ def backward_convergence(
     Uncorrected center vectors part again as t_b nears the start of the orbit, where the forward
     frame is young. To see them align throughout, give a `burn_in` of at least `max(times)`.
     """
-    steps = Steps(dt, rtol, scheme, interval)
+    steps = Steps(dt, rtol, scheme, interval, _duration(times, t_inf), every=FEW_POINTS)
     with Run(system, x0, steps, k=k, seed=seed, progress=progress) as run:
         n_seeds, correct = whole("n_seeds", n_seeds), switch("center_correction", center_correction)
         counts, storage = _counts(run, times, n_seeds), budget(memory)
@@ -208,6 +210,11 @@ def backward_convergence(
                 center_correction=correct,
             ),
         )
+
+
+def _duration(times: Any, t_inf: Any) -> float:
+    """Roughly, for choosing the interval. `_counts` says what is wrong with bad times."""
+    return max(real_array("times", times).max(initial=0.0), real("t_inf", t_inf)) or 1.0
 
 
 def _counts(run: Run, times: Any, n_seeds: int) -> list[int]:

@@ -19,7 +19,7 @@ from ..engine.tape import Tape
 from ..geometry.gram_schmidt import orthonormal
 from ..kernels import distances
 from ..kernels.records import Samples, Strain
-from .ginelli import Outcome, Window
+from .ginelli import FUTURE_SHARE, Outcome, Window
 from .transients import Transients
 
 RESOLUTION = 2.0**-51  # of Delta itself: an agreement closer than this is luck
@@ -43,14 +43,15 @@ class _Piece:
 
 def second_opinion(outcome: Outcome, window: Window, transients: Transients) -> np.ndarray:
     """Delta from the vectors of `outcome` to a second estimate, by point and subspace."""
-    cursor = _in_other_units(transients.staggered_twin)
+    assert transients.last_twin
+    cursor = _in_other_units(transients.last_twin)
     run, vectors, subspaces = cursor.run, outcome.kept.frames, transients.splitting.subspaces
 
     run.progress.phase("error bars, forward", window.length)
     pieces, cursor = _forward(cursor, window)
 
     run.progress.phase("error bars, backward transient")
-    future = Tape(cursor, 0.25 * window.budget)
+    future = Tape(cursor, FUTURE_SHARE * window.budget)
     first_length = round(outcome.backward_delta.times[-1] / run.clock.interval)
     future.record(_another_length(first_length, run.clock.room(cursor.index)))
     descent = Descent(future, run.random.coefficients(1, subspaces), transients.correction())
@@ -87,11 +88,13 @@ def _in_other_units(twin: Cursor) -> Cursor:
 def _forward(cursor: Cursor, window: Window) -> tuple[list[_Piece], Cursor]:
     """Cross the window in pieces, keeping as many of the last as the budget holds."""
     n, k, every = cursor.run.n, cursor.run.k, window.every
-    interval_bytes = 8 * (k * (k + 1) / 2 + (n + 1) * (k + 1) / every)
-    size = np.clip(window.budget / 16, 2**18, 2**23)
-    length = every * int(max(size / interval_bytes, window.length / 1000) // every + 1)
-    budget = max(2 * size, window.budget / 8)  # for one piece's R factors
-    stored_from = window.length - (0.7 * window.budget - 2 * size) / interval_bytes
+    interval_bytes = 8 * (k * (k + 1) / 2 + (n + 1) * (k + 1) / every)  # R, and a share of Q
+    piece_bytes = np.clip(window.budget / 16, 2**18, 2**23)
+    # Whole numbers of kept points, and at most a thousand pieces, since each has a checkpoint.
+    length = every * int(max(piece_bytes / interval_bytes, window.length / 1000) // every + 1)
+    budget = max(2 * piece_bytes, window.budget / 8)  # for one piece's R factors
+    # The rest of the budget is for the future's tape, and for pieces that are recorded again.
+    stored_from = window.length - (0.7 * window.budget - 2 * piece_bytes) / interval_bytes
     pieces = []
     for done in range(0, window.length, length):
         piece = _Piece(cursor.copy(), min(length, window.length - done), budget)

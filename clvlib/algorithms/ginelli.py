@@ -20,6 +20,8 @@ from ..kernels.records import Samples
 from ..results import History
 from .transients import Transients
 
+FUTURE_SHARE = 0.25  # of the memory budget: both tapes exist at once
+
 
 class Window(NamedTuple):
     length: int  # in intervals
@@ -48,16 +50,17 @@ def four_phases(cursor: Cursor, window: Window, transients: Transients) -> Outco
     run.forget_troubles()
     cursor = cursor.copy(with_standard_signs(cursor.matrix()))
     kept = cursor.samples(window.length // window.every + 1, window.every)
-    tape = Tape(cursor, 0.75 * window.budget)
+    tape = Tape(cursor, (1 - FUTURE_SHARE) * window.budget)
     tape.record(window.length, kept)
 
     # 3. Backward transient: from far enough in the future, Q C converges to the splitting.
     run.progress.phase("backward transient")
-    future = Tape(cursor.copy(), 0.25 * window.budget)
+    future = Tape(cursor.copy(), FUTURE_SHARE * window.budget)
     c, backward_delta = transients.backward(future)
 
     # 4. Backward dynamics: back through the window, where each kept Q becomes Q C.
     run.progress.phase("backward", window.length)
-    growth_rates = Descent(tape, c[None], transients.correction()).make_vectors(kept)
+    descent = Descent(tape, np.stack([c]), transients.correction())
+    growth_rates = descent.make_vectors(kept)
 
     return Outcome(kept, growth_rates, cursor, forward_delta, backward_delta)

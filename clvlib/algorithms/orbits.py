@@ -95,6 +95,8 @@ def propagator(
             raise OrbitError(
                 f"the orbit or its propagator overflows within {duration:g} time units"
             )
+        if run.dynamics and system.length is None:
+            run.doubt(run.dynamics.doubt_at(start + duration, end))
         return end, matrix
 
 

@@ -14,6 +14,8 @@ from ..results import Spectrum
 from ..systems.base import Steps, System
 
 BATCHES = 20
+# In e-folds, each with a wide margin for the wandering of finite-time exponents.
+CLEARLY_NEGATIVE, CONVERGED = 1000, 200
 
 
 def lyapunov_spectrum(
@@ -91,11 +93,11 @@ def _evidence(
     run = end.run
     times = indices * run.clock.interval
     evidence = Evidence(run, indices.tolist(), states, exponents, duration, end.divergence)
-    negative = np.flatnonzero(exponents * duration < -1000)
+    negative = np.flatnonzero(exponents * duration < -CLEARLY_NEGATIVE)
     if frames is None or not negative.size or negative[0] == 0:
         return evidence
     j = negative[0]
-    converged = (exponents[j - 1] - exponents[j]) * times > 200
+    converged = (exponents[j - 1] - exponents[j]) * times > CONVERGED
     if converged.sum() < 8:
         return evidence
     evidence.indices, evidence.states = indices[converged].tolist(), states[converged]

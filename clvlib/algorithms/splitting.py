@@ -17,6 +17,8 @@ from ..errors import ConvergenceError, InputError
 from ..inputs import whole
 from .zero_pair import is_zero_pair
 
+E_FOLDS = 25  # about as many as Delta must fall through
+
 
 class Splitting:
     """The boundaries that the transients wait for: given by the user, or found on the way."""
@@ -25,7 +27,7 @@ class Splitting:
         self._run, self.given = run, multiplicities is not None
         self.zero_pair = None  # the boundary that was left out on theoretical grounds
         self._began_at_rest = False
-        # A Hamiltonian's zero pair is known, and fixed steps keep the transients that they had.
+        # A Hamiltonian's zero pair is known, and a fixed step must keep its released bits.
         self._may_hide_a_pair = bool(run.stepper.rtol) and not (self.given or run.system.symplectic)
         if self.given:
             self.boundaries = self._from_multiplicities(multiplicities)
@@ -87,7 +89,7 @@ class Splitting:
             return
         self._may_hide_a_pair, patience = False, run.clock.patience()
         # A smaller gap would not be resolved by the longest wait either.
-        resolution = 25 / (patience * run.clock.interval)
+        resolution = E_FOLDS / (patience * run.clock.interval)
         if is_zero_pair(cursor, awaited[0], resolution, patience // 4):
             self.zero_pair = awaited[0]
             self.boundaries.remove(self.zero_pair)

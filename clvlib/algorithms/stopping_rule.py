@@ -14,6 +14,8 @@ from ..engine.tape import Tape
 from .splitting import Splitting
 from .twins import BackwardTwins, ForwardTwins
 
+FIRST_TRY = 16  # intervals: too few for most systems, and cheap
+
 
 @dataclass
 class StoppingRule:
@@ -41,7 +43,7 @@ class StoppingRule:
             future.record(length - len(future))
             return twins.descend(future).max()
 
-        first_try = 16 if len(self.splitting.boundaries) > 1 else 0
+        first_try = FIRST_TRY if len(self.splitting.boundaries) > 1 else 0
         self.lengthen(delta_after, max(len(future), min(first_try, limit)), limit)
         return twins.delta
 

@@ -17,7 +17,7 @@ from ..results import History
 from .center_correction import center_correction
 from .past import Past
 from .splitting import Splitting
-from .stopping_rule import StoppingRule
+from .stopping_rule import FIRST_TRY, StoppingRule
 from .twins import BackwardTwins, ForwardTwins
 
 HEAD_START = 1 / 3  # of a staggered transient, before the younger twin starts
@@ -51,6 +51,7 @@ class Transients:
         self.limit = run.clock.patience()
         if max_transient is not None:
             self.limit = run.clock.count("max_transient", max_transient, or_zero=False)
+        self.last_twin: Cursor | None = None  # where `forward` left it, for the error bars
         self._head_start = HEAD_START if options.staggered else 0.0
         self._rule = StoppingRule(self.tolerance, self.splitting)
 
@@ -74,7 +75,7 @@ class Transients:
         else:
             delta = self.splitting.at_boundaries(twins.delta).max()
             self.run.doubt(fixed_transient_is_short("forward", delta, self.tolerance))
-        self.staggered_twin = twins.twin
+        self.last_twin = twins.twin
         return twins.cursor.copy(), twins.history()
 
     def _wait(self, twins: ForwardTwins) -> None:
@@ -98,7 +99,7 @@ class Transients:
             return self.splitting.at_boundaries(tries[-1].delta).max()
 
         if length is None:
-            self._rule.lengthen(delta_after, min(16, self.limit), self.limit)
+            self._rule.lengthen(delta_after, min(FIRST_TRY, self.limit), self.limit)
         else:
             delta_after(length)
         return tries[-1]

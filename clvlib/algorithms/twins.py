@@ -18,7 +18,10 @@ _BUFFER = 2**16  # numbers in the frames that are compared at one go
 
 
 class ForwardTwins:
-    """Two frames on one orbit. A row of Delta has one entry for each dimension, 1 to k."""
+    """Two frames on one orbit. A row of Delta has one entry for each dimension, 1 to k.
+
+    Only `past` gives a `guide`, which holds both to a known stretch of orbit.
+    """
 
     def __init__(self, cursor: Cursor, twin: Cursor, guide: Stretch = NO_STRETCH) -> None:
         self.cursor, self.twin, self._guide = cursor, twin, guide
@@ -73,14 +76,17 @@ class ForwardTwins:
 
         met = np.flatnonzero(until(deltas) if until else [])
         last = int(met[0]) if len(met) else points - 1
-        stride = max(1, done // (500 * every))  # thins the record of a long wait
-        shown = np.arange(last, -1, -stride)[::-1]
-        self._counts.append(done + (shown + 1) * every)
-        self._deltas.append(deltas[shown])
-        if len(met):
+        self._record(deltas[: last + 1], done, every)
+        if len(met):  # the batch has overshot, so go back and come only this far
             checkpoint.advance((last + 1) * every, guide=self._guide, counted=False)
             self.cursor, self.twin = checkpoint, checkpoint.copy(theirs.frames[last + 1])
         return len(met) > 0
+
+    def _record(self, deltas: np.ndarray, done: int, every: int) -> None:
+        stride = max(1, done // (500 * every))  # a long wait is thinned, but keeps its last row
+        shown = np.arange(len(deltas) - 1, -1, -stride)[::-1]
+        self._counts.append(done + (shown + 1) * every)
+        self._deltas.append(deltas[shown])
 
 
 class BackwardTwins:
@@ -96,7 +102,8 @@ class BackwardTwins:
 
     def descend(self, future: Tape) -> np.ndarray:
         """Carry both from the end of `future` to its start, and note their `delta` there."""
-        self.delta = self._descend(future, np.array([len(future)]))[1][-1]
+        _, deltas = self._descend(future, np.array([len(future)]))
+        self.delta = deltas[-1]
         self.delta[0] = 0  # the first subspace has nothing to converge to
         return self.delta
 

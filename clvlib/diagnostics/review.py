@@ -1,4 +1,4 @@
-"""The diagnostics that every finished run goes through."""
+"""The diagnostics that a finished run goes through. `propagator` has a few of its own."""
 
 from .divergence import sum_misses_divergence, volume_is_exact
 from .energy import energy_has_moved

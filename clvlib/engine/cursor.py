@@ -70,7 +70,8 @@ class Cursor:
     ) -> None:
         """Go on by `count` intervals, filling `samples` and noting each R in `factors`.
 
-        A `guide` dictates the state at the start of each interval.
+        A `guide` dictates the state at the start of each interval. Unless `counted`, the
+        progress bar does not move.
         """
         run = self.run
         run.clock.room(self.index + count)

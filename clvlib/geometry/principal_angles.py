@@ -19,7 +19,7 @@ def nested_distances(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     for j, column in enumerate(by_column(b)):
         residuals -= column * (column * residuals).sum(axis=1, keepdims=True)
         squares.append((residuals[: j + 1] ** 2).sum(axis=1).sum(axis=0))
-    return np.fmin(np.sqrt(np.stack(squares, axis=-1)), 1.0)
+    return np.fmin(np.sqrt(np.stack(squares, axis=-1)), 1.0)  # NaN counts as far, too
 
 
 def _singular_values(columns: np.ndarray) -> np.ndarray:

@@ -52,7 +52,7 @@ class Scratch(NamedTuple):
 
 
 class Output(NamedTuple):
-    factors: Stretch  # every R
+    factors: Stretch  # every R, packed as `frames` describes
     samples: Samples
     strain: Strain
 

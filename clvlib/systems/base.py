@@ -12,6 +12,7 @@ from ..inputs import positive, real_array, whole
 from ..integrators.control.choice import Request, Stepping, choose
 from ..integrators.control.controlled import RUNGS
 from ..integrators.dynamics import Dynamics
+from ..integrators.schemes import VERIFIABLE
 from .parser import number
 
 RTOL = 1e-9
@@ -52,7 +53,7 @@ class System:
     length: int | None = None  # steps available, if the future is finite
     patience = 4_000_000  # steps in the default max_transient
     reversible = False  # the past of an orbit can be computed
-    symplectic = False  # its schemes, but for rk4, are worth keeping when the error is controlled
+    symplectic = False  # so a symplectic scheme is kept when the error is controlled
     conservative = False  # there is an energy, and with it a pair of zero exponents
     unroll_up_to = 8  # the dimension up to which loops compiled for its size repay their compiling
 
@@ -137,7 +138,7 @@ class System:
             return Request(name, step, interval)
         if dt is not None:
             raise InputError("dt fixes the step, and rtol has it chosen: give one of the two")
-        if self.symplectic and name != "rk4":
+        if self.symplectic and name in VERIFIABLE:
             return Request(name, step, interval, accuracy, name)
         if scheme is not None:
             raise InputError(f"scheme {name!r} has fixed steps here: leave out scheme or rtol")

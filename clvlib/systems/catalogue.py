@@ -13,8 +13,9 @@ from .symbolic import Flow, Map
 S = TypeVar("S", bound=System)
 
 
-def _entry(system: S, x0: Any, dt: float = 1.0, interval: float = 1.0) -> S:
-    system.x0, system.dt, system.interval = system.state(x0), dt, interval
+def _entry(system: S, x0: Any, dt: float | None = None, interval: float = 1.0) -> S:
+    """A flow that is given no `dt` has its error controlled."""
+    system.x0, system.dt, system.interval = system.state(x0), dt or system.dt, interval
     return system
 
 

@@ -46,8 +46,9 @@ def test_the_catalogue_raises_no_alarm(name):
         (Flow.from_function(numba.njit(thermostat), 3), [-1.34, -0.21, 0.33]),
         (Hamiltonian("p^2/2 + abs(q)", "q", "p"), [1, 0]),
         (Flow({"x": "v", "v": "9*sign(sin(5*t)) - 4*x - v + (0.01 if x > 0 else 0)"}), [1, 0]),
+        (Flow({"x": "0.1*sign(sin(t) - x) - 0.1*x"}), [0.3]),
     ],
-    ids=["equations", "plain", "jitted", "hamiltonian", "small, beside a switch in time"],
+    ids=["equations", "plain", "jitted", "hamiltonian", "small, beside a switch in time", "moving"],
 )
 def test_a_jump_that_is_crossed_is_kept_in_the_result(system, x0, dt):
     with pytest.warns(AccuracyWarning) as caught:

@@ -199,3 +199,15 @@ def test_the_settings_repeat_a_controlled_run():
     first = spectrum(CHUA, [0.7, 0, 0], 50, rtol=1e-7)
     steps = {name: first.settings[name] for name in ("scheme", "dt", "rtol", "interval")}
     assert np.array_equal(spectrum(CHUA, [0.7, 0, 0], 50, **steps).running, first.running)
+
+
+def test_a_long_propagator_samples_as_finely_as_an_orbit():
+    flow = Flow({"x": "exp(-((t - 5030.33)/0.01)^2)/0.01"})
+    assert propagator(flow, 0, 1e4)[0] == pytest.approx([np.sqrt(np.pi)])
+
+
+@pytest.mark.parametrize("experiment", [clvlib.forward_convergence, clvlib.backward_convergence])
+def test_experiments_on_a_slow_system(experiment):
+    slow = Flow({"x": "1e-9*(y - x)", "y": "-3e-9*y"})
+    r = experiment(slow, [1, 1], [0, 1e9, 5e9], n_seeds=2)
+    assert r.multiplicities == (1, 1) and r.indirect[:, -1].max() < 0.01

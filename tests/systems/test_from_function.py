@@ -120,6 +120,8 @@ def test_mistakes_that_hide_from_a_check_at_the_start():
     unsigned = Map.from_function(lozi, 2, lambda x: [[-1.7, 1], [0.5, 0]])
     with pytest.warns(clvlib.AccuracyWarning, match=r"jacobian\[0, 0\]"):
         clvlib.lyapunov_spectrum(unsigned, [0.1, 0.1], 2000)
+    with pytest.warns(clvlib.AccuracyWarning, match=r"jacobian\[0, 0\]"):
+        clvlib.propagator(unsigned, [0.1, 0.1], 2)
     dwarfed = Flow.from_function(
         lambda t, x: [1e8 * x[1] - x[0], -2 * x[1]], 2, lambda t, x: [[1, 1e8], [0, -2]]
     )

@@ -68,7 +68,7 @@ def adaptive_steps(x: Any, frame: Any, index: int, context: Any) -> float:
 
         call_c(accept, (frame, context))
         if context.roughness < math.inf and _is_rough(x, trial, n, context):
-            note_roughness(x, trial, t, context)
+            note_roughness(x, trial, t, direction * h, context)
         context.divergence += scalars[DIVERGENCE]
         take_state(x, trial, n, context)
         for i in range(n if is_stiff else 0):

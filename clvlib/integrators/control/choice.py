@@ -86,7 +86,10 @@ def _suited_to_duration(
 ) -> float:
     """A longer first step, where the usual one makes a call hopeless: it is slow, or stiff."""
     if request.interval:
-        return probe.longest_step(x0, dt, request.interval / 1000)
+        # The first step also limits how coarsely the field is sampled, so it is kept if it can be.
+        if request.duration / dt <= (1e6 if dynamics.is_interpreted else 1e8):
+            return dt
+        return probe.longest_step(x0, dt, min(request.interval / 10, request.duration / 1e4))
 
     def is_hopeless(dt: float) -> bool:
         intervals = request.duration / (USUAL_STEPS * dt)

@@ -20,6 +20,9 @@ def iterate(equations: Equations, t: Any, z: list[Any], h: Any) -> list[Any]:
     return equations.field(t, z)
 
 
+# Symplectic and of order 4 or more, which is what `control.verified` relies on.
+VERIFIABLE = "gauss6", "aba864", "srkn14a"
+
 SCHEMES: dict[str, Callable[[Equations, Any, list[Any], Any], list[Any]]] = {
     "map": iterate,
     "rk4": rk4,
