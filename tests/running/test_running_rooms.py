@@ -10,7 +10,7 @@ import pytest
 import clvlib.running
 
 RUNNING = Path(clvlib.running.__file__).parent
-TOP_DOWN = ["cli", "book", "sweeps", "notebooks", "in_notebook", "files"]
+TOP_DOWN = ["cli", "book", "sweeps", "notebooks", "in_notebook", "tables", "files"]
 
 
 @pytest.mark.parametrize("room", TOP_DOWN)

@@ -10,14 +10,17 @@ from pathlib import Path
 from clvlib.errors import ClvError, InputError
 from clvlib.running.book.claims import COLUMNS
 from clvlib.running.book.pages import build_book
-from clvlib.running.files import copy_file, write_json, write_table
+from clvlib.running.files import copy_file, write_json
 from clvlib.running.in_notebook.report import read_reports
 from clvlib.running.notebooks import SHIPPED, Notebook, read_notebook, shipped_sources
 from clvlib.running.sweeps.execution import NotebookRun
 from clvlib.running.sweeps.overrides import resolve
 from clvlib.running.sweeps.run_folder import open_run_folder
+from clvlib.running.tables import workbook_beside, write_table
 
 MANIFEST = "reproduction.json"
+CLAIMS = "claims.csv"
+OWN_FILES = (CLAIMS, workbook_beside(Path(CLAIMS)).name, MANIFEST)
 
 
 def reproduce(out: Path, scale: str = "default", jobs: int | None = None) -> None:
@@ -46,7 +49,7 @@ def reproduce(out: Path, scale: str = "default", jobs: int | None = None) -> Non
 
         files = _gather([path.parent for path in executed], out)
         claims = [claim for run in runs for claim in read_reports(store.path(run))[1]]
-        write_table(out / "claims.csv", COLUMNS, claims)
+        write_table(out / CLAIMS, COLUMNS, claims)
         manifest = {
             "scale": scale,
             "versions": store.versions,
@@ -77,7 +80,7 @@ def _run_at(scale: str, notebook: Notebook) -> NotebookRun:
 def _remove_gathered(out: Path, keep: Container[str] = ()) -> None:
     """Remove what an earlier run gathered, and nothing that a user keeps beside it."""
     with suppress(FileNotFoundError, ValueError):
-        for name in [*json.loads((out / MANIFEST).read_text())["files"], "claims.csv", MANIFEST]:
+        for name in [*json.loads((out / MANIFEST).read_text())["files"], *OWN_FILES]:
             if name not in keep and (out / name).resolve().is_relative_to(out.resolve()):
                 (out / name).unlink(missing_ok=True)
 
@@ -89,7 +92,7 @@ def _gather(folders: list[Path], out: Path) -> list[str]:
             name = path.relative_to(folder).as_posix()
             if path.is_file() and origins.setdefault(name, path) != path:
                 raise ClvError(f"two notebooks write {name}: {origins[name]} and {path}")
-    _remove_gathered(out, keep={*origins, "claims.csv", MANIFEST})
+    _remove_gathered(out, keep={*origins, *OWN_FILES})
     # Until it names a scale again, a half-replaced set of figures cannot be published.
     write_json(out / MANIFEST, {"files": sorted(origins)})
     for name, path in origins.items():

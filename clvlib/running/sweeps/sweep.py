@@ -10,7 +10,7 @@ from typing import Any
 from tqdm import tqdm
 
 from clvlib.errors import InputError
-from clvlib.running.files import read_text, write_json, write_table
+from clvlib.running.files import read_text, write_json
 from clvlib.running.in_notebook.plain_yaml import parse_yaml
 from clvlib.running.in_notebook.values import convert
 from clvlib.running.notebooks import find_notebook
@@ -21,6 +21,7 @@ from clvlib.running.sweeps.run_folder import RunFolder, open_run_folder
 from clvlib.running.sweeps.summary import Row, summarise
 from clvlib.running.sweeps.sweep_file import expand
 from clvlib.running.sweeps.termination import unwinding_on_sigterm
+from clvlib.running.tables import write_table
 
 
 def run_sweep(

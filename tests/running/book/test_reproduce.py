@@ -128,7 +128,7 @@ def test_only_what_changed_is_run_again(out, installed, clvlib, tmp_path):
     source.write_text(original)
     assert re.search(r"01_line.*\(reused\)", result.stdout)
     assert result.returncode == 1 and "02_plain.ipynb failed: ZeroDivisionError" in result.stderr
-    assert not (again / "claims.csv").exists()
+    assert list(out.glob("claims*.xlsx")) and not list(again.glob("claims*"))
     assert [path.name for path in (again / "data").iterdir()] == ["mine.txt"]
 
 

@@ -4,7 +4,6 @@ import jupytext
 
 from clvlib.running import run_sweep
 from clvlib.running.cli import main
-from clvlib.running.files import write_table
 
 ODD_TEXT = [
     '"; raise SystemExit(3) #',
@@ -35,13 +34,6 @@ def test_text_arrives_unchanged_and_numbers_come_back(write_notebook, read_csv, 
     assert (saved["text"], saved["status"], saved["error"]) == ("'=1+1", "ok", "")
     assert (float(saved["recorded.x"]), json.loads(saved["pair"])) == (-1 / 3, [1 / 3, 2])
     assert "numba" in json.loads((out / "versions.json").read_text())
-
-
-def test_text_is_never_a_formula(read_csv, tmp_path):
-    texts = ["=A1", "+A1", "-x + y", "@A1", " =A1", "\tA1"]
-    write_table(tmp_path / "t.csv", ["=h"], [{"=h": text} for text in [*texts, "-0.5", -1]])
-    cells = [row["'=h"] for row in read_csv(tmp_path / "t.csv")]
-    assert cells == [*(f"'{text}" for text in texts), "-0.5", "-1"]
 
 
 def test_failures_are_recorded_and_the_rest_go_on(write_notebook, read_csv, tmp_path, capsys):
