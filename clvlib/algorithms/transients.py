@@ -51,6 +51,8 @@ class Transients:
         self.limit = run.clock.patience()
         if max_transient is not None:
             self.limit = run.clock.count("max_transient", max_transient, or_zero=False)
+        # A fixed step must keep its released bits, and with them its limit.
+        self._limit_is_soft = max_transient is None and run.stepper.rtol is not None
         self.last_twin: Cursor | None = None  # where `forward` left it, for the error bars
         self._head_start = HEAD_START if options.staggered else 0.0
         self._rule = StoppingRule(self.tolerance, self.splitting)
@@ -90,6 +92,12 @@ class Transients:
             self._merge_what_is_stuck(twins, halfway.tolerance)
             twins.restart_twin()
         self._rule.forward(twins, int(min(twins.elapsed + self.limit, room)))
+        if self._deserves_more_time(self.splitting.at_boundaries(twins.delta).max()):
+            self._rule.forward(twins, twins.elapsed + self.limit)
+
+    def _deserves_more_time(self, delta: float) -> bool:
+        """Our own limit is doubled for a transient that has won over half of its digits."""
+        return self._limit_is_soft and self.tolerance <= delta < math.sqrt(self.tolerance)
 
     def _over_the_past(self, cursor: Cursor, length: int | None) -> ForwardTwins:
         past, tries = Past(self.run), []
@@ -125,6 +133,9 @@ class Transients:
 
         limit = int(min(self.limit, run.clock.room(future.start)))
         while (deltas := self._rule.backward(twins, future, limit)).max() >= self.tolerance:
+            if limit == self.limit and self._deserves_more_time(deltas.max()):
+                limit *= 2
+                continue
             # A subspace converges across the boundary before it.
             pairs = zip(splitting.boundaries, deltas[1:], strict=False)
             stuck = {j: delta for j, delta in pairs if delta >= self.tolerance}

@@ -83,7 +83,8 @@ def covariant_vectors(
         A fixed length, in place of the automatic stop.
     max_transient : float, optional
         Where waiting ends: by default after 4e6 steps, or 1e5 for a map or a plain function. With
-        no `dt`, a step here means a tenth of the default interval.
+        no `dt`, a step here means a tenth of the default interval, and the default is doubled
+        for a transient that has won over half of its digits by then.
     multiplicities : sequence of int, optional
         The dimensions of the subspaces, by falling exponent. If omitted they are found, and
         neighbours that have not separated by `max_transient` are merged with a warning.
