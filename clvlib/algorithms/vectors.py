@@ -100,8 +100,9 @@ def covariant_vectors(
     seed : int or None
         For the random frames. None draws a fresh one, which `settings` records.
     memory : float or str, optional
-        The budget for working storage, in bytes or as text like "2 GB"; by default 512 MiB. It
-        changes the time taken, and not one bit of the result.
+        The budget for working storage, in bytes or as text like "2 GB"; by default 512 MiB, or a
+        quarter of the free memory if that is less. It changes the time taken, and not one bit of
+        the result.
     progress : bool, optional
         Show a bar: by default on long runs in a terminal or a live notebook.
 

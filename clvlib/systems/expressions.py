@@ -64,7 +64,10 @@ def function(name: str, args: list[sympy.Expr]) -> sympy.Expr:
         raise InputError(f"unknown function {name!r}; there are {', '.join(sorted(FUNCTIONS))}")
     if name in ("min", "max") and len(args) > 2:
         half = len(args) // 2
-        return function(name, [function(name, args[: half + 1]), function(name, args[half:])])
+        halves = args[:half], args[half:]
+        return function(
+            name, [part[0] if len(part) == 1 else function(name, part) for part in halves]
+        )
     count = PARTIALS[name].__code__.co_argcount if name in PARTIALS else 1
     if len(args) != count:
         wanted = "1 argument" if count == 1 else f"{count} arguments"

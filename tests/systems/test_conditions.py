@@ -68,3 +68,11 @@ def test_the_tent_map(tent):
 def test_a_refusal_names_its_cause(source, message):
     with pytest.raises(InputError, match=message):
         Map({"x": source})
+
+
+def test_max_of_three_uses_each_argument_once():
+    nested = Map({"x": "max(1, " * 25 + "2*x" + ", x)" * 25})
+    for x, expected in (3, [6, 2]), (-3, [1, 0]):
+        assert [part.item() for part in clvlib.propagator(nested, x, 1)] == expected
+    tied = Map({"x": "max(x, x + 0*t, 2*x - 1)"})
+    assert clvlib.propagator(tied, 1, 1)[1].item() in (1, 2)
