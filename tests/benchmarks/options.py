@@ -52,7 +52,7 @@ def error_bars() -> None:
             f"{ratio:.2f}",
             f"2.3: {verdict(ratio <= 2.3)}",
         )
-    table("Error bars on Hénon-Heiles over 1e6", "Budget", "Working MiB")
-    for memory in "16 MiB", "128 MiB":
-        working = one_call("henon_heiles()", 1e6, f"error_bars=True, memory='{memory}'")[-1]
+    table("Error bars on Hénon-Heiles over 5e5", "Budget", "Working MiB")
+    for memory in "16 MiB", "64 MiB":
+        working = one_call("henon_heiles()", 5e5, f"error_bars=True, memory='{memory}'")[-1]
         row(memory, f"{working:.0f}")
