@@ -1,10 +1,13 @@
 """Run notebooks: their parameters and reports, sweeps, and the reproduction of the paper."""
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
 from clvlib.running.in_notebook.report import Report, start
 
 if TYPE_CHECKING:
+    from clvlib.running.in_notebook import curves as curves
+    from clvlib.running.in_notebook import verdicts as verdicts
     from clvlib.running.sweeps.sweep import run_sweep
 
 __all__ = ["Report", "run_sweep", "start"]
@@ -15,6 +18,8 @@ def __getattr__(name: str) -> Any:
         from clvlib.running.sweeps.sweep import run_sweep
 
         return run_sweep
+    if name in ("curves", "verdicts"):  # Matplotlib and SciPy's statistics are slow to import.
+        return importlib.import_module(f"{__name__}.in_notebook.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -1,28 +1,33 @@
 """The table of the paper's claims, as CSV columns and as Markdown."""
 
 import re
+from collections import Counter
 
-COLUMNS = ("notebook", "where", "statement", "paper", "rerun", "criterion", "verdict")
+COLUMNS = ("notebook", "where", "statement", "paper", "rerun", "criterion", "verdict", "scale")
+START, END = "<!-- claims:start -->", "<!-- claims:end -->"  # Around the table in the docs.
+EVIDENCE = {"paper": "Paper", "rerun": "Rerun", "criterion": "Criterion", "scale": "Scale"}
 
 
 def claims_markdown(claims: list[dict[str, str]]) -> str:
     """Return the tally and the table, for a page that sits beside the notebooks' folder."""
-    agreeing = sum(claim["verdict"] == "agrees" for claim in claims)
-    lines = [
-        f"The rerun agrees with {agreeing} of {len(claims)} claims.",
-        "",
-        "| Statement | Paper | Rerun | Criterion | Verdict |",
-        "|---|---|---|---|---|",
-    ]
+    count = Counter(claim["verdict"] for claim in claims)
+    return (
+        f"The rerun agrees with {count['agrees']} of {len(claims)} claims, differs from "
+        f"{count['differs']}, and leaves {count['undecided']} undecided.\n\n{claims_table(claims)}"
+    )
+
+
+def claims_table(claims: list[dict[str, str]]) -> str:
+    """Two columns, so that the verdict stays in sight on a narrow screen."""
+    lines = ["| Verdict | Claim |", "|---|---|"]
     for claim in claims:
         text = {key: as_text(value) for key, value in claim.items()}
         number = as_text(claim["notebook"].partition("_")[0])
         link = f"[notebook {number}](<../notebooks/{claim['notebook']}.ipynb>)"
-        verdict = "agrees" if claim["verdict"] == "agrees" else "**differs**"
-        lines.append(
-            f"| {text['statement']} ({text['where']}; {link}) | {text['paper']} "
-            f"| {text['rerun']} | {text['criterion']} | {verdict} |"
-        )
+        verdict = "agrees" if claim["verdict"] == "agrees" else f"**{text['verdict']}**"
+        parts = [f"**{text['statement']}** ({text['where']}; {link})"]
+        parts += [f"*{label}:* {text[key]}" for key, label in EVIDENCE.items() if text.get(key)]
+        lines.append(f"| {verdict} | {'<br>'.join(parts)} |")
     return "\n".join(lines) + "\n"
 
 

@@ -11,8 +11,8 @@ import nbformat
 
 from clvlib import __version__
 from clvlib.errors import ClvError
-from clvlib.running.book.claims import claims_markdown
-from clvlib.running.files import copy_file, write_text
+from clvlib.running.book.claims import END, START, claims_markdown, claims_table
+from clvlib.running.files import copy_file, read_text, write_text
 from clvlib.running.notebooks import SHIPPED
 
 TITLE = "Covariant Lyapunov vectors"
@@ -49,9 +49,10 @@ mjx-container[display] { overflow-x: auto; overflow-y: hidden; }
 INDEX = """\
 # {title}
 
-These notebooks explain and rerun a paper on how long the transients of Ginelli's algorithm must be.
-They were executed at {size}. Read them in order, or go to the [claims](results/claims.md), which
-sets each quantitative statement of the paper beside this run's value.
+These notebooks explain and rerun [a paper](https://arxiv.org/abs/2512.23002) by du Plessis,
+Hillebrand and Skokos on how long the transients of Ginelli's algorithm must be. They were executed
+at {size}. Read them in order, or go to the [claims](results/claims.md), which sets each
+quantitative statement of the paper beside the rerun's value.
 
 ```{{toctree}}
 :caption: Notebooks
@@ -68,6 +69,25 @@ sets each quantitative statement of the paper beside this run's value.
 results/claims
 {pages}
 ```
+"""
+CLAIMS = """\
+# The paper's claims
+
+These are the verdicts at the paper's scale, from `make paper`. Brackets hold 95% confidence
+intervals. A claim is *undecided* when its interval straddles the criterion, or when it cannot be
+rerun. [Reproduction](../docs/reproduction.md) gives the method and discusses the verdicts.
+
+{table}
+"""
+SHORTER_RUN = """
+## The same tests in this book's shorter run
+
+The notebooks in this book ran at a reduced scale, which decides less.
+
+<details><summary>Show its rows</summary>
+
+{table}
+</details>
 """
 
 
@@ -90,10 +110,7 @@ def build_book(executed: list[Path], claims: list[dict[str, str]], scale: str, h
         notebooks = "\n".join(map(_contents_entry, executed))
         index = INDEX.format(title=TITLE, size=size, notebooks=notebooks, pages=pages)
         write_text(source / "index.md", index)
-        write_text(
-            source / "results" / "claims.md",
-            f"# Claims in this run\n\nComputed at {size}. {claims_markdown(claims)}",
-        )
+        _write_claims_page(source, claims, scale)
         write_text(source / "static" / "book.css", STYLE)
         write_text(source / "conf.py", "".join(f"{k} = {v!r}\n" for k, v in SETTINGS.items()))
 
@@ -102,6 +119,19 @@ def build_book(executed: list[Path], claims: list[dict[str, str]], scale: str, h
         if subprocess.run(command, cwd=scratch, check=False).returncode:
             raise ClvError("Sphinx could not build the book; its messages are above")
         _replace_book(built, html)
+
+
+def _write_claims_page(source: Path, claims: list[dict[str, str]], scale: str) -> None:
+    """Move the published table out of the docs, so that the book has one page of verdicts."""
+    reproduction = source / "docs" / "reproduction.md"
+    before, _, rest = read_text(reproduction).partition(START)
+    published, _, after = rest.partition(END)
+    write_text(reproduction, f"{before}See [the table of verdicts](../results/claims.md).{after}")
+    if scale == "paper":
+        page = CLAIMS.format(table=claims_markdown(claims))
+    else:
+        page = CLAIMS.format(table=published) + SHORTER_RUN.format(table=claims_table(claims))
+    write_text(source / "results" / "claims.md", page)
 
 
 def _replace_book(built: Path, html: Path) -> None:

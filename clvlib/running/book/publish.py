@@ -5,16 +5,16 @@ import re
 from pathlib import Path
 
 from clvlib.errors import InputError
-from clvlib.running.book.claims import claims_markdown
+from clvlib.running.book.claims import END, START, claims_markdown
 from clvlib.running.book.reproduce import MANIFEST
 from clvlib.running.files import read_bytes, read_text, write_files, write_text
 from clvlib.running.in_notebook.report import small_png
 
-START, END = "<!-- claims:start -->", "<!-- claims:end -->"
+FIGURES = r"figures/(fig\d\d_.*|center_before_and_after)\.png"  # The paper's, and one of ours.
 
 
 def publish(run: Path, docs: Path) -> None:
-    """Write `docs`/figures/figNN_name.png, and the table in `docs`/reproduction.md."""
+    """Write the figures in `docs`/figures, and the table in `docs`/reproduction.md."""
     manifest = json.loads(read_text(run / MANIFEST)) if (run / MANIFEST).is_file() else {}
     if manifest.get("scale") != "paper":
         raise InputError(f"{run} holds no finished run at the paper's scale; run `make paper`")
@@ -25,7 +25,7 @@ def publish(run: Path, docs: Path) -> None:
         raise InputError(f"{page} needs the lines {START} and {END}, where the table goes")
     write_text(page, f"{before}{START}\n\n{claims_markdown(manifest['claims'])}\n{END}{after}")
 
-    names = [name for name in manifest["files"] if re.fullmatch(r"figures/fig\d\d_.*\.png", name)]
+    names = [name for name in manifest["files"] if re.fullmatch(FIGURES, name)]
     write_files(docs, {name: small_png(read_bytes(run / name)) for name in names})
     for old in set(docs.glob("figures/fig[0-9][0-9]_*.png")) - {docs / name for name in names}:
         old.unlink()

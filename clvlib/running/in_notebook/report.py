@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 OUTPUT_VARIABLE = "CLVLIB_OUT"
 SAVED_DPI = 150
 INLINE_DPI = 80
+VERDICTS = {True: "agrees", False: "differs", None: "undecided"}
 
 
 def start(name: str, namespace: dict[str, Any]) -> "Report":
@@ -83,12 +84,24 @@ class Report:
         self._save()
 
     def claim(
-        self, statement: str, *, paper: str, rerun: str, criterion: str, holds: bool, where: str
+        self,
+        statement: str,
+        *,
+        paper: str,
+        rerun: str,
+        criterion: str,
+        holds: bool | None,
+        where: str,
+        scale: str = "",
     ) -> None:
-        """Print a statement of the paper beside the rerun's result, and keep it for claims.csv."""
-        if not isinstance(holds, bool | np.bool_):
-            raise InputError(f"holds must be True or False, not {holds!r:.80}")
-        verdict = "agrees" if holds else "differs"
+        """Print a statement of the paper beside the rerun's result, and keep it for claims.csv.
+
+        The verdict is "agrees" if `holds` is True, "differs" if False, and "undecided" if None.
+        `scale` says how much was run.
+        """
+        if not isinstance(holds, bool | np.bool_ | None):
+            raise InputError(f"holds must be True or False, or None if undecided: {holds!r:.80}")
+        verdict = VERDICTS[holds]
         self.claims.append(
             {
                 "notebook": self.name,
@@ -98,6 +111,7 @@ class Report:
                 "rerun": rerun,
                 "criterion": criterion,
                 "verdict": verdict,
+                "scale": scale,
             }
         )
         self._save()
@@ -105,6 +119,8 @@ class Report:
             f"{verdict.upper()}: {statement} ({where})\n"
             f"  paper:     {paper}\n  rerun:     {rerun}\n  criterion: {criterion}"
         )
+        if scale:
+            print(f"  scale:     {scale}")
 
     def path(self, name: str) -> Path:
         """Return where to write the data file, or folder, of this name."""
