@@ -3,8 +3,9 @@
 #   clvlib:
 #     cost: 20
 #     paper:
+#       n_stretches: 100
 #       t_inf: 1e7
-#       t_spectrum: 1e6
+#       t_spectrum: 1e7
 #   jupytext:
 #     cell_metadata_filter: tags,-all
 #     formats: ipynb,py:percent
@@ -23,15 +24,18 @@
 # phases). Stop too soon and everything built on them is wrong; stop too late and time is wasted.
 # Can we *watch* them forget, without knowing the answer in advance?
 #
-# This notebook reruns the first experiment of du Plessis, Hillebrand and Skokos, *On the efficient
-# numerical computation of covariant Lyapunov vectors* ("the paper"), and draws its Figure 3.
+# This notebook reruns the first experiment of du Plessis, Hillebrand and Skokos,
+# [*On the efficient numerical computation of covariant Lyapunov
+# vectors*](https://arxiv.org/abs/2512.23002) ("the paper"), and draws its Figure 3. The orbit, the
+# two methods and that figure are the paper's. The argument for why the methods agree, and all that
+# is done on many stretches of orbit, are ours.
 
 # %%
 import numpy as np
 
 import clvlib
 from clvlib import plots, systems
-from clvlib.running import start
+from clvlib.running import curves, start, verdicts
 
 # %% tags=["parameters"]
 energy: float = 1 / 6  # orbits can escape above 1/6
@@ -41,15 +45,17 @@ py: float = -0.06  # the initial condition
 dt: float = 0.025  # the integrator's step
 t_inf: float = 1e6  # the head start of the reference; 1e7 in the paper
 duration: float = 2000  # how long the random frames are followed
-t_spectrum: float = 2e5  # the length of the run that gives error bars
+t_spectrum: float = 2e5  # the length of the run that measures the exponents
 n_seeds: int = 20  # how many times the experiment is repeated
+n_stretches: int = 50  # on how many other stretches of orbit it is repeated
+refine: int = 1  # sample Delta this many times more finely on those
 tolerance: float = 1e-12  # the distance that counts as converged
 seed: int = 0  # for the random frames
 
 # %%
 report = start("03_henon_heiles_forward", globals())
 plots.use_style()
-as_in_paper = (energy, x, y, py, dt) == (1 / 6, 0, 0.54, -0.06, 0.025)
+as_in_paper = np.allclose((energy, x, y, py, dt), (1 / 6, 0, 0.54, -0.06, 0.025), 0, 1e-9)
 as_in_paper &= (n_seeds, tolerance) == (20, 1e-12) and t_inf >= 1e6
 
 # %% [markdown]
@@ -92,8 +98,8 @@ report.figure(fig, "henon_heiles_orbit", section=section, times=times, errors=er
 # %% [markdown]
 # At the paper's energy the chaotic sea covers most of the section. The holes in it are islands of
 # regular motion. The orbit cannot enter them, but it can linger on their shores, and that will
-# matter. The energy error stays in a band and does not drift, which is why a symplectic scheme can
-# be trusted over millions of time units.
+# matter. The energy error stays in a band and does not drift, which is the reason to use a
+# symplectic scheme for millions of time units.
 #
 # ## Which subspaces are there to find?
 #
@@ -154,6 +160,12 @@ assert abs(spectrum.exponents.sum()) < 1e-9, "a Hamiltonian flow preserves volum
 # compares two novices, and trusts that they will not agree on a wrong answer. We repeat both for
 # `n_seeds` random draws, and call each repeat a *seed*.
 #
+# The paper credits the indirect method to du Plessis (2024), and its inspiration to the *Smaller
+# Alignment Index*, or SALI (Skokos 2001; reviewed in
+# [arXiv:1412.7401](https://arxiv.org/abs/1412.7401)). SALI follows two random deviation vectors,
+# and calls the orbit chaotic if they fall into line. For $i = 1$ the indirect $\Delta$ watches that
+# same alignment, and asks another question of it: not whether it happens, but when it is complete.
+#
 # The paper does not say where on this time axis its initial condition sits. We put it at
 # $-T_\infty$, so the frames start on whichever *stretch* of the orbit comes $T_\infty$ later.
 
@@ -191,8 +203,8 @@ report.figure(
 # - For $i = 1, 2$ the distance falls exponentially until rounding stops it. The two descents are
 #   alike because (2) makes the gaps $\lambda_1 - \lambda_2$ and $\lambda_2 - \lambda_3$ equal.
 # - For $i = 3$ there is nothing to find: any four independent vectors span the whole space.
-# - Every seed has its bumps at the same times. The orbit sets the shape of the curve, and the seed
-#   only moves it up or down.
+# - Once the descent is under way, the seeds have their bumps at the same times. The orbit sets the
+#   shape of the curve, and the seed mostly moves it up or down.
 #
 # The *stopping time* of a seed is the first time at which all its distances are below the
 # tolerance.
@@ -216,9 +228,10 @@ assert result.indirect[..., -1].max() < 1e-14, "every frame spans the whole spac
 # %% [markdown]
 # ## Why the two methods agree
 #
-# Once $g_1$ is close to $\Gamma_1^-$, its error obeys a linear equation, and soon has the form
-# $a\,\eta(t)$: a function $\eta$ that belongs to the orbit, times a number $a$ that remembers the
-# random start. Another frame has another number, and the reference has none left. So
+# Here is a sketch, not a proof. Once $g_1$ is close to $\Gamma_1^-$, its error obeys a linear
+# equation, and soon has the form $a\,\eta(t)$: a function $\eta$ that belongs to the orbit, times a
+# number $a$ that remembers the random start. Another frame has another number, and the reference
+# has none left. So
 #
 # $$
 # \Delta_\text{direct} \approx |\tilde a|\,\eta(t), \qquad
@@ -229,21 +242,11 @@ assert result.indirect[..., -1].max() < 1e-14, "every frame spans the whole spac
 # descent through many powers of ten. It misleads if $a$ happens to be very near $\tilde a$, and
 # [notebook 08](08_how_long_is_a_transient.ipynb) measures how rare that is. Early on, or on a
 # stretch where the error has not yet settled into one shape, the methods can be further apart. Here
-# is the largest factor between two thick curves of Figure 3, on their way down to the tolerance.
-
+# is the largest factor between the thick curves of the two panels, on their way to the tolerance.
 
 # %%
-def largest_factor(first, second):
-    """How far apart the log-means of two sets of curves get, on the way down to the tolerance."""
-    a, b = (np.log(np.maximum(delta, 1e-16)).mean(axis=0) for delta in (first, second))
-    descending = np.minimum.accumulate(np.maximum(a, b)) > np.log(tolerance)
-    return np.exp(np.abs(a - b)[descending].max(initial=0))
-
-
-between_methods = largest_factor(result.direct, result.indirect)
-between_subspaces = max(largest_factor(d[..., 0], d[..., 1]) for d in map(result.delta, stops))
-print(f"direct against indirect: a factor of at most {between_methods:.1f}")
-print(f"i = 1 against i = 2:     a factor of at most {between_subspaces:.1f}")
+factor = curves.largest_factor(result.direct, result.indirect, tolerance)
+print(f"direct against indirect, on this stretch: a factor of at most {factor:.1f}")
 
 # %% [markdown]
 # ## Does the spectral gap set the rate?
@@ -256,25 +259,29 @@ print(f"i = 1 against i = 2:     a factor of at most {between_subspaces:.1f}")
 # t_\text{stop} \approx \frac{\ln(1/\text{tolerance})}{\lambda_i - \lambda_{i+1}}. \tag{6}
 # $$
 #
-# But exponents are averages over a very long time, and a transient is short. A fair test of (6)
-# needs many stretches, so we start one pair of frames at each of 100 points along the orbit.
+# That the gaps are the rates in the long run is a theorem; the paper cites Noethen (2019) for it.
+# But a transient is short. A fair test of (6) needs many stretches, so we repeat the whole
+# experiment at points 1000 time units apart. A head start of some twenty typical transients is
+# enough for the reference.
 
 # %%
 gap = spectrum.exponents[0]
-window = np.linspace(0, min(20 / gap, duration), 41)  # ends before rounding takes over
+horizon = min(3 * np.log(1 / tolerance) / gap, duration)
+times, lead = np.linspace(0, horizon, 200 * refine + 1), round(8 * horizon, -2)
+options = dict(t_inf=max(lead, 100), n_seeds=n_seeds, multiplicities=(1, 2, 1), dt=dt)
+points = clvlib.orbit(system, x0, 1000 * n_stretches, dt=dt, every=1000).states[1:]
 runs = [
-    clvlib.forward_convergence(
-        system, point, window, n_seeds=1, multiplicities=(1, 2, 1), dt=dt, seed=seed + n
-    )
-    for n, point in enumerate(clvlib.orbit(system, x0, 1e5, dt=dt, every=1000).states[1:])
+    clvlib.forward_convergence(system, point, times, seed=seed + n, **options)
+    for n, point in enumerate(points)
 ]
-t, deltas = runs[0].times, np.maximum([run.indirect[0] for run in runs], 1e-16)
+early = runs[0].times <= 20 / gap  # ends before rounding takes over
+t, deltas = runs[0].times[early], np.array([curves.log_mean(run.indirect)[early] for run in runs])
 
 fig, axes = plots.panels("$i = 1$", "$i = 2$", sharey=True)
 for i, ax in enumerate(axes):
-    curves, color = deltas[..., i], plots.COLORS[i]
-    ax.semilogy(t, curves.T, color=color, linewidth=0.4, alpha=0.3)
-    ax.semilogy(t, np.exp(np.log(curves).mean(axis=0)), color=color, lw=2.5, label="log-mean")
+    delta, color = deltas[..., i], plots.COLORS[i]
+    ax.semilogy(t, delta.T, color=color, linewidth=0.4, alpha=0.4)
+    ax.semilogy(t, curves.log_mean(delta), color=color, lw=2.5, label="log-mean")
     ax.semilogy(t, np.exp(-gap * t), ":", color="black", label="equation (6)")
     ax.set(xlabel="$t$", ylabel=r"$\Delta$")
     ax.legend(loc="lower left")
@@ -284,94 +291,101 @@ report.figure(fig, "henon_heiles_rates", times=t, deltas=deltas)
 late = t > t[-1] / 4  # the frames need a moment to enter the linear regime
 for i in 0, 1:
     rates = -np.polyfit(t[late], np.log(deltas[:, late, i]).T, 1)[0]
-    print(
-        f"i = {i + 1}: mean rate {rates.mean():z.3f} ± {rates.std(ddof=1) / len(rates) ** 0.5:.3f}"
-        f", single stretches {rates.min():z.2f} to {rates.max():z.2f}; the gap is {gap:.3f}"
-    )
+    print(f"i = {i + 1}: mean rate {verdicts.mean(rates):z.3f}", end="; ")
+    print(f"single stretches {rates.min():z.2f} to {rates.max():z.2f}; the gap is {gap:.3f}")
 if chaotic:
     print(f"equation (6) puts the stop at t = {np.log(1 / tolerance) / gap:.0f}")
 
 # %% [markdown]
 # Now each thin curve is another stretch, and they fan out: the gap describes the average, and
 # promises little about the stretch that you happen to be on. That is the case for measuring
-# $\Delta$ rather than computing a transient length from (6).
+# $\Delta$ rather than computing a transient length from (6). Here and in the next notebooks,
+# brackets after a number hold its 95% confidence interval.
 #
-# The average itself tends to lag a little behind (6). A zero exponent rules out exponential growth
-# but not growth in proportion to $t$, and [the next notebook](04_henon_heiles_backward.ipynb) shows
-# that the unwanted part does grow like that.
+# The average may lag a little behind (6). A zero exponent rules out exponential growth but not
+# growth in proportion to $t$, and [the next notebook](04_henon_heiles_backward.ipynb) finds such
+# growth in the unwanted part.
 #
 # ## Against the paper
 #
-# The paper's seeds all stop between $t = 200$ and $270$. That window belongs to its own stretch,
-# which no rerun can visit: chaos turns one different rounding into a different orbit within a few
-# hundred time units. [Notebook 08](08_how_long_is_a_transient.ipynb) judges the window against
-# hundreds of stretches. The other statements can be checked here.
+# No rerun can visit the paper's stretch: chaos turns one different rounding into a different orbit
+# within a few hundred time units. So we turn each statement into a range of values, measure on many
+# stretches, and look at the confidence interval. The verdict is *agrees* if the interval lies
+# inside the range, *differs* if it lies outside, and *undecided* if it straddles an end.
+# `report.claim` prints the verdict and keeps it for [the table](../docs/reproduction.md), and
+# `as_in_paper` switches it off when you change the experiment.
 #
-# For the exponent we rescale the error bar found above, as $1/\sqrt{t}$, to our long run and to the
-# paper's. It is optimistic, since one long stay near an island can outweigh it. The energy error is
-# a maximum, so it can only creep up as the run lengthens.
+# First the exponent and the energy. To confirm three digits of an exponent takes a very long orbit.
+# And a bound that is said to hold for $10^7$ time units can be broken by a shorter run, but not
+# confirmed by it.
 
 # %%
 if as_in_paper:
     assert result.energy_error < 1e-9, "the integrator has lost its order"
-    error = spectrum.standard_errors[0] * np.sqrt(t_spectrum / t_inf + t_spectrum / 1e7)
+    exponent = verdicts.batch_mean(spectrum.exponents[0], spectrum.standard_errors[0], batches=20)
     report.claim(
         "Hénon-Heiles: the largest exponent",
         paper="about 0.127",
-        rerun=f"{chi_1:.4f} over {t_inf:.0e} time units",
-        criterion=f"within 3 standard errors ({error:.4f} each) plus half the paper's last digit",
-        holds=abs(chi_1 - 0.127) <= 3 * error + 0.0005,
+        rerun=f"{exponent:.4f}",
+        criterion="it rounds to 0.127",
+        holds=exponent.within(0.1265, 0.1275),
         where="Sect. 3.1",
+        scale=f"{t_spectrum:.0e} time units, in 20 batches",
     )
     report.claim(
         "Hénon-Heiles: the relative energy error at step 0.025",
         paper="always below 1e-10",
-        rerun=f"at most {result.energy_error:.2e} over {t_inf:.0e} time units",
-        criterion="below 1e-10 at every orthonormalisation",
-        holds=result.energy_error < 1e-10,
+        rerun=f"at most {result.energy_error:.2e}",
+        criterion="below 1e-10 at each whole time, for 1e7 time units",
+        holds=verdicts.so_far(result.energy_error < 1e-10, t_inf, needed=1e7),
         where="Sect. 3",
+        scale=f"{t_inf:.0e} time units",
     )
 else:
     print("These are not the paper's settings, so nothing is compared with it.")
 
+# %% [markdown]
+# Then the curves. On an axis of sixteen powers of ten, we read "no significant difference" as less
+# than one of them, and "practically overlap" as less than half of one, at the worst moment of the
+# descent. The paper's seeds stop between $t = 200$ and $270$ by either method, which is 15% either
+# side of the middle. ([Notebook 08](08_how_long_is_a_transient.ipynb) judges those times
+# themselves.) A stretch that has not converged when our run ends counts against each claim.
+
 # %%
 if as_in_paper:
+    scale = f"{len(runs)} stretches of {n_seeds} seeds, T_inf = {lead:.0f}"
+    factors = np.array([curves.largest_factor(r.direct, r.indirect, tolerance) for r in runs])
     report.claim(
         "Hénon-Heiles, forward: the direct and indirect curves agree",
         paper="no significant difference",
-        rerun=f"within a factor of {between_methods:.1f}",
-        criterion="log-mean curves within a factor of 10 down to the threshold",
-        holds=between_methods < 10,
+        rerun=f"a factor of {verdicts.median(factors):.1f}; "
+        f"over 10, or unfinished, on {np.sum(factors > 10)} of the stretches",
+        criterion="on the median stretch, the thick curves stay within a factor of 10",
+        holds=verdicts.median(factors).within(high=10),
         where="Sect. 3.1.1, Fig. 3",
+        scale=scale,
+    )
+    overlap = verdicts.median(
+        [curves.largest_factor(r.indirect[..., 0], r.indirect[..., 1], tolerance) for r in runs]
     )
     report.claim(
         "Hénon-Heiles, forward: subspaces 1 and 2 converge together",
         paper="the mean curves practically overlap",
-        rerun=f"within a factor of {between_subspaces:.1f}",
-        criterion="log-mean curves within a factor of 10 down to the threshold",
-        holds=between_subspaces < 10,
+        rerun=f"a factor of {overlap:.1f}",
+        criterion="on the median stretch, the thick indirect curves stay within a factor of 3",
+        holds=overlap.within(high=3),
         where="Fig. 3",
+        scale=scale,
     )
-
-# %%
-if as_in_paper:
-    spans = [(values.min(), np.median(values), values.max()) for values in stops.values()]
+    mismatch = verdicts.median([curves.stop_mismatch(run, tolerance) for run in runs])
     report.claim(
         "Hénon-Heiles, forward: both methods stop in the same window",
-        paper="one window for both",
-        rerun="direct {:g} to {:g}, indirect {:g} to {:g}".format(*spans[0][::2], *spans[1][::2]),
-        criterion="the median stopping time of each lies in the range of the other",
-        holds=all(a[0] <= b[1] <= a[2] < np.inf for a, b in (spans, spans[::-1])),
+        paper="200 to 270 for both",
+        rerun=f"{mismatch:.1%} apart",
+        criterion="on the median stretch, their median stopping times are within 15%",
+        holds=mismatch.within(high=0.15),
         where="Sect. 3.1.1",
-    )
-    whole_space = max(result.direct[..., -1].max(), result.indirect[..., -1].max())
-    report.claim(
-        "Hénon-Heiles, forward: Delta for subspace 3, the whole space",
-        paper="below 1e-15",
-        rerun=f"at most {whole_space:.0e}",
-        criterion="below 1e-15 for every seed, time and method",
-        holds=whole_space < 1e-15,
-        where="Sect. 3.1.1, Fig. 3",
+        scale=scale,
     )
 
 # %% [markdown]

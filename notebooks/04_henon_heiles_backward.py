@@ -4,7 +4,9 @@
 #     cost: 50
 #     paper:
 #       duration: 1e7
+#       n_stretches: 12
 #       t_inf: 1e7
+#       t_stretch: 2e7
 #   jupytext:
 #     cell_metadata_filter: tags,-all
 #     formats: ipynb,py:percent
@@ -23,8 +25,10 @@
 # covariant vectors?
 #
 # For one subspace it is not: the longer we wait, the *worse* it gets. We first watch it fail, as in
-# Figures 4 to 6 of du Plessis, Hillebrand and Skokos, *On the efficient numerical computation of
-# covariant Lyapunov vectors*, and then work out why.
+# Figures 4 to 6 of [the paper](https://arxiv.org/abs/2512.23002) by du Plessis, Hillebrand and
+# Skokos, and then work out why. The failure, and its cause in two vectors that align, are their
+# findings. The account of that alignment by shear, with equations (3) to (5), is ours. The paper
+# refers to du Plessis (2024) for a closer study, which we have not compared with it.
 
 # %%
 from dataclasses import replace
@@ -33,7 +37,7 @@ import numpy as np
 
 import clvlib
 from clvlib import plots, systems
-from clvlib.running import start
+from clvlib.running import curves, start, verdicts
 
 # %% tags=["parameters"]
 energy: float = 1 / 6  # orbits can escape above 1/6
@@ -45,14 +49,16 @@ t_inf: float = 1e6  # the head start of the reference; 1e7 in the paper
 duration: float = 1e6  # how far back the random vectors go; 1e7 in the paper
 n_seeds: int = 20  # how many times the experiment is repeated
 n_stretches: int = 16  # how many stretches of orbit the power laws are fitted on
-t_stretch: float = 2e5  # the length of each
+t_stretch: float = 1e6  # the length of each; the vectors go back over half of it
+stretch_dt: float = 0.25  # the step of the faster scheme that integrates them
+refine: int = 1  # sample Delta this many times more finely on them
 tolerance: float = 1e-12  # the distance that counts as converged
 seed: int = 0  # for the random vectors
 
 # %%
 report = start("04_henon_heiles_backward", globals())
 plots.use_style()
-as_in_paper = (energy, x, y, py, dt) == (1 / 6, 0, 0.54, -0.06, 0.025)
+as_in_paper = np.allclose((energy, x, y, py, dt), (1 / 6, 0, 0.54, -0.06, 0.025), 0, 1e-9)
 as_in_paper &= (n_seeds, tolerance) == (20, 1e-12) and t_inf == duration >= 1e6
 
 # %% [markdown]
@@ -128,13 +134,7 @@ report.figure(
 # with the expert! To see which of them is at fault, we look at the whole run.
 # From here on we keep only the times that are evenly spaced in the logarithm.
 
-
 # %%
-def log_mean(delta):
-    """The thick curve: the mean over seeds on the logarithmic scale."""
-    return np.exp(np.log(np.maximum(delta, 1e-16)).mean(axis=0))
-
-
 keep = np.isin(t_b, log_times)
 rows = {name: getattr(result, name)[:, keep] for name in ("direct", "indirect", "vectors")}
 whole = replace(result, times=t_b[keep], states=result.states[keep], **rows)
@@ -146,7 +146,7 @@ if settled.sum() < 10:
     raise SystemExit
 
 # %%
-direct, indirect = (log_mean(whole.delta(method)[..., 1]) for method in methods)
+direct, indirect = (curves.log_mean(whole.delta(method)[..., 1]) for method in methods)
 
 fig, axes = plots.panels("Direct", "Indirect", sharey=True)
 for ax, method in zip(axes, methods, strict=True):
@@ -163,12 +163,13 @@ report.figure(
 
 # %%
 plateau = np.median(direct[settled])
-dip = log_mean(result.indirect[:, result.times <= max(1e4, 10 * arrival), 1]).min()
+dip = curves.log_mean(result.indirect[:, result.times <= max(1e4, 10 * arrival), 1]).min()
 last_decade = settled & (t_b >= duration / 10)
 late = np.median(indirect[last_decade])
 print(f"center, direct:   levels off at {plateau:.0e}")
 print(f"center, indirect: dips to {dip:.0e}, but is typically {late:.0e} in the last decade")
-print(f"stable, indirect: typically {np.median(log_mean(whole.indirect[:, settled, 2])):.0e}")
+stable = np.median(curves.log_mean(whole.indirect[:, settled, 2]))
+print(f"stable, indirect: typically {stable:.0e}")
 report.record(plateau=plateau, indirect_dip=dip, indirect_late=late)
 
 # %% [markdown]
@@ -178,6 +179,10 @@ report.record(plateau=plateau, indirect_dip=dip, indirect_late=late)
 # plane is at its best just after it has converged, and the reference is the oldest of all. Nor is
 # this a quirk of an overlong transient. Step (1) goes on unchanged through the window in which we
 # want the vectors, so any long computation suffers.
+#
+# Do not read the stable line's $10^{-16}$ as its accuracy. All these estimates use the same $Q_n$
+# and $R_n$, so $\Delta$ is blind to the rounding in those, and shows only what the backward pass
+# adds. [Notebook 07](07_center_correction.ipynb) measures the whole error.
 #
 # ## The clue
 #
@@ -189,9 +194,9 @@ sine = clvlib.subspace_distance(c_2, c_3)
 
 fig, (ax,) = plots.panels("The two center vectors")
 ax.loglog(t_b, sine.T, color=plots.COLORS[1], linewidth=0.4, alpha=0.3)
-ax.loglog(t_b, log_mean(sine), color=plots.COLORS[1])
+ax.loglog(t_b, curves.log_mean(sine), color=plots.COLORS[1])
 ax.set(xlabel="$t_b$", ylabel=r"$\Delta[c_2, c_3]$")
-height = 10 * np.median((log_mean(sine) * t_b)[settled])
+height = 10 * np.median((curves.log_mean(sine) * t_b)[settled])
 plots.power_law(-1, (duration, height / duration), 2 * arrival, ax=ax)
 report.figure(fig, "fig06_center_vectors_align", times=t_b, sine=sine)
 
@@ -250,8 +255,8 @@ report.figure(fig, "fig06_center_vectors_align", times=t_b, sine=sine)
 # %%
 q_x, q_y, p_x, p_y = whole.states.T
 flow = np.stack([p_x, p_y, -q_x - 2 * q_x * q_y, -q_y - q_x**2 + q_y**2], axis=-1)[..., None]
-to_flow = [log_mean(clvlib.subspace_distance(c, flow)) for c in (c_2, c_3)]
-angles, wobble = log_mean(sine)[settled], indirect[settled]
+to_flow = [curves.log_mean(clvlib.subspace_distance(c, flow)) for c in (c_2, c_3)]
+angles, wobble = curves.log_mean(sine)[settled], indirect[settled]
 eps = np.finfo(float).eps
 
 fig, (left, right) = plots.panels("Distance from the flow direction", "The cost of a small angle")
@@ -273,117 +278,130 @@ print(f"Delta * sin(theta) is typically {np.median(angles * wobble) / eps:.1f} e
 #
 # This explains both panels of Figure 5. The indirect distance grows because the seeds age. The
 # direct one is flat because the reference is already $T_\infty$ old when the seeds start, and its
-# error hides theirs. On average the plateau should therefore rise in proportion to $T_\infty$, as
-# long as $T$, which sets the forward shear in (4), grows with it.
+# error hides theirs. On average, then, the plateau should rise in proportion to $T_\infty$, as long
+# as $T$ grows with it. Two single runs need not show that, as we see next.
 #
 # ## Are the power laws real?
 #
 # On a chaotic orbit the shear comes in jumps of either sign, so one stretch can suggest almost any
-# slope. We repeat the run on consecutive stretches, fit a slope to each, and take the error bar
-# from their scatter. We fit against $u$, so that the reopening in (4) does not bend the lines, and
-# only where the stable line has reached rounding, so that the transient does not either.
+# slope. We repeat the run on consecutive stretches, and fit a slope against $t_b$ to each. The
+# vectors go back over only half of a stretch, which keeps the reopening in (4) below a factor of
+# two. The fit starts at $t_b = 1000$, or later if the stable line shows that the transient is not
+# over.
+#
+# That is a lot of orbit, so here we leave the paper's integrator for SRKN14A, another symplectic
+# scheme. At ten times the step it is about four times as fast, and we print its energy error.
 
 # %%
-point, curves, slopes = x0, [], []
+faster = options | dict(scheme="srkn14a", dt=stretch_dt, n_seeds=1, max_transient=1e7)
+times = np.append(0, np.geomspace(min(100, t_stretch / 200), t_stretch / 2, 200 * refine))
+point, runs = x0, []
 for n in range(max(n_stretches, 2)):
-    run = clvlib.backward_convergence(
-        system,
-        point,
-        np.append(0, np.geomspace(t_stretch / 200, t_stretch / 2, 100)),
-        burn_in=t_stretch / 2,
-        n_seeds=1,
-        seed=seed + n,
-        max_transient=1e7,
-        **options,
+    runs.append(
+        clvlib.backward_convergence(
+            system, point, times, burn_in=t_stretch / 2, seed=seed + n, **faster
+        )
     )
-    point = run.states[0]  # the next stretch begins where this one ends
-    u = run.times * (1 - run.times / t_stretch)
+    point = runs[-1].states[0]  # the next stretch begins where this one ends
+print(f"energy error {max(run.energy_error for run in runs):.0e}")
+
+ages, lines, slopes = runs[0].times, [], []
+for run in runs:
     angle = clvlib.subspace_distance(run.vectors[0, ..., 1:2], run.vectors[0, ..., 2:3])
     pair = np.maximum([angle, run.indirect[0, :, 1]], 1e-16)
-    usable = run.indirect[0, :, 2] < 1e-14
+    usable = (ages >= 1000) & (run.indirect[0, :, 2] < 1e-14)
     if usable.sum() >= 10:
-        curves.append(np.where(usable, pair, np.nan))
-        slopes.append(np.polyfit(np.log(u[usable]), np.log(pair[:, usable]).T, 1)[0])
+        lines.append(np.where(usable, pair, np.nan))
+        slopes.append(np.polyfit(np.log(ages[usable]), np.log(pair[:, usable]).T, 1)[0])
 if len(slopes) < 2:
     print("Too few stretches are long enough for a fit: raise t_stretch.")
     raise SystemExit
-curves, slopes = np.array(curves), np.array(slopes)
-slope, error = slopes.mean(axis=0), slopes.std(axis=0, ddof=1) / np.sqrt(len(slopes))
+lines, slopes = np.array(lines), np.array(slopes)
 
 # %%
 fig, axes = plots.panels("Angle between the center vectors", "Error of the center plane")
 names = r"$\sin\theta$", r"indirect $\Delta$"
 for j, (ax, name, power) in enumerate(zip(axes, names, (-1, 1), strict=True)):
-    typical = np.ma.exp(np.ma.log(np.ma.masked_invalid(curves[:, j])).mean(axis=0))
-    ax.loglog(u, curves[:, j].T, color=plots.COLORS[1], linewidth=0.4, alpha=0.4)
-    ax.loglog(u, typical, color=plots.COLORS[1], linewidth=2)
-    height = np.ma.median(typical[1:] / u[1:] ** power)
-    plots.power_law(power, (u[-1], height * u[-1] ** power), u[1], ax=ax, symbol="u")
-    ax.set(xlabel="$u$", ylabel=name)
+    typical = np.ma.exp(np.ma.log(np.ma.masked_invalid(lines[:, j])).mean(axis=0))
+    ax.loglog(ages, lines[:, j].T, color=plots.COLORS[1], linewidth=0.4, alpha=0.4)
+    ax.loglog(ages, typical, color=plots.COLORS[1], linewidth=2)
+    height = np.ma.median(typical[1:] / ages[1:] ** power)
+    plots.power_law(power, (ages[-1], height * ages[-1] ** power), 1000, ax=ax)
+    ax.set(xlabel="$t_b$", ylabel=name)
     ax.margins(y=0.15)
-report.figure(fig, "center_power_laws", u=u, curves=curves, slopes=slopes)
+report.figure(fig, "center_power_laws", times=ages, curves=lines, slopes=slopes)
 
-for j, name in enumerate(["angle", "Delta"]):
-    spread = f"{slopes[:, j].min():+.1f} to {slopes[:, j].max():+.1f}"
-    print(f"{name}: slope {slope[j]:+.2f} ± {error[j]:.2f}; single stretches give {spread}")
-report.record(angle_slope=slope[0], delta_slope=slope[1], slope_errors=error)
+fits = [verdicts.mean(values) for values in slopes.T]
+for name, fit, values in zip(["angle", "Delta"], fits, slopes.T, strict=True):
+    print(f"{name}: slope {fit:+.2f}; single stretches {values.min():+.1f} to {values.max():+.1f}")
+deltas = np.maximum([run.indirect[0, :, 1] for run in runs], 1e-16)
+oldest = np.median(deltas[:, ages >= ages[-1] / 2], axis=1)
+print(f"Delta at the greatest age: from {oldest.min():.0e} to {oldest.max():.0e}")
+errors = slopes.std(axis=0, ddof=1) / np.sqrt(len(slopes))
+report.record(angle_slope=fits[0].value, delta_slope=fits[1].value, slope_errors=errors)
 
 # %% [markdown]
 # Here each thin curve is another stretch. The power laws describe their average, not any one of
-# them.
+# them. Look at the last line: at one and the same age, the error differs between stretches by more
+# than a factor of ten. So the plateau of a single run, such as Figure 5(a), tells us its order of
+# magnitude at best, and ten times the head start may raise it a hundredfold or not at all.
 #
 # ## Against the paper
 #
-# A slope agrees if it is within three standard errors of the paper's, and more than three from
-# zero, so that a wide error bar cannot pass for agreement. The two levels are quoted in the paper
-# as powers of ten, so we allow a factor of ten. When $T_\infty$ is below the paper's $10^7$, we
-# scale the plateau up in proportion, by (5).
-#
-# Both levels depend on the shear of one stretch, and the dip especially so. We take it to be the
-# lowest early point of the thick curve, so by (5) it measures the *widest* that the scissors get
-# once the transient is over. After a quick transient they are still open, and later a jump in the
-# shear can reopen them for a moment. Either sends the dip down to rounding, well under the paper's
-# $10^{-14}$, and the verdict is then "differs". The paper's transient was a slow one, which gives
-# them more time to close. The claim also shows the typical level just after the transient, which no
-# single moment decides.
+# As in [notebook 03](03_henon_heiles_forward.ipynb), a verdict needs the whole confidence interval
+# on its side. A slope must be within 0.25 of the paper's, and so nearer to it than to the
+# $\pm 1/2$ that a random walk of the shear would give.
 
 # %%
 if as_in_paper:
+    stretches = f"{len(runs)} stretches by SRKN14A"
     laws = [
         ("the angle between the center vectors falls as a power of t_b", -1, "Fig. 6"),
         ("the indirect Delta of the center grows as a power of t_b", 1, "Fig. 5(b)"),
     ]
-    for j, (statement, power, figure) in enumerate(laws):
+    for fit, (statement, power, figure) in zip(fits, laws, strict=True):
         report.claim(
             f"Hénon-Heiles, uncorrected: {statement}",
-            paper=f"exponent {power:+d}",
-            rerun=f"slope {slope[j]:+.2f} ± {error[j]:.2f} over {len(slopes)} stretches",
-            criterion=f"within 3 standard errors of {power:+d}, and more than 3 from 0",
-            holds=abs(slope[j] - power) <= 3 * error[j] < abs(slope[j]),
+            paper=f"exponent {power:+d}, up to t_b = 1e7",
+            rerun=f"slope {fit:+.2f}",
+            criterion=f"the mean slope against t_b is within 0.25 of {power:+d}",
+            holds=fit.within(power - 0.25, power + 0.25),
             where=f"Sect. 3.1.2, {figure}",
+            scale=f"{len(slopes)} stretches by SRKN14A, t_b = 1e+03 to {ages[-1]:.0e}",
         )
 else:
     print("These are not the paper's settings, so nothing is compared with it.")
 
+# %% [markdown]
+# The paper quotes two levels as powers of ten, so we allow a factor of ten. Its plateau is the
+# error of an estimate that is $10^7$ old. Our stretches have no reference, so we take the distance
+# between twins of about that age, and leave the claim undecided if the stretches are shorter. For
+# the dip we want the bottom of the curve and not its sharpest spike, which a finer grid would only
+# deepen. So we take the median over each doubling of $t_b$, and the lowest of those.
+
 # %%
 if as_in_paper:
-    scaled = plateau * 1e7 / t_inf
+    level = verdicts.geometric_mean(oldest)
     report.claim(
-        "Hénon-Heiles, uncorrected: the direct Delta of the center levels off",
-        paper="about 1e-10 at T_inf = 1e7",
-        rerun=f"{plateau:.1e} at T_inf = {t_inf:.0e}",
-        criterion="median of the log-mean, times 1e7 / T_inf, within a factor of 10 of 1e-10",
-        holds=1e-11 <= scaled <= 1e-9,
+        "Hénon-Heiles, uncorrected: the level at which the direct Delta of the center stalls",
+        paper="about 1e-10 at an age of 1e7",
+        rerun=f"{level:.0e} between twins",
+        criterion="at that age, the geometric mean is within a factor of 10 of 1e-10",
+        holds=level.within(1e-11, 1e-9) if ages[-1] == 1e7 else None,
         where="Sect. 3.1.2, Fig. 5(a)",
+        scale=f"{stretches}, ages {ages[-1] / 2:.1e} to {ages[-1]:.1e}",
     )
-    early = np.median(indirect[settled][:10])
+    doublings = [(t <= ages) & (ages < 2 * t) for t in 100 * 2 ** np.arange(7) if t < ages[-1]]
+    dips = np.min([np.median(deltas[:, during], axis=1) for during in doublings], axis=0)
+    level = verdicts.geometric_mean(dips)
     report.claim(
         "Hénon-Heiles, uncorrected: the indirect Delta of the center dips before it grows",
         paper="to about 1e-14",
-        rerun=f"to {dip:.1e} at its lowest; typically {early:.0e} just after the transient",
-        criterion="lowest early value of the log-mean within a factor of 10 of 1e-14",
-        holds=1e-15 <= dip <= 1e-13,
+        rerun=f"to {level:.1e}",
+        criterion="the geometric mean of the dips is within a factor of 10 of 1e-14",
+        holds=level.within(1e-15, 1e-13),
         where="Sect. 3.1.2, Fig. 5(b)",
+        scale=f"{stretches}, t_b = 100 to {min(ages[-1], 12800):.0f}",
     )
 
 # %% [markdown]

@@ -3,8 +3,9 @@
 #   clvlib:
 #     cost: 30
 #     paper:
+#       n_stretches: 24
 #       t_inf: 1e7
-#       t_spectrum: 1e6
+#       t_spectrum: 1e7
 #   jupytext:
 #     cell_metadata_filter: tags,-all
 #     formats: ipynb,py:percent
@@ -22,15 +23,16 @@
 # equal, so everything converged at once. What happens when the gaps differ, and does the indirect
 # method still track the direct one?
 #
-# This notebook draws Figure 9 of du Plessis, Hillebrand and Skokos, *On the efficient numerical
-# computation of covariant Lyapunov vectors*.
+# This notebook draws Figure 9 of [the paper](https://arxiv.org/abs/2512.23002) by du Plessis,
+# Hillebrand and Skokos. The system, the orbit and that experiment are theirs. The symplectic reason
+# for the pairs of curves, and the tests on many stretches, are ours.
 
 # %%
 import numpy as np
 
 import clvlib
 from clvlib import plots, systems
-from clvlib.running import start
+from clvlib.running import curves, start, verdicts
 
 # %% tags=["parameters"]
 energy: float = 0.09  # orbits can escape above 0.097
@@ -38,15 +40,17 @@ shares: list[float] = [1, 1, 1]  # the initial condition: how the oscillators sh
 dt: float = 0.02  # the integrator's step
 t_inf: float = 1e6  # the head start of the reference; 1e7 in the paper
 duration: float = 15000  # how long the random frames are followed
-t_spectrum: float = 2e5  # the length of the run that gives error bars
+t_spectrum: float = 2e5  # the length of the run that measures the exponents
 n_seeds: int = 20  # how many times the experiment is repeated
+n_stretches: int = 12  # on how many other stretches of orbit it is repeated
+refine: int = 1  # sample Delta this many times more finely on those
 tolerance: float = 1e-12  # the distance that counts as converged
 seed: int = 0  # for the random frames
 
 # %%
 report = start("05_three_oscillators_forward", globals())
 plots.use_style()
-as_in_paper = (energy, shares, dt) == (0.09, [1, 1, 1], 0.02)
+as_in_paper = np.allclose((energy, *shares, dt), (0.09, 1, 1, 1, 0.02), 0, 1e-9)
 as_in_paper &= (n_seeds, tolerance) == (20, 1e-12) and t_inf >= 1e6
 
 # %% [markdown]
@@ -142,10 +146,11 @@ assert result.indirect[..., -1].max() < 1e-14, "every frame spans the whole spac
 # **Figure 9.** A thin curve for each seed, their mean on the logarithmic scale thick, and the
 # tolerance dashed. $G_5$ is the whole space, so its distance is only rounding.
 #
-# The other curves do not come to rest as low as that. Every step adds a fresh rounding error, which
-# is forgotten no faster than the random start was. A small gap therefore means a high and restless
-# floor, which can even poke above the tolerance. That is why we stop at the *first* crossing, and
-# why a tolerance much below $10^{-12}$ may never be met.
+# The other curves do not come to rest as low as that. Every step adds a fresh rounding error to
+# each frame, which is forgotten no faster than the random start was. So we expect the slow pair to
+# have the higher floor, and the last column below measures it. A floor is restless, and can poke
+# above the tolerance. That is why we stop at the *first* crossing, and why a tolerance much below
+# $10^{-12}$ may never be met.
 
 # %%
 chi_1, chi_2 = result.exponents[:2]
@@ -153,10 +158,12 @@ first, second = spectrum.exponents[:2]
 gaps = np.array([first - second, second, second, first - second])
 
 print("             median time to reach the tolerance")
-print("i     gap   equation (3)   direct   indirect")
+print("i     gap   equation (3)   direct   indirect   Delta at the end")
 for i, gap in enumerate(gaps):
     direct, indirect = (np.median(result.stopping_times(m, tolerance, i)) for m in stops)
-    print(f"{i + 1}  {gap:.4f} {np.log(1 / tolerance) / gap:14.0f} {direct:8.0f} {indirect:10.0f}")
+    expected, floor = np.log(1 / tolerance) / gap, curves.log_mean(result.indirect[:, -150:, i])
+    print(f"{i + 1}  {gap:.4f} {expected:14.0f} {direct:8.0f} {indirect:10.0f}", end="")
+    print(f"{np.median(floor):19.0e}")
 if np.isinf(stops["indirect"]).any():
     slow = "This stretch is slow, or the tolerance too near rounding: raise duration or tolerance."
     print("Some seeds did not converge.", slow if chaotic else "A gap is missing, or very small.")
@@ -178,147 +185,127 @@ for method, values in stops.items():
 # conserves the *symplectic product* of two deviation vectors, $u_q \cdot v_p - u_p \cdot v_q$,
 # where $q$ and $p$ mark their position and momentum parts. $\Gamma_4^-$ consists of the vectors
 # whose product with all of $\Gamma_1^-$ is zero, and $\Gamma_3^-$ is tied to $\Gamma_2^-$ in the
-# same way. To find one of a pair is to find the other. We can measure how closely the thick curves
-# keep together, and do the same for the two methods.
-
-
-# %%
-def largest_factor(first, second):
-    """How far apart the log-means of two sets of curves get, on the way down to the tolerance."""
-    a, b = (np.log(np.maximum(delta, 1e-16)).mean(axis=0) for delta in (first, second))
-    descending = np.minimum.accumulate(np.maximum(a, b)) > np.log(tolerance)
-    return np.exp(np.abs(a - b)[descending].max(initial=0))
-
-
-between_methods = largest_factor(result.direct, result.indirect)
-within_pairs = max(largest_factor(d[..., [0, 1]], d[..., [3, 2]]) for d in map(result.delta, stops))
-print(f"direct against indirect: a factor of at most {between_methods:.1f}")
-print(f"within a pair:           a factor of at most {within_pairs:.1f}")
-
-# %% [markdown]
-# The methods can part for a while. If the orbit briefly favours the wrong direction, two novices
-# both turn toward it and look closer to each other than they are to the reference. What matters for
-# a stopping rule is whether that lasts to the end, so compare the two columns of times above.
-
-# %% [markdown]
+# same way. To find one of a pair is to find the other.
+#
 # ## One stretch is not the average
 #
 # The measured times may be well off (3), because a stretch of a few thousand time units has gaps of
-# its own. To test the rates we start a pair of frames at each of 40 points along the orbit.
+# its own. To test the rates we repeat the whole experiment at points 10,000 time units apart.
 
 # %%
+horizon = min(2.5 * np.log(1 / tolerance) / gaps.min(), duration)
+times, lead = np.linspace(0, horizon, 400 * refine + 1), round(5 * horizon, -2)
+options = dict(t_inf=max(lead, 100), n_seeds=n_seeds, multiplicities=multiplicities, dt=dt)
+points = clvlib.orbit(system, x0, 10000 * n_stretches, dt=dt, every=10000).states[1:]
+runs = [
+    clvlib.forward_convergence(system, point, times, seed=seed + n, **options)
+    for n, point in enumerate(points)
+]
+
 fig, axes = plots.panels("$i = 1$", "$i = 2$", sharey=True)
-points, data = clvlib.orbit(system, x0, 2e5, dt=dt, every=5000).states[1:], {}
+data = {}
 for i, ax in enumerate(axes):
-    window = np.linspace(0, min(15 / gaps[i], duration), 41)  # ends before rounding takes over
-    options = dict(n_seeds=1, multiplicities=multiplicities, dt=dt)
-    runs = [
-        clvlib.forward_convergence(system, point, window, seed=seed + n, **options)
-        for n, point in enumerate(points)
-    ]
-    t, logs = runs[0].times, np.log(np.maximum([run.indirect[0, :, i] for run in runs], 1e-16))
-    rates = -np.polyfit(t[10:], logs[:, 10:].T, 1)[0]
-    error = rates.std(ddof=1) / np.sqrt(len(rates))
-    print(f"i = {i + 1}: mean rate {rates.mean():z.4f} ± {error:.4f}; the gap is {gaps[i]:.4f}")
-    ax.semilogy(t, np.exp(logs).T, color=plots.COLORS[i], linewidth=0.4, alpha=0.4)
-    ax.semilogy(t, np.exp(logs.mean(axis=0)), color=plots.COLORS[i], lw=2.5, label="log-mean")
+    early = runs[0].times <= 15 / gaps[i]  # ends before rounding takes over
+    t = runs[0].times[early]
+    deltas = np.array([curves.log_mean(run.indirect[:, early, i]) for run in runs])
+    rates = -np.polyfit(t[len(t) // 4 :], np.log(deltas[:, len(t) // 4 :]).T, 1)[0]
+    print(f"i = {i + 1}: mean rate {verdicts.mean(rates):z.4f}; the gap is {gaps[i]:.4f}")
+    ax.semilogy(t, deltas.T, color=plots.COLORS[i], linewidth=0.4, alpha=0.6)
+    ax.semilogy(t, curves.log_mean(deltas), color=plots.COLORS[i], lw=2.5, label="log-mean")
     ax.semilogy(t, np.exp(-gaps[i] * t), ":", color="black", label="the gap's rate")
     ax.set(xlabel="$t$", ylabel=r"$\Delta$")
     ax.legend(loc="lower left")
-    data |= {f"times_{i + 1}": t, f"deltas_{i + 1}": np.exp(logs)}
+    data |= {f"times_{i + 1}": t, f"deltas_{i + 1}": deltas}
 report.figure(fig, "three_oscillators_rates", **data)
 
 # %% [markdown]
-# Note the two time axes. On a chaotic orbit each average follows its own gap, while single
-# stretches stray from it by many powers of ten.
+# Note the two time axes. On a chaotic orbit each average roughly follows its own gap, while single
+# stretches stray from it by powers of ten.
 #
+# The two *methods* also get on better on some stretches than on others. If the orbit favours the
+# wrong direction for a while, two novices both turn toward it, and look closer to each other than
+# they are to the reference. For each stretch, here is the largest factor between the thick curves
+# of the two methods, and how far apart they put the stop. An "inf" marks a stretch that had not
+# converged when its run ended.
+
+# %%
+factors = np.array([curves.largest_factor(run.direct, run.indirect, tolerance) for run in runs])
+mismatches = np.array([curves.stop_mismatch(run, tolerance) for run in runs])
+order = np.argsort(factors, kind="stable")
+print("largest factor", *(f"{factor:5.1f}" for factor in factors[order]))
+print("stops differ, %", *(f"{100 * mismatch:5.1f}" for mismatch in mismatches[order]))
+
+# %% [markdown]
 # ## Against the paper
 #
-# On the paper's stretch, $i = 1, 4$ arrive between $t = 800$ and $1100$, and $i = 2, 3$ between
-# $7800$ and $8500$. After the last figure it is plain that another stretch need not do the same, so
-# [notebook 08](08_how_long_is_a_transient.ipynb) judges those windows against a whole distribution.
-#
-# The paper quotes its exponents to one digit. We allow half a unit of that digit, plus three times
-# our error bar, rescaled as $1/\sqrt{t}$ to the long run. The energy error is a maximum over that
-# run, so a longer run can only raise it, and the paper's bound leaves little room.
+# The rules are those of [notebook 03](03_henon_heiles_forward.ipynb): a verdict needs the whole
+# confidence interval on its side. The paper takes its two exponents, to one digit each, from
+# Skokos, Bountis and Antonopoulos (2007).
 
 # %%
 if as_in_paper:
-    errors = spectrum.standard_errors * np.sqrt(t_spectrum / t_inf)
     for j, (quoted, half_digit) in enumerate([(0.03, 0.005), (0.008, 0.0005)]):
+        value, error = spectrum.exponents[j], spectrum.standard_errors[j]
+        exponent = verdicts.batch_mean(value, error, batches=20)
         report.claim(
             f"Three oscillators: exponent {j + 1}",
             paper=f"about {quoted}",
-            rerun=f"{result.exponents[j]:.4f} ± {errors[j]:.4f} over {t_inf:.0e} time units",
-            criterion="within 3 standard errors plus half the paper's last digit",
-            holds=abs(result.exponents[j] - quoted) <= 3 * errors[j] + half_digit,
+            rerun=f"{exponent:.4f}",
+            criterion=f"it rounds to {quoted}",
+            holds=exponent.within(quoted - half_digit, quoted + half_digit),
             where="Sect. 3.2",
+            scale=f"{t_spectrum:.0e} time units, in 20 batches",
         )
-else:
-    print("These are not the paper's settings, so nothing is compared with it.")
-
-# %%
-if as_in_paper:
     assert result.energy_error < 1e-9, "the integrator has lost its order"
     report.claim(
         "Three oscillators: the relative energy error at step 0.02",
         paper="always below 1e-10",
-        rerun=f"at most {result.energy_error:.2e} over {t_inf:.0e} time units",
-        criterion="below 1e-10 at every orthonormalisation",
-        holds=result.energy_error < 1e-10,
+        rerun=f"at most {result.energy_error:.2e}",
+        criterion="below 1e-10 at each whole time, for 1e7 time units",
+        holds=verdicts.so_far(result.energy_error < 1e-10, t_inf, needed=1e7),
         where="Sect. 3",
+        scale=f"{t_inf:.0e} time units",
     )
-    whole_space = max(result.direct[..., -1].max(), result.indirect[..., -1].max())
-    report.claim(
-        "Three oscillators, forward: Delta for subspace 5, the whole space",
-        paper="practically zero",
-        rerun=f"at most {whole_space:.0e}",
-        criterion="below 10 machine epsilons for every seed, time and method",
-        holds=whole_space < 10 * np.finfo(float).eps,
-        where="Sect. 3.2.1, Fig. 9",
-    )
+else:
+    print("These are not the paper's settings, so nothing is compared with it.")
 
 # %% [markdown]
-# Do the two methods stop in the same window? We ask that the median of each lie in the range of the
-# other. That can fail even when the curves are close. If the descent pauses near the tolerance, a
-# factor of two or three decides whether a seed crosses before the pause or after it, and one method
-# may stop nearly all its seeds at a single dip. So if the verdict is "differs", compare the shift
-# between the windows with the length of the whole transient.
+# On the paper's stretch the last subspaces arrive between $t = 7800$ and $8500$ by either method,
+# which is 4.3% either side of the middle. [Notebook 08](08_how_long_is_a_transient.ipynb) judges
+# the times themselves.
 
 # %%
 if as_in_paper:
-    spans = [(values.min(), np.median(values), values.max()) for values in stops.values()]
+    scale = f"{len(runs)} stretches of {n_seeds} seeds, T_inf = {lead:.0f}"
     report.claim(
         "Three oscillators, forward: both methods stop in the same window",
-        paper="one window for both",
-        rerun="direct {:g} to {:g}, indirect {:g} to {:g}".format(*spans[0][::2], *spans[1][::2]),
-        criterion="the median stopping time of each lies in the range of the other",
-        holds=all(a[0] <= b[1] <= a[2] < np.inf for a, b in (spans, spans[::-1])),
+        paper="7800 to 8500 for both",
+        rerun=f"{verdicts.median(mismatches):.1%} apart",
+        criterion="on the median stretch, their median stopping times are within 4.3%",
+        holds=verdicts.median(mismatches).within(high=0.043),
         where="Sect. 3.2.1",
+        scale=scale,
     )
-
-# %% [markdown]
-# The last two tests are strict: a single moment at which two thick curves are a factor of ten
-# apart, in a descent through twelve powers of ten, is enough to fail them. A passing spell in which
-# the twins turn the wrong way together can do that, however well the stopping times agree.
-
-# %%
-if as_in_paper:
     report.claim(
         "Three oscillators, forward: the direct and indirect curves agree",
         paper="no significant difference",
-        rerun=f"at worst a factor of {between_methods:.1f} apart",
-        criterion="log-mean curves within a factor of 10 down to the threshold",
-        holds=between_methods < 10,
+        rerun=f"a factor of {verdicts.median(factors):.1f}; "
+        f"over 10, or unfinished, on {np.sum(factors > 10)} of the stretches",
+        criterion="on the median stretch, the thick curves stay within a factor of 10",
+        holds=verdicts.median(factors).within(high=10),
         where="Sect. 3.2.1, Fig. 9",
+        scale=scale,
     )
+    pairs = [(run.indirect[..., [0, 1]], run.indirect[..., [3, 2]]) for run in runs]
+    overlap = verdicts.median([curves.largest_factor(*pair, tolerance) for pair in pairs])
     report.claim(
         "Three oscillators, forward: subspaces 1 and 4, and 2 and 3, converge together",
         paper="the mean curves practically overlap",
-        rerun=f"within a factor of {within_pairs:.1f}",
-        criterion="log-mean curves within a factor of 10 down to the threshold",
-        holds=within_pairs < 10,
+        rerun=f"a factor of {overlap:.1f}",
+        criterion="on the median stretch, the thick indirect curves stay within a factor of 3",
+        holds=overlap.within(high=3),
         where="Fig. 9",
+        scale=scale,
     )
 
 # %% [markdown]

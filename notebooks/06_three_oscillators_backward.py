@@ -4,7 +4,9 @@
 #     cost: 80
 #     paper:
 #       duration: 1e7
+#       n_stretches: 6
 #       t_inf: 1e7
+#       t_stretch: 2e7
 #   jupytext:
 #     cell_metadata_filter: tags,-all
 #     formats: ipynb,py:percent
@@ -23,8 +25,9 @@
 # it conserves energy. If it is right, the same must happen to the
 # [three oscillators](05_three_oscillators_forward.ipynb), and to their center plane *only*.
 #
-# This notebook puts that to the test, and draws Figures 10 and 11 of du Plessis, Hillebrand and
-# Skokos, *On the efficient numerical computation of covariant Lyapunov vectors*.
+# This notebook puts that to the test, and draws Figures 10 and 11 of
+# [the paper](https://arxiv.org/abs/2512.23002) by du Plessis, Hillebrand and Skokos. The experiment
+# is theirs. The comparison with the angle, and the fits on many stretches, are ours.
 
 # %%
 from dataclasses import replace
@@ -33,7 +36,7 @@ import numpy as np
 
 import clvlib
 from clvlib import plots, systems
-from clvlib.running import start
+from clvlib.running import curves, start, verdicts
 
 # %% tags=["parameters"]
 energy: float = 0.09  # orbits can escape above 0.097
@@ -43,14 +46,16 @@ t_inf: float = 1e6  # the head start of the reference; 1e7 in the paper
 duration: float = 1e6  # how far back the random vectors go; 1e7 in the paper
 n_seeds: int = 20  # how many times the experiment is repeated
 n_stretches: int = 10  # how many stretches of orbit the power law is fitted on
-t_stretch: float = 5e5  # the length of each
+t_stretch: float = 1e6  # the length of each; the vectors go back over half of it
+stretch_dt: float = 0.25  # the step of the faster scheme that integrates them
+refine: int = 1  # sample Delta this many times more finely on them
 tolerance: float = 1e-12  # the distance that counts as converged
 seed: int = 0  # for the random vectors
 
 # %%
 report = start("06_three_oscillators_backward", globals())
 plots.use_style()
-as_in_paper = (energy, shares, dt) == (0.09, [1, 1, 1], 0.02)
+as_in_paper = np.allclose((energy, *shares, dt), (0.09, 1, 1, 1, 0.02), 0, 1e-9)
 as_in_paper &= (n_seeds, tolerance) == (20, 1e-12) and t_inf == duration >= 1e6
 
 # %% [markdown]
@@ -103,6 +108,7 @@ until = min(duration, max(4000, 1.5 * arrival))
 fig, axes = plots.panels("Direct", "Indirect", sharey=True)
 for ax, method in zip(axes, methods, strict=True):
     plots.convergence(result, method, ax=ax, until=until, tolerance=tolerance)
+    ax.axvline(min(4000, until), color="0.5", linestyle=":", linewidth=1)
 shown = t_b <= until
 report.figure(
     fig,
@@ -114,21 +120,15 @@ report.figure(
 
 # %% [markdown]
 # **Figure 10.** The start of the backward transient: a thin curve for each seed, their mean on the
-# logarithmic scale thick, and the tolerance dashed. The paper shows 4000 time units; we show more
-# if this stretch needs them.
+# logarithmic scale thick, and the tolerance dashed. The paper's figure ends at $t_b = 4000$, the
+# grey dotted line; ours goes on until this stretch has converged.
 #
 # The curves descend in the pairs that (2) predicts. Follow the center ($i = 3$) and its control
 # ($i = 4$) in panel (a): they go down at much the same pace until the center meets the error of the
 # aged reference, and the control goes on alone. Now for the whole run. From here on we keep only
 # the times that are evenly spaced in the logarithm.
 
-
 # %%
-def log_mean(delta):
-    """The thick curve: the mean over seeds on the logarithmic scale."""
-    return np.exp(np.log(np.maximum(delta, 1e-16)).mean(axis=0))
-
-
 keep = np.isin(t_b, log_times)
 rows = {name: getattr(result, name)[:, keep] for name in ("direct", "indirect", "vectors")}
 whole = replace(result, times=t_b[keep], states=result.states[keep], **rows)
@@ -140,7 +140,7 @@ if settled.sum() < 10:
     raise SystemExit
 
 # %%
-direct, indirect = log_mean(whole.direct), log_mean(whole.indirect)
+direct, indirect = curves.log_mean(whole.direct), curves.log_mean(whole.indirect)
 
 fig, axes = plots.panels("Direct", "Indirect", sharey=True)
 for ax, method in zip(axes, methods, strict=True):
@@ -160,7 +160,8 @@ last_decade = settled & (t_b >= duration / 10)
 print("median Delta over the last decade of t_b\ni   direct  indirect")
 for i in range(1, 5):
     a, b = np.median(direct[last_decade, i]), np.median(indirect[last_decade, i])
-    print(f"{i + 1} {a:8.0e} {b:9.0e}" + "   <- the center" * (i == 2))
+    remark = "   <- the center" if i == 2 else ""
+    print(f"{i + 1} {a:8.0e} {b:9.0e}{remark}")
 report.record(
     plateau=np.median(direct[settled, 2]), indirect_late=np.median(indirect[last_decade, 2])
 )
@@ -168,7 +169,13 @@ report.record(
 # %% [markdown]
 # **Figure 11.** The same on logarithmic time, with a dotted guide proportional to $t_b$.
 #
-# The single lines stay near rounding however long we go on. Only the center plane does not.
+# The single lines stay near rounding to the end of the run. Only the center plane does not.
+#
+# The lines even lie far below the floors of [Figure 9](05_three_oscillators_forward.ipynb), though
+# the gaps are the same. That does not make them more accurate. There, each frame gathered its own
+# rounding errors. Here, all estimates are built on one forward pass and inherit the same ones,
+# which $\Delta$ cannot see. [Notebook 07](07_center_correction.ipynb) compares runs that do not
+# share it.
 #
 # ## The same cause?
 #
@@ -182,39 +189,40 @@ report.record(
 #
 # where $\varepsilon$ is the rounding unit and $T$ the length of the run. The first relation can be
 # read from the run we have. The second holds only on average, so we fit it on several consecutive
-# stretches, at the times when the control has reached rounding.
+# stretches, as in notebook 04 and with its faster scheme. This transient is slower, so the fit
+# starts at $t_b = 10^4$, or later if the control has not yet reached rounding.
 
 # %%
-point, curves, slopes = x0, [], []
+faster = options | dict(scheme="srkn14a", dt=stretch_dt, n_seeds=1, max_transient=1e7)
+times = np.append(0, np.geomspace(min(1e4, t_stretch / 20), t_stretch / 2, 100 * refine))
+point, runs = x0, []
 for n in range(max(n_stretches, 2)):
-    run = clvlib.backward_convergence(
-        system,
-        point,
-        np.append(0, np.geomspace(t_stretch / 100, t_stretch / 2, 100)),
-        burn_in=t_stretch / 2,
-        n_seeds=1,
-        seed=seed + n,
-        max_transient=1e7,
-        **options,
+    runs.append(
+        clvlib.backward_convergence(
+            system, point, times, burn_in=t_stretch / 2, seed=seed + n, **faster
+        )
     )
-    point = run.states[0]  # the next stretch begins where this one ends
-    u, delta = run.times * (1 - run.times / t_stretch), np.maximum(run.indirect[0, :, 2], 1e-16)
-    usable = run.indirect[0, :, 3] < 1e-14
+    point = runs[-1].states[0]  # the next stretch begins where this one ends
+print(f"energy error {max(run.energy_error for run in runs):.0e}")
+
+ages, lines, slopes = runs[0].times, [], []
+for run in runs:
+    delta, usable = np.maximum(run.indirect[0, :, 2], 1e-16), run.indirect[0, :, 3] < 1e-14
     if usable.sum() >= 10:
-        curves.append(np.where(usable, delta, np.nan))
-        slopes.append(np.polyfit(np.log(u[usable]), np.log(delta[usable]), 1)[0])
+        lines.append(np.where(usable, delta, np.nan))
+        slopes.append(np.polyfit(np.log(ages[usable]), np.log(delta[usable]), 1)[0])
 if len(slopes) < 2:
     print("Too few stretches are long enough for a fit: raise t_stretch.")
     raise SystemExit
-slope, error = np.mean(slopes), np.std(slopes, ddof=1) / np.sqrt(len(slopes))
-print(f"slope {slope:+.2f} ± {error:.2f}", end="; ")
-print(f"single stretches give {min(slopes):+.1f} to {max(slopes):+.1f}")
-report.record(delta_slope=slope, slope_error=error)
+fit = verdicts.mean(slopes)
+print(f"slope {fit:+.2f}; single stretches {min(slopes):+.1f} to {max(slopes):+.1f}")
+report.record(delta_slope=fit.value, slope_error=np.std(slopes, ddof=1) / np.sqrt(len(slopes)))
 
 # %%
 c = whole.vectors[:, settled]
-angles, wobble = log_mean(clvlib.subspace_distance(c[..., 2:3], c[..., 3:4])), indirect[settled, 2]
-typical = np.ma.exp(np.ma.log(np.ma.masked_invalid(curves)).mean(axis=0))
+angles = curves.log_mean(clvlib.subspace_distance(c[..., 2:3], c[..., 3:4]))
+wobble = indirect[settled, 2]
+typical = np.ma.exp(np.ma.log(np.ma.masked_invalid(lines)).mean(axis=0))
 eps, color = np.finfo(float).eps, plots.COLORS[2]
 
 fig, (left, right) = plots.panels("Against the angle", "Against time, many stretches", sharey=True)
@@ -222,44 +230,47 @@ left.loglog(angles, wobble, ".", color=color, markersize=3)
 left.loglog(np.sort(angles), eps / np.sort(angles), "k:", label=r"$\varepsilon / \sin\theta$")
 left.set(xlabel=r"$\sin\theta$", ylabel=r"indirect $\Delta$ of the center plane")
 left.legend()
-right.loglog(u, np.transpose(curves), color=color, linewidth=0.4, alpha=0.4)
-right.loglog(u, typical, color=color, linewidth=2)
-height = np.ma.median(typical[1:] / u[1:])
-plots.power_law(1, (u[-1], height * u[-1]), u[1], ax=right, symbol="u")
-right.set(xlabel="$u$")
+right.loglog(ages, np.transpose(lines), color=color, linewidth=0.4, alpha=0.4)
+right.loglog(ages, typical, color=color, linewidth=2)
+height = np.ma.median(typical[1:] / ages[1:])
+plots.power_law(1, (ages[-1], height * ages[-1]), ages[1], ax=right)
+right.set(xlabel="$t_b$")
 right.margins(y=0.15)
-report.figure(fig, "three_oscillators_shear", sine=angles, delta=wobble, u=u, curves=curves)
+report.figure(fig, "three_oscillators_shear", sine=angles, delta=wobble, times=ages, curves=lines)
 
 # %% [markdown]
 # Panel (a) is the same picture as for Hénon-Heiles: the smaller the angle, the larger the error.
-# Panel (b) is rougher. This system takes over ten times longer to converge, which leaves a shorter
-# range of times for the fit, and its error bar shows it.
+# Panel (b) is rougher. The slow transient leaves a shorter range of times for the fit, and its
+# confidence interval shows it.
 #
 # ## Against the paper
 #
-# The paper says that the center fails to stay below the threshold by either method. Whether a run
-# shows that depends on its length: by (3) the error is on average ten times smaller at $T = 10^6$
-# than at the paper's $10^7$.
+# The paper says that over $10^7$ time units the center does not stay reliably below the threshold.
+# We call it unreliable if it is above for more than one sample in twenty. The error grows with age,
+# so shorter stretches leave this undecided. Twins are enough for both methods: if they are $\Delta$
+# apart, one of them is at least $\Delta / 2$ from any reference.
 
 # %%
 if as_in_paper:
-    above = [np.mean(whole.delta(method)[:, last_decade, 2] > tolerance) for method in methods]
+    old = ages >= ages[-1] / 10
+    above = verdicts.median([np.mean(run.indirect[0, old, 2] > 1e-12) for run in runs])
     report.claim(
         "Three oscillators, uncorrected: the center does not stay converged",
-        paper="not reliably below 1e-12, by either method",
-        rerun=f"above it in {above[0]:.0%} (direct) and {above[1]:.0%} (indirect) of the samples "
-        f"in the last decade before t_b = {duration:.0e}",
-        criterion="more than 5% by each method",
-        holds=min(above) > 0.05,
+        paper="not reliably below 1e-12, up to t_b = 1e7",
+        rerun=f"the indirect Delta is above it in {above:.0%} of the samples",
+        criterion="on the median stretch, above it in over 5% of the last decade before 1e7",
+        holds=above.within(low=0.05) if ages[-1] == 1e7 else None,
         where="Sect. 3.2.2, Figs. 10 and 11",
+        scale=f"{len(runs)} stretches by SRKN14A, t_b = {ages[-1] / 10:.0e} to {ages[-1]:.0e}",
     )
     report.claim(
         "Three oscillators, uncorrected: the indirect Delta of the center grows as a power of t_b",
-        paper="exponent +1",
-        rerun=f"slope {slope:+.2f} ± {error:.2f} over {len(slopes)} stretches",
-        criterion="within 3 standard errors of +1, and more than 3 from 0",
-        holds=abs(slope - 1) <= 3 * error < abs(slope),
+        paper="exponent +1, up to t_b = 1e7",
+        rerun=f"slope {fit:+.2f}",
+        criterion="the mean slope against t_b is within 0.25 of +1",
+        holds=fit.within(0.75, 1.25),
         where="Fig. 11(b)",
+        scale=f"{len(slopes)} stretches by SRKN14A, t_b = {ages[1]:.0e} to {ages[-1]:.0e}",
     )
 else:
     print("These are not the paper's settings, so nothing is compared with it.")

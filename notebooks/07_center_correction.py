@@ -4,7 +4,9 @@
 #     cost: 140
 #     paper:
 #       duration: 1e7
+#       n_stretches: 40
 #       t_inf: 1e7
+#       t_window: 1e7
 #   jupytext:
 #     cell_metadata_filter: tags,-all
 #     formats: ipynb,py:percent
@@ -23,8 +25,9 @@
 # until rounding spoiled the plane that they span. Can we stop that without changing the plane? And
 # how would we know that the result is right, rather than merely repeatable?
 #
-# This notebook applies the cure proposed by du Plessis, Hillebrand and Skokos in *On the efficient
-# numerical computation of covariant Lyapunov vectors*, and draws their Figures 7, 8, 12 and 13.
+# This notebook applies the cure that du Plessis, Hillebrand and Skokos propose in
+# [the paper](https://arxiv.org/abs/2512.23002), and draws their Figures 7, 8, 12 and 13. The toy
+# below, and the measurements of accuracy from "Right, or only repeatable?" on, are ours.
 
 # %%
 from dataclasses import replace
@@ -34,7 +37,7 @@ import sympy
 
 import clvlib
 from clvlib import plots, systems
-from clvlib.running import start
+from clvlib.running import curves, start, verdicts
 
 # %% tags=["parameters"]
 energy: float = 1 / 6  # of the Henon-Heiles orbit
@@ -46,16 +49,19 @@ oscillator_energy: float = 0.09  # shared equally by the three oscillators
 oscillator_dt: float = 0.02  # their step
 t_inf: float = 1e6  # the head start of the reference; 1e7 in the paper
 duration: float = 1e6  # how far back the random vectors go; 1e7 in the paper
-t_check: float = 1e5  # the age of the vectors in the independent checks
+t_window: float = 1e6  # the length of the independent runs
+t_check: float = 1e5  # the age of the vectors in the checks of a single run
 n_seeds: int = 20  # how many times the experiment is repeated
+n_stretches: int = 20  # on how many other stretches of orbit the two methods are compared
+refine: int = 1  # sample Delta this many times more finely on those
 tolerance: float = 1e-12  # the distance that counts as converged
 seed: int = 0  # for the random vectors
 
 # %%
 report = start("07_center_correction", globals())
 plots.use_style()
-as_in_paper = (energy, x, y, py, dt) == (1 / 6, 0, 0.54, -0.06, 0.025)
-as_in_paper &= (oscillator_energy, oscillator_dt) == (0.09, 0.02)
+as_in_paper = np.allclose((energy, x, y, py, dt), (1 / 6, 0, 0.54, -0.06, 0.025), 0, 1e-9)
+as_in_paper &= np.allclose((oscillator_energy, oscillator_dt), (0.09, 0.02), 0, 1e-9)
 as_in_paper &= (n_seeds, tolerance) == (20, 1e-12) and t_inf == duration >= 1e6
 
 # %% [markdown]
@@ -112,10 +118,11 @@ for name, basis in ("never", plain), ("at the end", correct(plain)), ("every ste
 
 # %%
 methods, log_times = ("direct", "indirect"), np.geomspace(1, duration, 160).round()
+late_times = np.linspace(duration / 10, duration, 200).round()
 
 
 def corrected_run(system, x0, sizes, step, early_times):
-    times = np.union1d(early_times[early_times < duration], log_times)
+    times = np.concatenate([early_times[early_times < duration], log_times, late_times])
     try:
         return clvlib.backward_convergence(
             system,
@@ -141,7 +148,7 @@ def last_stop(result):
 
 
 # %%
-def draw(result, name, until=np.inf, loglog=False):
+def draw(result, name, until=np.inf, loglog=False, mark=None):
     shown = np.isin(result.times, log_times) if loglog else result.times <= until
     data = {method: result.delta(method)[:, shown] for method in methods}
     data["times"] = result.times[shown]
@@ -150,6 +157,8 @@ def draw(result, name, until=np.inf, loglog=False):
         plots.convergence(
             replace(result, **data), method, ax=ax, loglog=loglog, tolerance=tolerance
         )
+        if mark:
+            ax.axvline(min(mark, duration), color="0.5", linestyle=":", linewidth=1)
     report.figure(fig, name, **data)
 
 
@@ -168,7 +177,7 @@ draw(hh_run, "fig08_henon_heiles_corrected_long", loglog=True)
 
 # %% [markdown]
 # **Figure 8.** Figure 5 with the correction. The plateau and the upward drift are both gone. The
-# old reference is now as good as a young estimate, so the two methods tell the same story.
+# old reference now agrees with a young estimate, so the two methods tell the same story.
 #
 # ## Three oscillators, mended
 
@@ -179,50 +188,165 @@ osc_x0 = np.append(np.zeros(3), momenta)
 osc_run = corrected_run(
     oscillators, osc_x0, (1, 1, 2, 1, 1), oscillator_dt, np.arange(0, 15000, 40)
 )
-draw(osc_run, "fig12_three_oscillators_corrected", until=max(4000, 1.5 * last_stop(osc_run)))
+until = max(4000, 1.5 * last_stop(osc_run))
+draw(osc_run, "fig12_three_oscillators_corrected", until=until, mark=4000)
 
 # %% [markdown]
 # **Figure 12.** Figure 10 with the correction. The center ($i = 3$) now follows its partner
-# ($i = 4$) all the way down.
+# ($i = 4$) all the way down. The paper's figure ends at $t_b = 4000$, the grey dotted line; ours
+# goes on until this stretch has converged.
 
 # %%
 draw(osc_run, "fig13_three_oscillators_corrected_long", loglog=True)
 
 # %% [markdown]
-# **Figure 13.** Figure 11 with the correction. Rounding still leaves small spikes, but they have no
-# trend.
+# **Figure 13.** Figure 11 with the correction. Here too the plateau and the drift are gone.
 #
-# Now some numbers: when the seeds stop, how far apart the thick curves of the two methods get on
-# the way down, and where the center's thick curve stays afterwards.
+# Now some numbers: when the seeds stop, and the center's $\Delta$ for the worst seed and method, at
+# 200 times spread over the last nine tenths of the run.
 
 # %%
-summary = {}
-for name, result in ("Hénon-Heiles", hh_run), ("Three oscillators", osc_run):
-    settled, center = result.times > 2 * last_stop(result), len(result.multiplicities) // 2
-    if not settled.any():
-        print(f"{name}: not settled. Raise the duration, or the tolerance if it is near rounding.")
-        continue
-    means = np.exp([np.log(np.maximum(result.delta(m), 1e-16)).mean(axis=0) for m in methods])
-    descending = np.minimum.accumulate(means.max(axis=0)) > tolerance
-    factor = (means.max(axis=0) / means.min(axis=0))[descending].max(initial=1)
-    late = settled & (result.times >= duration / 10)
-    level, worst = np.median(means[:, late, center], axis=1).max(), means[:, settled, center].max()
-    summary[name] = factor, level, worst
+cases = {"Hénon-Heiles": (hh, hh_x0, hh_run), "Three oscillators": (oscillators, osc_x0, osc_run)}
+keys = {"Hénon-Heiles": "henon_heiles", "Three oscillators": "oscillators"}
+worst_seed = {}
+for name, (_, _, result) in cases.items():
+    late, center = np.isin(result.times, late_times), len(result.multiplicities) // 2
+    both = np.concatenate([result.delta(method)[:, late, center] for method in methods])
+    worst = worst_seed[name] = both.max(axis=0)
     print(name)
     for method in methods:
         stops = result.stopping_times(method, tolerance)
         print(f"  {method} stops at t_b = {stops.min():g} to {stops.max():g}")
-    print(f"  the methods stay within a factor of {factor:.1f}")
-    print(f"  the center's Delta is {level:.0e} in the last decade, and at worst {worst:.0e}")
-    key = "henon_heiles" if result is hh_run else "oscillators"
-    report.record(**{f"{key}_center_delta": level, f"{key}_last_stop": last_stop(result)})
+    print(f"  the worst seed's Delta: typically {np.median(worst):.0e}, at most {worst.max():.0e}")
+    report.record(**{f"{keys[name]}_center_delta": np.median(curves.log_mean(both))})
+    if np.isfinite(last_stop(result)):
+        report.record(**{f"{keys[name]}_last_stop": last_stop(result)})
+    else:
+        print("  Not settled. Raise the duration, or the tolerance if it is near rounding.")
 
 # %% [markdown]
 # ## Right, or only repeatable?
 #
-# A small $\Delta$ says that two estimates agree. They share an orbit, a forward pass and now a
-# correction, so they could share a mistake. We want properties of the true center plane $\Omega$
-# that *one* estimate can be held to. There are three.
+# It is tempting to conclude that we have the center plane to sixteen digits. But ask what those
+# estimates had in common. They were all built on one forward pass, so whatever rounding did to that
+# pass, it did to every one of them. Fed the same numbers, two backward passes can even merge bit
+# for bit. Figures 8 and 13 show that the *backward pass* no longer adds an error of its own, and no
+# more than that.
+#
+# To see the whole error we need two runs that share nothing but the orbit. Each gets its own random
+# vectors, its own forward pass, and its own starting time for each transient. We compare a run with
+# such a stranger at 10,000 points of a long window, first without the correction and then with it.
+# The stranger is corrected both times.
+
+
+# %%
+def run_and_stranger(name, length, every, corrections):
+    """A run for each of `corrections`, and last an independent one, on the same points."""
+    system, x0, result = cases[name]
+    step, lead = result.settings["dt"], 30_000
+    later = clvlib.orbit(system, x0, lead, dt=step, every=lead).states[-1]
+
+    def run(point, transient, **options):
+        options |= dict(forward_transient=transient, backward_transient=transient, every=every)
+        options |= dict(multiplicities=result.multiplicities, dt=step, memory="1.6 GB")
+        return clvlib.covariant_vectors(system, point, length, **options)
+
+    runs = [run(x0, 2 * lead, seed=seed, center_correction=on) for on in corrections]
+    stranger = run(later, lead, seed=seed + 1)
+    assert np.array_equal(runs[0].states, stranger.states), "they follow the same orbit"
+    return *runs, stranger
+
+
+def center_distance(first, second):
+    center = len(first.multiplicities) // 2
+    return clvlib.subspace_distance(first.subspace(center), second.subspace(center))
+
+
+# %%
+fig, axes = plots.panels(*cases, sharex=True, sharey=True)
+bins, data = np.geomspace(1e-16, 1e-6, 81), {}
+for ax, name in zip(axes, cases, strict=True):
+    every = max(1, round(t_window / 10_000))
+    *runs, stranger = run_and_stranger(name, t_window, every, corrections=(False, True))
+    print(f"{name:<18}  median     99%  largest  above 1e-12")
+    for label, run, color in zip(["uncorrected", "corrected"], runs, (1, 0), strict=True):
+        error = data[f"{keys[name]}_{label}"] = center_distance(run, stranger)
+        row = "".join(f"{value:8.0e}" for value in np.percentile(error, [50, 99, 100]))
+        print(f"  {label:<16}{row}{np.mean(error > 1e-12):14.1%}")
+        report.record(**{f"{keys[name]}_{label}_error": np.median(error)})
+        shown = error.clip(bins[0], bins[-1])
+        ax.hist(shown, bins, color=plots.COLORS[color], alpha=0.7, label=label)
+    ax.axvline(1e-12, color="black", linestyle="--", linewidth=1, label="$10^{-12}$")
+    ax.set(xscale="log", xlabel=r"$\Delta$ of the center, between independent runs")
+axes[0].set(ylabel=f"points of a window of {t_window:,.0f}")
+axes[1].legend(loc="upper right")
+report.figure(fig, "center_before_and_after", **data)
+
+# %% [markdown]
+# This is what the correction buys. It moves the bulk of the points down by powers of ten, and the
+# longer the window the more, since the uncorrected error grows with age. But it does not reach
+# $10^{-16}$. The typical corrected point has lost a digit or two in Hénon-Heiles, and about three
+# in the oscillators, and a tail of points is still above $10^{-12}$.
+#
+# ## Why are some points still so bad?
+#
+# Either the algorithm has another flaw, or at those points the plane is *ill-conditioned*: so
+# sensitive to the dynamics that no rounded computation can pin it down. We can tell which. Take the
+# worst point of a shorter window, and the propagators $M$ along the orbit around it. Jolt each of
+# their entries at random by up to one part in $10^{10}$, which dwarfs any rounding, and see how far
+# the plane moves. That distance over $10^{-10}$ is the *amplification*. If it is the cause, the
+# error between our two runs, which were never jolted, should rise and fall with it.
+
+
+# %%
+def amplification(name, states, margin):
+    """How far jolts move the center plane, at states 10 apart, bar a margin at each end."""
+    system, _, result = cases[name]
+    m = np.array([clvlib.propagator(system, s, 10, dt=result.settings["dt"])[1] for s in states])
+    options = dict(forward_transient=margin, backward_transient=margin, seed=seed)
+    options |= dict(multiplicities=result.multiplicities)
+
+    def vectors(matrices):
+        sequence, length = clvlib.MatrixSequence(matrices), len(states) - 2 * margin - 1
+        return clvlib.covariant_vectors(sequence, np.zeros(system.dim), length, **options)
+
+    calm = vectors(m)
+    jolts = np.random.default_rng(seed).uniform(-1e-10, 1e-10, (10, *m.shape))
+    moved = [center_distance(calm, vectors(m * (1 + jolt))) for jolt in jolts]
+    return curves.log_mean(np.array(moved)) / 1e-10
+
+
+# %%
+fig, axes = plots.panels(*cases, sharey=True)
+half, margin, data = 100, 1500, {}
+for ax, name in zip(axes, cases, strict=True):
+    run, stranger = run_and_stranger(name, 1e5, every=10, corrections=[True])
+    errors, reach = center_distance(run, stranger), half + margin
+    worst = reach + errors[reach:-reach].argmax()
+    gain = amplification(name, run.states[worst - reach : worst + reach + 1], margin)
+    error, t = errors[worst - half : worst + half + 1], 10 * np.arange(-half, half + 1)
+    unit = np.median(error / gain)
+    ax.semilogy(t, error, color=plots.COLORS[0], label="between the two runs")
+    ax.semilogy(t, unit * gain, "k", linewidth=0.8, label=f"amplification × {unit:.0e}")
+    ax.set(xlabel="time from the worst point", ylim=(1e-16, 1e-6))
+    ax.legend(loc="upper left")
+    data |= {"times": t, f"{keys[name]}_error": error, f"{keys[name]}_amplification": gain}
+    print(f"{name}: error {error[half]:.0e} at the worst point, amplification {gain[half]:.0e}")
+    print(f"  correlation of their logarithms: {np.corrcoef(np.log([error, gain]))[0, 1]:.1f}")
+axes[0].set(ylabel=r"$\Delta$ of the center")
+report.figure(fig, "center_amplification", **data)
+
+# %% [markdown]
+# The black curve knows nothing of our two runs, apart from one constant that sets its height, and
+# it has their peaks. That constant is some tens of $\varepsilon$ at most, a fair size for the
+# rounding of the hundreds of steps in one propagator. So the bad points belong to the orbit. It
+# magnifies *any* small error there thousands of times, and a better basis cannot change that.
+#
+# ## What two runs still share
+#
+# Our two runs still have the orbit and the integrator in common, so they could share a mistake. As
+# a last test, here are three properties of the true center plane $\Omega$ that *one* estimate can
+# be held to.
 #
 # 1. It is **covariant**: the propagator $M$ carries it to the plane at the next point.
 # 2. It is **symplectically orthogonal** to every other covariant vector $v$. The flow conserves the
@@ -268,9 +392,8 @@ def violations(system, clvs):
 # of `t_check` on both sides, and compute it with and without the correction.
 
 # %%
-cases = [("Hénon-Heiles", hh, hh_x0, hh_run), ("Three oscillators", oscillators, osc_x0, osc_run)]
 found = {}
-for name, system, x0, result in cases:
+for name, (system, x0, result) in cases.items():
     options = dict(multiplicities=result.multiplicities, dt=result.settings["dt"], seed=seed)
     options |= dict(forward_transient=t_check, backward_transient=t_check)
     plain, mended = (
@@ -287,71 +410,75 @@ for name, system, x0, result in cases:
         print(f"  {check:<26}{before:11.0e}{after:11.0e}")
     assert np.median(found[name][1]["covariant"]) < 1e-13, "the corrected plane is covariant"
 
-# %%
-fig, axes = plots.panels(*found, sharey=True)
-data = {}
-for n, (ax, pair) in enumerate(zip(axes, found.values(), strict=True)):
-    for j, (label, values) in enumerate(zip(["uncorrected", "corrected"], pair, strict=True)):
-        low, middle, high = np.transpose([np.percentile(v, [5, 50, 95]) for v in values.values()])
-        where, bars = np.arange(3) + 0.2 * j - 0.1, [middle - low, high - middle]
-        ax.errorbar(where, middle, bars, fmt="so"[j], color=plots.COLORS[1 - j], label=label)
-        data[f"{('henon_heiles', 'oscillators')[n]}_{label}"] = [low, middle, high]
-    ax.set(yscale="log", xticks=range(3), xticklabels=list(pair[0]), xlim=(-0.5, 2.5))
-axes[0].set(ylabel="violation of (2)")
-axes[0].margins(y=0.25)
-axes[0].legend(loc="upper left", ncols=2)
-report.figure(fig, "center_checks", **data)
-
 # %% [markdown]
-# The markers are medians over the window, and the bars run from 5% to 95%.
-#
 # The first two properties hold exactly for the integrator's own map, which is symplectic, so only
-# rounding can break them. Without the correction, that rounding is magnified by the shear of the
-# whole run. With it, the violations fall back toward the rounding level. The failure was
-# real, and so is the cure.
+# rounding can break them, and the correction brings both down.
 #
 # The third check teaches something else. The $f$ in (2) belongs to the true equations, while our
-# vectors belong to the integrator, so this check cannot fall below the integrator's error. A
-# $\Delta$ of $10^{-16}$ says that we have found the center plane *of the discrete map* to sixteen
-# digits. To bring that closer to the plane of the differential equation, shorten the step.
+# vectors belong to the integrator, so this check cannot fall below the integrator's error. That is
+# far above the typical distance between our independent runs, and they share it. They measure how
+# well we have found the center plane *of the discrete map*. To bring that closer to the plane of
+# the differential equation, shorten the step.
 #
 # ## Against the paper
 #
-# The paper's corrected Hénon-Heiles runs stop between $t_b = 580$ and $800$. That is a property of
-# its stretch, and [notebook 08](08_how_long_is_a_transient.ipynb) judges it against hundreds of
-# others. We read "near machine precision" as within ten rounding units.
-#
-# The comparison of the two methods is as strict as in
-# [notebook 05](05_three_oscillators_forward.ipynb): it takes the worst moment of the whole descent.
-# Where a small gap reverses for a while, all the seeds turn toward the same wrong direction. The
-# twins then draw together while the direct $\Delta$ stays near 1, and the factor can pass 100. A
-# verdict of "differs" from such a spell is a real warning, that the indirect $\Delta$ is not the
-# error at every moment. It harms the stopping rule only if it lasts down to the tolerance, so
-# compare the stopping times printed above, and the two panels of Figures 7 and 12.
+# The paper's claims are about its own $\Delta$, that of Figures 8 and 13, and so are these
+# verdicts. We read "near machine precision" as below $10^{-14}$, and "reliably" as for every seed,
+# nineteen times in twenty. Our 200 late times are thousands of time units apart, so we count them
+# as separate stretches. A run shorter than the paper's can refute these claims but not confirm
+# them.
 
 # %%
 places = {"Hénon-Heiles": "3.1.2, Figs. 7 and 8", "Three oscillators": "3.2.2, Figs. 12 and 13"}
-for name, where in places.items() if as_in_paper else []:
-    factor, level, worst = summary[name]
-    report.claim(
-        f"{name}, corrected: the center converges for every seed, and stays converged",
-        paper="near machine precision" if name == "Hénon-Heiles" else "reliably below 1e-12",
-        rerun=f"{level:.0e} in the last decade before t_b = {duration:.0e}; at worst {worst:.0e}",
-        criterion="by both methods, the log-mean has a median below 10 machine epsilons in the "
-        "last decade, and stays below 1e-12 after twice the last stopping time",
-        holds=level < 10 * np.finfo(float).eps and worst < 1e-12,
-        where=f"Sect. {where}",
-    )
-    report.claim(
-        f"{name}, backward, corrected: the direct and indirect curves agree",
-        paper="no significant difference",
-        rerun=f"within a factor of {factor:.1f}",
-        criterion="log-mean curves within a factor of 10 down to the threshold",
-        holds=factor < 10,
-        where=f"Sect. {where}",
-    )
-if not as_in_paper:
+levels = {
+    "Hénon-Heiles": ("near machine precision", 1e-14),
+    "Three oscillators": ("reliably below 1e-12", 1e-12),
+}
+if as_in_paper:
+    for name, (words, level) in levels.items():
+        below = verdicts.share(worst_seed[name] < level)
+        report.claim(
+            f"{name}, corrected: the center converges for every seed, and stays converged",
+            paper=f"{words}, up to t_b = 1e7",
+            rerun=f"at {below:.1%} of the times; at worst {worst_seed[name].max():.0e}",
+            criterion=f"all seeds are below {level:.0e} by both methods at 95% of late times",
+            holds=verdicts.so_far(below.within(low=0.95), duration, needed=1e7),
+            where=f"Sect. {places[name]}",
+            scale=f"{n_seeds} seeds, 200 times up to t_b = T_inf = {duration:.0e}",
+        )
+else:
     print("These are not the paper's settings, so nothing is compared with it.")
+
+# %% [markdown]
+# The two methods are compared on many stretches, as in
+# [notebook 03](03_henon_heiles_forward.ipynb). The time that the descent takes is judged in
+# [notebook 08](08_how_long_is_a_transient.ipynb).
+
+
+# %%
+def factors_between_methods(system, x0, result, horizon):
+    options = dict(multiplicities=result.multiplicities, dt=result.settings["dt"])
+    options |= dict(t_inf=5 * horizon, n_seeds=n_seeds, max_transient=1e7)
+    point, times = x0, np.linspace(0, horizon, 200 * refine + 1)
+    for n in range(n_stretches):
+        run = clvlib.backward_convergence(system, point, times, seed=seed + n, **options)
+        point = run.states[0]  # the next stretch begins where this one ends
+        yield curves.largest_factor(run.direct, run.indirect, tolerance)
+
+
+if as_in_paper:
+    for name, horizon in ("Hénon-Heiles", 1000), ("Three oscillators", 10_000):
+        factors = np.array(list(factors_between_methods(*cases[name], horizon)))
+        report.claim(
+            f"{name}, backward, corrected: the direct and indirect curves agree",
+            paper="no significant difference",
+            rerun=f"a factor of {verdicts.median(factors):.1f}; "
+            f"over 10, or unfinished, on {np.sum(factors > 10)} of the stretches",
+            criterion="on the median stretch, the thick curves stay within a factor of 10",
+            holds=verdicts.median(factors).within(high=10),
+            where=f"Sect. {places[name]}",
+            scale=f"{n_stretches} stretches of {n_seeds} seeds, T_inf = {5 * horizon}",
+        )
 
 # %% [markdown]
 # ## Things to try
@@ -359,7 +486,7 @@ if not as_in_paper:
 # 1. In the toy, correct only every 100th step and look at the error just before a correction. How
 #    often is often enough?
 # 2. Halve `dt`. Which of the three checks improves, and by how much?
-# 3. Raise `t_check` tenfold. Which markers move?
+# 3. Lower `t_window` tenfold. Which of the histograms move?
 # 4. The paper tries the correction only on planes. `systems.fput_chain()` conserves momentum as
 #    well as energy, so its center has four dimensions. Does the same cure work there?
 #    [Notebook 09](09_beyond_the_paper.ipynb) goes beyond the paper's two systems.

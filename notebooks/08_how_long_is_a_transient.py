@@ -2,6 +2,9 @@
 # jupyter:
 #   clvlib:
 #     cost: 30
+#     paper:
+#       n_oscillator_stretches: 400
+#       n_stretches: 1000
 #   jupytext:
 #     cell_metadata_filter: tags,-all
 #     formats: ipynb,py:percent
@@ -20,15 +23,17 @@
 # why not. We time the transients on hundreds of stretches, hunt for a very slow one, put a price on
 # guessing, and finally try to fool the stopping rule itself.
 #
-# Along the way we judge the convergence times reported by du Plessis, Hillebrand and Skokos in *On
-# the efficient numerical computation of covariant Lyapunov vectors*.
+# Along the way we judge the convergence times in [the paper](https://arxiv.org/abs/2512.23002) by
+# du Plessis, Hillebrand and Skokos. It warns that they vary, mentions a sticky orbit, and notes
+# that twins can be contrived to agree too soon. The experiments here, and equations (1) to (3), are
+# ours.
 
 # %%
 import numpy as np
 
 import clvlib
 from clvlib import plots, systems
-from clvlib.running import start
+from clvlib.running import start, verdicts
 
 # %% tags=["parameters"]
 energy: float = 1 / 6  # of the Henon-Heiles orbit
@@ -36,8 +41,10 @@ x: float = 0.0  # its initial condition; px follows from the energy
 y: float = 0.54  # its initial condition
 py: float = -0.06  # its initial condition
 dt: float = 0.025  # its step
-n_stretches: int = 300  # how many of its stretches are timed
-n_oscillator_stretches: int = 200  # the same for the paper's orbit of the three oscillators
+oscillator_energy: float = 0.09  # shared equally by the three oscillators
+n_stretches: int = 300  # how many Henon-Heiles stretches are timed
+n_oscillator_stretches: int = 200  # the same for the three oscillators
+oscillator_interval: float = 5  # the time between two comparisons of their frames
 t_inf: float = 1e4  # the head start of the direct method's reference
 n_seeds: int = 200  # how many pairs of frames test the stopping rule
 tolerance: float = 1e-12  # the distance that counts as converged
@@ -46,7 +53,8 @@ seed: int = 0  # for the random frames
 # %%
 report = start("08_how_long_is_a_transient", globals())
 plots.use_style()
-as_in_paper = (energy, x, y, py, dt, tolerance) == (1 / 6, 0, 0.54, -0.06, 0.025, 1e-12)
+as_in_paper = np.allclose((energy, x, y, py, dt), (1 / 6, 0, 0.54, -0.06, 0.025), 0, 1e-9)
+as_in_paper &= abs(oscillator_energy - 0.09) < 1e-9 and tolerance == 1e-12
 as_in_paper &= min(n_stretches, n_oscillator_stretches) >= 200
 
 # %% [markdown]
@@ -75,7 +83,7 @@ print(f"the gap is {gap:.3f}, so an average stretch should need about {needed / 
 # On each stretch we let the indirect method stop the forward transient, and keep the history of
 # $\Delta$. For the backward transient, with the [center correction](07_center_correction.ipynb), we
 # note when a pair first agrees; one that has not done so after 15 average transients counts as
-# infinitely slow.
+# infinitely slow. Both are timed to one time unit.
 
 
 # %%
@@ -90,16 +98,22 @@ def forward_histories(system, points, **options):
 histories = forward_histories(hh, points, **options)
 forward = np.array([history.times[-1] for history in histories])
 
-grid = np.geomspace(0.4, 15, 120) * needed / gap
-options_back = options | dict(n_seeds=1, max_transient=1e7)
-backward = np.concatenate(
-    [
-        clvlib.backward_convergence(hh, point, grid, seed=seed + n, **options_back).stopping_times(
-            "indirect", tolerance
+grid = np.geomspace(0.4, 15, 30) * needed / gap
+
+
+def backward_stop(point, seed):
+    def stop_among(times):
+        run = clvlib.backward_convergence(
+            hh, point, times, n_seeds=1, seed=seed, max_transient=1e7, **options
         )
-        for n, point in enumerate(points)
-    ]
-)
+        return run.stopping_times("indirect", tolerance)[0]
+
+    # A coarse grid can step over the first crossing, so we repeat the run and look at every time.
+    roughly = min(stop_among(grid), grid[-1])
+    return stop_among(np.append(np.arange(roughly + 1), grid[-1]).clip(max=grid[-1]))
+
+
+backward = np.array([backward_stop(point, seed + n) for n, point in enumerate(points)])
 
 # %% [markdown]
 # The [three oscillators](05_three_oscillators_forward.ipynb) have a fast pair of subspaces and a
@@ -108,8 +122,11 @@ backward = np.concatenate(
 
 # %%
 oscillators = systems.three_oscillators()
-path = clvlib.orbit(oscillators, oscillators.x0, 5000 * n_oscillator_stretches, every=5000)
-slower = forward_histories(oscillators, path.states[1:], multiplicities=(1, 1, 2, 1, 1), interval=5)
+osc_x0 = np.append(np.zeros(3), np.sqrt(2 * (oscillator_energy / 3) / np.sqrt([1, 2, 3])))
+path = clvlib.orbit(oscillators, osc_x0, 10_000 * n_oscillator_stretches, every=10_000)
+slower = forward_histories(
+    oscillators, path.states[1:], multiplicities=(1, 1, 2, 1, 1), interval=oscillator_interval
+)
 fast_pair, slow_pair = (
     np.array([h.times[(h.delta[:, pair].max(axis=1) < tolerance).argmax()] for h in slower])
     for pair in ([0, 3], [1, 2])
@@ -137,7 +154,8 @@ for label, names in ("henon_heiles", list(cases)[:2]), ("three_oscillators", lis
         stops, window = cases[name]
         ax.hist(stops[np.isfinite(stops)], bins)
         if as_in_paper:
-            ax.axvspan(*window, color=plots.COLORS[3], alpha=0.4, zorder=0)
+            ax.axvspan(*window, color=plots.COLORS[3], alpha=0.4, zorder=0, label="the paper")
+            ax.legend(loc="upper right")
         ax.set(xscale="log", xlabel="stopping time", ylabel="stretches")
         ticks = [
             m * 10**e for e in range(1, 7) for m in (1, 2, 5) if bins[0] < m * 10**e < bins[-1]
@@ -151,24 +169,26 @@ for label, names in ("henon_heiles", list(cases)[:2]), ("three_oscillators", lis
 # only a little faster than average, but it can be many times slower.
 #
 # At the paper's settings, orange bands mark its windows. Each is the spread of 20 seeds on a single
-# stretch, so it is one draw from such a distribution. We ask whether it is a *typical* draw: does
-# it overlap the central 95%? One honest draw in twenty fails that test, so "differs" would mean
-# that the paper's stretch was unusual, not that its number is wrong. For a window far out in the
-# tail the verdict hangs on a handful of stretches, so read the count as well.
+# stretch, so it is one draw from such a distribution. We ask whether it is an *ordinary* draw: do
+# at least 2.5% of stretches reach it from either side? One honest draw in twenty fails that test,
+# so "differs" would mean that the paper's stretch was unusual, not that its number is wrong. For a
+# window out in the tail, the share rests on a handful of stretches. Its confidence interval is then
+# wide, and if it contains 2.5% we leave the matter undecided.
 
 # %%
 places = ["3.1.1, Fig. 3", "3.1.2, Fig. 7", "3.2.1, Fig. 9", "3.2.1, Fig. 9"]
 if as_in_paper:
     for (name, (stops, (first, last))), where in zip(cases.items(), places, strict=True):
-        low, median, high = np.percentile(stops, [2.5, 50, 97.5], method="nearest")
+        as_slow, as_fast = verdicts.share(stops >= first), verdicts.share(stops <= last)
         report.claim(
             f"{name}: the time for Delta to reach 1e-12",
             paper=f"{first} to {last}, on one stretch",
-            rerun=f"median {median:.0f}, central 95% {low:.0f} to {high:.0f}; "
-            f"{np.sum(stops >= first)} of {len(stops)} stretches need {first} or more",
-            criterion="the paper's window overlaps the central 95% of stretches",
-            holds=first <= high and last >= low,
+            rerun=f"median {np.median(stops):.0f}; {as_slow:.1%} need {first} or more, "
+            f"and {as_fast:.1%} need {last} or less",
+            criterion="the window is an ordinary one: each share is at least 2.5%",
+            holds=verdicts.all_of(as_slow.within(low=0.025), as_fast.within(low=0.025)),
             where=f"Sect. {where}",
+            scale=f"{len(stops)} stretches, one pair of estimates on each",
         )
 else:
     print("These are not the paper's settings, so nothing is compared with it.")
@@ -237,24 +257,27 @@ ax.set(xlabel="$y$", ylabel="$p_y$")
 ax.legend(loc="upper left", bbox_to_anchor=(0.62, 1.04), markerscale=3)
 report.figure(fig, "sticky_section", sea=sea, shore=shore)
 
+# %% [markdown]
+# The orbit is *sticky*: it clings to the edge of regular islands, and for a while behaves almost
+# like a regular orbit. The paper mentions such an orbit, which needed almost 1000 time units, but
+# gives no initial condition. Finding a slow stretch of our own does not test that number, since a
+# longer search tends to find a slower one. We can only say how common such waits are.
+
 # %%
 report.record(sticky_stop=sticky_stop if np.isfinite(sticky_stop) else None)
 if as_in_paper:
     report.claim(
         "Hénon-Heiles, forward: a sticky orbit converges far more slowly",
-        paper="almost 1000 time units",
-        rerun=f"{sticky_stop:.0f} on the slowest stretch found; by the growth rates, "
-        f"{np.mean(predicted >= 900):.1%} of starting points need 900 or more",
-        criterion="a search of the orbit finds a stretch that needs at least 900",
-        holds=900 <= sticky_stop < np.inf,
+        paper="almost 1000 time units, on an orbit that is not given",
+        rerun=f"{verdicts.share(forward >= 900):.1%} of stretches need 900 or more; "
+        f"the slowest that a search found needs {sticky_stop:.0f}",
+        criterion="none: without the orbit, this cannot be rerun",
+        holds=None,
         where="Sect. 3.1.1",
+        scale=f"{len(forward)} stretches, and a search of {2000 * n_stretches:.0e} time units",
     )
 
 # %% [markdown]
-# The orbit is *sticky*: it clings to the edge of regular islands, and for a while behaves almost
-# like a regular orbit. The paper mentions such a case but gives no initial condition, which is why
-# we searched for one. A longer search tends to find a longer stay, so no fixed length is safe.
-#
 # ## The price of a guess
 #
 # Suppose that we fix the length $T$ of the forward transient anyway. The histories tell us how
@@ -295,7 +318,7 @@ print(f"indirect method {2 * forward.mean():9.0f}{0:12.1%}{tolerance:14.0e}")
 #
 # And $T_\infty$ is itself a guess, which must exceed the longest transient that we fear. What does
 # the extra cost buy? It shows the true error at the moment when the indirect method says "stop". We
-# look at that moment for many pairs of frames.
+# look at that moment for many pairs of frames, all on one stretch.
 
 # %%
 probe = clvlib.forward_convergence(hh, x0, grid, t_inf=t_inf, n_seeds=1, seed=seed, **options)
@@ -327,10 +350,11 @@ for factor in 1, 10, 100:
 # %% [markdown]
 # The indirect method is not a rigorous bound. In notebook 03 we wrote the errors of two frames as
 # $a\,\eta(t)$ and $\tilde a\,\eta(t)$; the rule sees only their difference, and is too hopeful by a
-# factor $r$ when $a$ and $\tilde a$ agree to one part in $r$. For random frames the chance of that
-# falls like $1/r$. So set the tolerance a few digits below the accuracy that you need, which is far
-# cheaper insurance than a reference. An unlucky starting point can also mislead all seeds at once,
-# as [notebook 09](09_beyond_the_paper.ipynb) shows.
+# factor $r$ when $a$ and $\tilde a$ agree to one part in $r$. By that argument the chance falls
+# like $1/r$. So set the tolerance a few digits below the accuracy that you need, which is far
+# cheaper insurance than a reference. The counts above belong to one stretch, though. Twins start at
+# the same time, so an unlucky start can mislead all seeds at once, as
+# [notebook 09](09_beyond_the_paper.ipynb) shows.
 #
 # ## Fooling the rule
 #
@@ -378,9 +402,9 @@ report.figure(fig, "fooling_the_rule", times=fooled.times, **data)
 # above it. In (b) nothing looks suspicious at the start, and the rule stops with only a fraction
 # of the digits that it promised.
 #
-# But look at what that took: we had to know a covariant vector before we began. Independent random
-# frames do not conspire like this. The practical lesson is (a): draw the twin afresh, and never
-# derive it from the first frame or from the same seed.
+# But look at what that took: we had to know a covariant vector before we began. Random frames are
+# most unlikely to start so well matched. The practical lesson is (a): draw the twin afresh, and
+# never derive it from the first frame or from the same seed.
 #
 # ## Things to try
 #
