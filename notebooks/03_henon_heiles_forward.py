@@ -359,7 +359,7 @@ if as_in_paper:
         "Hénon-Heiles, forward: the direct and indirect curves agree",
         paper="no significant difference",
         rerun=f"a factor of {verdicts.median(factors):.1f}; "
-        f"over 10, or unfinished, on {np.sum(factors > 10)} of the stretches",
+        f"over 10 on {np.sum(factors > 10)} stretches ({np.isinf(factors).sum()} unfinished)",
         criterion="on the median stretch, the thick curves stay within a factor of 10",
         holds=verdicts.median(factors).within(high=10),
         where="Sect. 3.1.1, Fig. 3",

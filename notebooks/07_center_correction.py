@@ -264,7 +264,7 @@ def center_distance(first, second):
 
 # %%
 fig, axes = plots.panels(*cases, sharex=True, sharey=True)
-bins, data = np.geomspace(1e-16, 1e-6, 81), {}
+bins, data = np.geomspace(1e-16, 1e-7, 73), {}
 for ax, name in zip(axes, cases, strict=True):
     every = max(1, round(t_window / 10_000))
     *runs, stranger = run_and_stranger(name, t_window, every, corrections=(False, True))
@@ -328,7 +328,7 @@ for ax, name in zip(axes, cases, strict=True):
     unit = np.median(error / gain)
     ax.semilogy(t, error, color=plots.COLORS[0], label="between the two runs")
     ax.semilogy(t, unit * gain, "k", linewidth=0.8, label=f"amplification × {unit:.0e}")
-    ax.set(xlabel="time from the worst point", ylim=(1e-16, 1e-6))
+    ax.set(xlabel="time from the worst point", xticks=t[::50], ylim=(1e-16, 1e-8))
     ax.legend(loc="upper left")
     data |= {"times": t, f"{keys[name]}_error": error, f"{keys[name]}_amplification": gain}
     print(f"{name}: error {error[half]:.0e} at the worst point, amplification {gain[half]:.0e}")
@@ -456,24 +456,26 @@ else:
 
 
 # %%
-def factors_between_methods(system, x0, result, horizon):
+def compare_methods(system, x0, result, horizon):
     options = dict(multiplicities=result.multiplicities, dt=result.settings["dt"])
     options |= dict(t_inf=5 * horizon, n_seeds=n_seeds, max_transient=1e7)
     point, times = x0, np.linspace(0, horizon, 200 * refine + 1)
     for n in range(n_stretches):
         run = clvlib.backward_convergence(system, point, times, seed=seed + n, **options)
         point = run.states[0]  # the next stretch begins where this one ends
-        yield curves.largest_factor(run.direct, run.indirect, tolerance)
+        factor = curves.largest_factor(run.direct, run.indirect, tolerance)
+        yield factor, curves.stop_mismatch(run, tolerance)
 
 
 if as_in_paper:
     for name, horizon in ("Hénon-Heiles", 1000), ("Three oscillators", 10_000):
-        factors = np.array(list(factors_between_methods(*cases[name], horizon)))
+        factors, mismatches = np.transpose(list(compare_methods(*cases[name], horizon)))
         report.claim(
             f"{name}, backward, corrected: the direct and indirect curves agree",
             paper="no significant difference",
             rerun=f"a factor of {verdicts.median(factors):.1f}; "
-            f"over 10, or unfinished, on {np.sum(factors > 10)} of the stretches",
+            f"over 10 on {np.sum(factors > 10)} stretches ({np.isinf(factors).sum()} unfinished); "
+            f"the stopping times are {verdicts.median(mismatches):.1%} apart",
             criterion="on the median stretch, the thick curves stay within a factor of 10",
             holds=verdicts.median(factors).within(high=10),
             where=f"Sect. {places[name]}",

@@ -4,7 +4,7 @@
 #     cost: 30
 #     paper:
 #       n_oscillator_stretches: 400
-#       n_stretches: 1000
+#       n_stretches: 800
 #   jupytext:
 #     cell_metadata_filter: tags,-all
 #     formats: ipynb,py:percent
@@ -155,7 +155,7 @@ for label, names in ("henon_heiles", list(cases)[:2]), ("three_oscillators", lis
         ax.hist(stops[np.isfinite(stops)], bins)
         if as_in_paper:
             ax.axvspan(*window, color=plots.COLORS[3], alpha=0.4, zorder=0, label="the paper")
-            ax.legend(loc="upper right")
+            axes[0].legend(loc="upper right")
         ax.set(xscale="log", xlabel="stopping time", ylabel="stretches")
         ticks = [
             m * 10**e for e in range(1, 7) for m in (1, 2, 5) if bins[0] < m * 10**e < bins[-1]
@@ -183,8 +183,7 @@ if as_in_paper:
         report.claim(
             f"{name}: the time for Delta to reach 1e-12",
             paper=f"{first} to {last}, on one stretch",
-            rerun=f"median {np.median(stops):.0f}; {as_slow:.1%} need {first} or more, "
-            f"and {as_fast:.1%} need {last} or less",
+            rerun=f"{as_slow:.1%} need {first} or more, and {as_fast:.1%} need {last} or less",
             criterion="the window is an ordinary one: each share is at least 2.5%",
             holds=verdicts.all_of(as_slow.within(low=0.025), as_fast.within(low=0.025)),
             where=f"Sect. {where}",
