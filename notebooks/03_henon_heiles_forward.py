@@ -302,9 +302,9 @@ if chaotic:
 # $\Delta$ rather than computing a transient length from (6). Here and in the next notebooks,
 # brackets after a number hold its 95% confidence interval.
 #
-# The average may lag a little behind (6). A zero exponent rules out exponential growth but not
-# growth in proportion to $t$, and [the next notebook](04_henon_heiles_backward.ipynb) finds such
-# growth in the unwanted part.
+# The average itself tends to lag behind (6). One likely reason is that a zero exponent rules out
+# exponential growth but not growth in proportion to $t$, and
+# [the next notebook](04_henon_heiles_backward.ipynb) finds such growth in the unwanted part.
 #
 # ## Against the paper
 #
@@ -312,7 +312,7 @@ if chaotic:
 # within a few hundred time units. So we turn each statement into a range of values, measure on many
 # stretches, and look at the confidence interval. The verdict is *agrees* if the interval lies
 # inside the range, *differs* if it lies outside, and *undecided* if it straddles an end.
-# `report.claim` prints the verdict and keeps it for [the table](../docs/reproduction.md), and
+# `report.claim` prints the verdict and keeps it for `claims.csv`, and
 # `as_in_paper` switches it off when you change the experiment.
 #
 # First the exponent and the energy. To confirm three digits of an exponent takes a very long orbit.

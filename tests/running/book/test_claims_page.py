@@ -1,0 +1,27 @@
+"""The book has one page of verdicts, and it leads with the paper's scale."""
+
+from clvlib.running.book.claims import END, START, claims_markdown
+from clvlib.running.book.pages import _write_claims_page
+
+RELEASED_ROW = dict.fromkeys(["where", "statement", "paper", "rerun", "criterion"], "x")
+
+
+def claims(*verdicts, **more):
+    return [RELEASED_ROW | {"notebook": "03_n", "verdict": v} | more for v in verdicts]
+
+
+def test_the_tally_counts_each_verdict_and_a_released_row_needs_no_scale():
+    text = claims_markdown(claims("agrees", "undecided", "undecided", "differs"))
+    assert "agrees with 1 of 4 claims, differs from 1, and leaves 2 undecided" in text
+    assert text.count("**undecided**") == 2 and "Scale" not in text
+
+
+def test_a_short_run_follows_the_published_table_and_has_no_tally_of_its_own(tmp_path):
+    for folder in "docs", "results":
+        (tmp_path / folder).mkdir()
+    published = claims_markdown(claims("agrees", scale="long run"))
+    (tmp_path / "docs/reproduction.md").write_text(f"Before {START}{published}{END} after")
+    _write_claims_page(tmp_path, claims("undecided", scale="brief run"), "default")
+    page = (tmp_path / "results/claims.md").read_text()
+    assert page.index("long run") < page.index("brief run") and page.count("The rerun agrees") == 1
+    assert "Verdict" not in (tmp_path / "docs/reproduction.md").read_text()
