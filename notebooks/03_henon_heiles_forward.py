@@ -317,7 +317,8 @@ if chaotic:
 #
 # First the exponent and the energy. To confirm three digits of an exponent takes a very long orbit.
 # And a bound that is said to hold for $10^7$ time units can be broken by a shorter run, but not
-# confirmed by it.
+# confirmed by it. Nor does one run settle a close call: rounding makes the energy wander at random,
+# by about $2 \times 10^{-16}$ a step, and another run would wander elsewhere.
 
 # %%
 if as_in_paper:
@@ -332,12 +333,14 @@ if as_in_paper:
         where="Sect. 3.1",
         scale=f"{t_spectrum:.0e} time units, in 20 batches",
     )
+    worst, drift = result.energy_error, 2 * np.finfo(float).eps * np.sqrt(t_inf / dt)
+    energy_error = verdicts.Estimate(worst, worst - drift, worst + drift)
     report.claim(
         "Hénon-Heiles: the relative energy error at step 0.025",
         paper="always below 1e-10",
-        rerun=f"at most {result.energy_error:.2e}",
-        criterion="below 1e-10 at each whole time, for 1e7 time units",
-        holds=verdicts.so_far(result.energy_error < 1e-10, t_inf, needed=1e7),
+        rerun=f"at most {worst:.2e}; rounding can move that by {drift:.0e}",
+        criterion="below 1e-10 by more than that, at each whole time up to 1e7",
+        holds=verdicts.so_far(energy_error.within(high=1e-10), t_inf, needed=1e7),
         where="Sect. 3",
         scale=f"{t_inf:.0e} time units",
     )

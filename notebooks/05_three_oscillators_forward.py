@@ -257,12 +257,14 @@ if as_in_paper:
             scale=f"{t_spectrum:.0e} time units, in 20 batches",
         )
     assert result.energy_error < 1e-9, "the integrator has lost its order"
+    worst, drift = result.energy_error, 2 * np.finfo(float).eps * np.sqrt(t_inf / dt)
+    energy_error = verdicts.Estimate(worst, worst - drift, worst + drift)
     report.claim(
         "Three oscillators: the relative energy error at step 0.02",
         paper="always below 1e-10",
-        rerun=f"at most {result.energy_error:.2e}",
-        criterion="below 1e-10 at each whole time, for 1e7 time units",
-        holds=verdicts.so_far(result.energy_error < 1e-10, t_inf, needed=1e7),
+        rerun=f"at most {worst:.2e}; rounding can move that by {drift:.0e}",
+        criterion="below 1e-10 by more than that, at each whole time up to 1e7",
+        holds=verdicts.so_far(energy_error.within(high=1e-10), t_inf, needed=1e7),
         where="Sect. 3",
         scale=f"{t_inf:.0e} time units",
     )

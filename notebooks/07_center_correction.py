@@ -30,6 +30,7 @@
 # below, and the measurements of accuracy from "Right, or only repeatable?" on, are ours.
 
 # %%
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -234,25 +235,31 @@ for name, (_, _, result) in cases.items():
 # more than that.
 #
 # To see the whole error we need two runs that share nothing but the orbit. Each gets its own random
-# vectors, its own forward pass, and its own starting time for each transient. We compare a run with
-# such a stranger at 10,000 points of a long window, first without the correction and then with it.
-# The stranger is corrected both times.
+# vectors, its own forward pass, and its own starting time for each transient. Even that is not
+# enough. The algorithm is built to forget its start, and it can forget to the last bit: after a
+# million time units or so, two such Hénon-Heiles runs may merge and make the same errors. So the
+# second run, the *stranger*, orthonormalises only every other time unit, and never rounds as the
+# first does. We compare them at 10,000 points of a long window, with the first run uncorrected and
+# then corrected. The stranger is always corrected.
 
 
 # %%
-def run_and_stranger(name, length, every, corrections):
+def run_and_stranger(name, length, corrections):
     """A run for each of `corrections`, and last an independent one, on the same points."""
     system, x0, result = cases[name]
-    step, lead = result.settings["dt"], 30_000
+    step, lead, spacing = result.settings["dt"], 30_000, 2 * math.ceil(length / 20_000)
     later = clvlib.orbit(system, x0, lead, dt=step, every=lead).states[-1]
 
-    def run(point, transient, **options):
-        options |= dict(forward_transient=transient, backward_transient=transient, every=every)
-        options |= dict(multiplicities=result.multiplicities, dt=step, memory="1.6 GB")
-        return clvlib.covariant_vectors(system, point, length, **options)
+    def run(point, transient, interval, **options):
+        options |= dict(forward_transient=transient, backward_transient=transient)
+        options |= dict(dt=step, interval=interval, every=spacing // interval, memory="1.6 GB")
+        sizes = result.multiplicities
+        return clvlib.covariant_vectors(
+            system, point, 10_000 * spacing, multiplicities=sizes, **options
+        )
 
-    runs = [run(x0, 2 * lead, seed=seed, center_correction=on) for on in corrections]
-    stranger = run(later, lead, seed=seed + 1)
+    runs = [run(x0, 2 * lead, interval=1, seed=seed, center_correction=on) for on in corrections]
+    stranger = run(later, lead, interval=2, seed=seed + 1)
     assert np.array_equal(runs[0].states, stranger.states), "they follow the same orbit"
     return *runs, stranger
 
@@ -266,8 +273,7 @@ def center_distance(first, second):
 fig, axes = plots.panels(*cases, sharex=True, sharey=True)
 bins, data = np.geomspace(1e-16, 1e-7, 73), {}
 for ax, name in zip(axes, cases, strict=True):
-    every = max(1, round(t_window / 10_000))
-    *runs, stranger = run_and_stranger(name, t_window, every, corrections=(False, True))
+    *runs, stranger = run_and_stranger(name, t_window, corrections=(False, True))
     print(f"{name:<18}  median     99%  largest  above 1e-12")
     for label, run, color in zip(["uncorrected", "corrected"], runs, (1, 0), strict=True):
         error = data[f"{keys[name]}_{label}"] = center_distance(run, stranger)
@@ -278,15 +284,16 @@ for ax, name in zip(axes, cases, strict=True):
         ax.hist(shown, bins, color=plots.COLORS[color], alpha=0.7, label=label)
     ax.axvline(1e-12, color="black", linestyle="--", linewidth=1, label="$10^{-12}$")
     ax.set(xscale="log", xlabel=r"$\Delta$ of the center, between independent runs")
-axes[0].set(ylabel=f"points of a window of {t_window:,.0f}")
+axes[0].set(ylabel="points of the window")
 axes[1].legend(loc="upper right")
 report.figure(fig, "center_before_and_after", **data)
 
 # %% [markdown]
-# This is what the correction buys. It moves the bulk of the points down by powers of ten, and the
-# longer the window the more, since the uncorrected error grows with age. But it does not reach
-# $10^{-16}$. The typical corrected point has lost a digit or two in Hénon-Heiles, and about three
-# in the oscillators, and a tail of points is still above $10^{-12}$.
+# This is what the correction buys. It moves the bulk of the points down: by powers of ten in
+# Hénon-Heiles, and by less in the oscillators, whose floor is higher. The longer the window, the
+# larger the gain, since only the uncorrected error grows with age. But the correction does not
+# reach $10^{-16}$. The typical corrected point has lost a digit or two in Hénon-Heiles, and about
+# three in the oscillators, and a tail of points is still above $10^{-12}$.
 #
 # ## Why are some points still so bad?
 #
@@ -320,7 +327,7 @@ def amplification(name, states, margin):
 fig, axes = plots.panels(*cases, sharey=True)
 half, margin, data = 100, 1500, {}
 for ax, name in zip(axes, cases, strict=True):
-    run, stranger = run_and_stranger(name, 1e5, every=10, corrections=[True])
+    run, stranger = run_and_stranger(name, 1e5, corrections=[True])  # points 10 apart
     errors, reach = center_distance(run, stranger), half + margin
     worst = reach + errors[reach:-reach].argmax()
     gain = amplification(name, run.states[worst - reach : worst + reach + 1], margin)

@@ -4,7 +4,7 @@
 #     cost: 30
 #     paper:
 #       n_oscillator_stretches: 400
-#       n_stretches: 800
+#       n_stretches: 600
 #   jupytext:
 #     cell_metadata_filter: tags,-all
 #     formats: ipynb,py:percent
