@@ -1,6 +1,6 @@
 """Rerun the claims under changes that should leave their verdicts, and faults that should not.
 
-    python tests/audit/trials.py build/audit [--scale paper] [--only TRIAL ...]
+    python tests/audit/trials.py build/audit [--scale paper] [--only TRIAL ...] [--notebooks 04 ...]
 
 It prints the verdicts of every trial in that folder, and fails if two sound trials contradict.
 """
@@ -87,9 +87,11 @@ PATCHES = {
 }
 
 
-def run_trial(trial, scale, folder):
+def run_trial(trial, scale, notebooks, folder):
     folder.mkdir(parents=True, exist_ok=True)
     for number, changes in (SOUND | FAULTY)[trial].items():
+        if number not in notebooks:
+            continue
         [path] = SHIPPED.glob(f"notebooks/{number}_*.py")
         at_scale = read_notebook(path).header["paper"] if scale == "paper" else {}
         values = {**at_scale, **SHORTENED.get(number, {}), **changes}
@@ -126,8 +128,9 @@ if __name__ == "__main__":
     parser.add_argument("out", type=Path)
     parser.add_argument("--scale", choices=["default", "paper"], default="default")
     parser.add_argument("--only", nargs="*", choices=[*SOUND, *FAULTY], default=[*SOUND, *FAULTY])
+    parser.add_argument("--notebooks", nargs="+", choices=NOTEBOOKS, default=NOTEBOOKS)
     options = parser.parse_args()
     plt.switch_backend("agg")
     for trial in options.only:
-        run_trial(trial, options.scale, options.out / trial)
+        run_trial(trial, options.scale, options.notebooks, options.out / trial)
     sys.exit(0 if compare(options.out) else "Two sound trials contradict each other.")
