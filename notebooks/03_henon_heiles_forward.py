@@ -28,7 +28,9 @@
 # [*On the efficient numerical computation of covariant Lyapunov
 # vectors*](https://arxiv.org/abs/2512.23002) ("the paper"), and draws its Figure 3. The orbit, the
 # two methods and that figure are the paper's. The argument for why the methods agree, and all that
-# is done on many stretches of orbit, are ours.
+# is done on many stretches of orbit, are ours. Ginelli's is not the only algorithm: the paper also
+# names those of Wolfe and Samelson (2007) and of Kuptsov and Parlitz (2012), which neither it nor
+# we test.
 
 # %%
 import numpy as np

@@ -283,8 +283,8 @@ print(f"Delta * sin(theta) is typically {np.median(angles * wobble) / eps:.1f} e
 #
 # ## Are the power laws real?
 #
-# On a chaotic orbit the shear comes in jumps of either sign, so one stretch can suggest almost any
-# slope. We repeat the run on consecutive stretches, and fit a slope against $t_b$ to each. The
+# On a chaotic orbit the shear grows erratically, as Figure 6 shows, so the slope on one stretch can
+# be far off. We repeat the run on consecutive stretches, and fit a slope against $t_b$ to each. The
 # vectors go back over only half of a stretch, which keeps the reopening in (4) below a factor of
 # two. The fit starts at $t_b = 1000$, or later if the stable line shows that the transient is not
 # over.

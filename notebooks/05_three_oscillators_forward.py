@@ -232,15 +232,18 @@ report.figure(fig, "three_oscillators_rates", **data)
 factors = np.array([curves.largest_factor(run.direct, run.indirect, tolerance) for run in runs])
 mismatches = np.array([curves.stop_mismatch(run, tolerance) for run in runs])
 order = np.argsort(factors, kind="stable")
-print("largest factor", *(f"{factor:5.1f}" for factor in factors[order]))
+print("largest factor ", *(f"{factor:5.1f}" for factor in factors[order]))
 print("stops differ, %", *(f"{100 * mismatch:5.1f}" for mismatch in mismatches[order]))
 
 # %% [markdown]
+# So the indirect $\Delta$ is not the error at every moment. But the stopping times differ by a few
+# percent at most on most stretches, and they are what the rule uses.
+#
 # ## Against the paper
 #
 # The rules are those of [notebook 03](03_henon_heiles_forward.ipynb): a verdict needs the whole
 # confidence interval on its side. The paper takes its two exponents, to one digit each, from
-# Skokos, Bountis and Antonopoulos (2007).
+# Skokos et al. (2007).
 
 # %%
 if as_in_paper:

@@ -458,7 +458,8 @@ else:
 
 # %% [markdown]
 # The two methods are compared on many stretches, as in
-# [notebook 03](03_henon_heiles_forward.ipynb). The time that the descent takes is judged in
+# [notebook 03](03_henon_heiles_forward.ipynb). The test takes the worst moment of each descent, so
+# we also print how far apart the methods put the stop. The time that the descent takes is judged in
 # [notebook 08](08_how_long_is_a_transient.ipynb).
 
 
