@@ -22,6 +22,7 @@ import numpy as np
 import clvlib
 from clvlib.running.in_notebook.report import read_reports
 from clvlib.running.notebooks import SHIPPED, read_notebook
+from clvlib.running.sweeps.overrides import resolve
 
 NOTEBOOKS = ("03", "04", "05", "06", "07", "08")
 # These lengths serve only figures, so they are cut.
@@ -93,8 +94,9 @@ def run_trial(trial, scale, notebooks, folder):
         if number not in notebooks:
             continue
         [path] = SHIPPED.glob(f"notebooks/{number}_*.py")
-        at_scale = read_notebook(path).header["paper"] if scale == "paper" else {}
-        values = {**at_scale, **SHORTENED.get(number, {}), **changes}
+        notebook = read_notebook(path)
+        at_scale = notebook.header["paper"] if scale == "paper" else {}
+        values, _ = resolve(at_scale | SHORTENED.get(number, {}) | changes, notebook.parameters())
         overrides = "".join(f"{name} = {value!r}\n" for name, value in values.items())
         source = path.read_text("utf-8").replace("report = start(", f"{overrides}report = start(")
         script = folder / path.name
