@@ -240,7 +240,8 @@ for name, (_, _, result) in cases.items():
 # million time units or so, two such Hénon-Heiles runs may merge and make the same errors. So the
 # second run, the *stranger*, orthonormalises only every other time unit, and never rounds as the
 # first does. We compare them at 10,000 points of a long window, with the first run uncorrected and
-# then corrected. The stranger is always corrected.
+# then corrected. The stranger is always corrected. (For your own runs,
+# `covariant_vectors(..., error_bars=True)` makes a comparison of this kind.)
 
 
 # %%
