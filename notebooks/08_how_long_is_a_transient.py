@@ -173,7 +173,8 @@ for label, names in ("henon_heiles", list(cases)[:2]), ("three_oscillators", lis
 # at least 2.5% of stretches reach it from either side? One honest draw in twenty fails that test,
 # so "differs" would mean that the paper's stretch was unusual, not that its number is wrong. For a
 # window out in the tail, the share rests on a handful of stretches. Its confidence interval is then
-# wide, and if it contains 2.5% we leave the matter undecided.
+# wide, and if it contains 2.5% we leave the matter undecided. It is wider still if the slow
+# stretches come in a row, since they are then one event and not many.
 
 # %%
 places = ["3.1.1, Fig. 3", "3.1.2, Fig. 7", "3.2.1, Fig. 9", "3.2.1, Fig. 9"]

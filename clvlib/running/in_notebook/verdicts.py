@@ -62,9 +62,15 @@ def median(values: Any) -> Estimate:
 
 
 def share(hits: Any) -> Estimate:
-    """The share of independent trials that are true, with Clopper and Pearson's interval."""
+    """The share of trials that are true, given in their order along the orbit.
+
+    One sticky spell can cover many stretches in a row. So Clopper and Pearson's interval, which is
+    for independent trials, is widened to hold that from the scatter of 20 consecutive batches.
+    """
     test = stats.binomtest(int(np.sum(hits)), len(hits))
-    return Estimate(test.statistic, *test.proportion_ci(CONFIDENCE))
+    low, high = test.proportion_ci(CONFIDENCE)
+    batches = mean([np.mean(batch) for batch in np.array_split(hits, min(20, len(hits)))])
+    return Estimate(test.statistic, max(0, min(low, batches.low)), min(1, max(high, batches.high)))
 
 
 def all_of(*verdicts: bool | None) -> bool | None:

@@ -42,6 +42,12 @@ def test_an_interval_covers_the_truth_about_19_times_in_20(estimator, distributi
     assert 0.92 < np.mean([low <= truth <= high for _, low, high in estimates]) < 0.995
 
 
+def test_one_long_spell_does_not_count_as_many_stretches():
+    stretches = np.arange(600)
+    assert verdicts.share(stretches % 10 == 0).within(low=0.025) is True
+    assert verdicts.share(stretches < 60).within(low=0.025) is None
+
+
 def test_too_few_values_decide_nothing():
     assert verdicts.median([1] * 5).within(high=10) is None
     assert verdicts.median([1] * 6).within(high=10) is True
