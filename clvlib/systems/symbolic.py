@@ -159,9 +159,9 @@ class Flow(SymbolicSystem):
         args: Sequence[Any] = (),
         tfirst: bool = True,
     ) -> System:
-        """The flow dx/dt = f(t, x, *args) in `dim` dimensions.
+        """The flow `dx/dt = f(t, x, *args)` in `dim` dimensions.
 
-        With `tfirst=False` it is f(x, t, *args), as for SciPy's `odeint`.
+        With `tfirst=False` it is `f(x, t, *args)`, as for SciPy's `odeint`.
 
         `jacobian` takes the same arguments, and its entry [i, j] is the derivative of f[i] by x[j].
         It is checked at the start of each computation; without it, finite differences are used.
@@ -206,5 +206,5 @@ class Map(SymbolicSystem):
         *,
         args: Sequence[Any] = (),
     ) -> System:
-        """The map x -> f(x, *args). `jacobian` is treated as in `Flow.from_function`."""
+        """The map `x -> f(x, *args)`. `jacobian` is treated as in `Flow.from_function`."""
         return FunctionSystem("Map", f, dim, jacobian, args, "x")
