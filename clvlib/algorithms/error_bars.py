@@ -6,6 +6,10 @@ at other times. It also measures the variables in slightly different units. Othe
 soon round alike, and agree to the last bit whatever their error.
 
 Both follow the same orbit with the same steps, so the integrator's error is not in the bars.
+
+The result has no room for the second estimate's frames. So on a long window it turns back many
+times, each after a backward transient of its own, and what it has judged is let go. Where it
+turns does not depend on the memory budget.
 """
 
 import bisect
@@ -21,67 +25,48 @@ from ..geometry.gram_schmidt import orthonormal
 from ..kernels import distances
 from ..kernels.records import Samples, Strain
 from .ginelli import FUTURE_SHARE, Outcome, Window
-from .transients import Transients
+from .stopping_rule import FIRST_TRY
+from .transients import HEAD_START, Transients
+from .twins import BackwardTwins
 
 RESOLUTION = 2.0**-51  # of Delta itself: an agreement closer than this is luck
-
-
-@dataclass
-class _Piece:
-    """A part of the window. Those that do not fit in memory are recorded again when needed."""
-
-    start: Cursor
-    length: int
-    budget: float
-    recorded: tuple[Tape, Samples] | None = None
-
-    def record(self, wanted: Samples) -> tuple[Tape, Samples]:
-        """It keeps the points that `wanted` has here."""
-        cursor = self.start.copy()
-        if wanted.indices.size:
-            first, stop = np.searchsorted(
-                wanted.indices, [cursor.index, cursor.index + self.length]
-            )
-            kept = cursor.samples_at(wanted.indices[first:stop])
-        else:
-            kept = cursor.samples(self.length // wanted.every + 1, wanted.every)
-        tape = Tape(cursor, self.budget)
-        tape.record(self.length, kept)
-        return tape, kept
+SETTLED = 1e-13  # between staggered twins, which leaves the older one with rounding alone
+# From one turn to the next there are at least this many bytes, and this many transients.
+LEG_BYTES, LEG_TRANSIENTS = 2**24, 20
 
 
 def second_opinion(outcome: Outcome, window: Window, transients: Transients) -> np.ndarray:
     """Delta from the vectors of `outcome` to a second estimate, by point and subspace."""
     assert transients.last_twin
     cursor = _in_other_units(transients.last_twin)
-    run, vectors, subspaces = cursor.run, outcome.kept.frames, transients.splitting.subspaces
-
-    run.progress.phase("error bars, forward", window.length)
-    pieces, cursor = _forward(cursor, window, outcome.kept)
-    cursor.require_same_orbit(outcome.end)
-
-    run.progress.phase("error bars, backward transient")
-    future = Tape(cursor, FUTURE_SHARE * window.budget)
+    run, end, subspaces = cursor.run, outcome.end.index, transients.splitting.subspaces
+    backlog, correction = _Backlog(outcome, window, transients), transients.correction()
     first_length = round(outcome.backward_delta.times[-1] / run.clock.interval)
-    future.record(_another_length(first_length, run.clock.room(cursor.index)))
-    descent = Descent(future, run.random.coefficients(1, subspaces), transients.correction())
-    descent.back_to(future.start)
+    run.progress.phase("error bars", 2 * window.length)
 
-    run.progress.phase("error bars, backward", window.length)
-    compare = distances.compiled(run.n, run.k, run.unroll)
-    ends = np.array(transients.splitting.boundaries, dtype=np.int64)
-    errors, scratch = np.empty((len(vectors), len(ends))), np.empty(2 * (run.n + 1) * run.k)
-    judged = len(vectors)
-    while pieces:
-        piece = pieces.pop()
-        tape, kept = piece.recorded or piece.record(outcome.kept)
-        descent = Descent(tape, descent.matrices(), transients.correction())
-        descent.make_vectors(kept)
-        first = bisect.bisect_left(outcome.kept.points(), kept.origin)
-        points = slice(first, min(first + len(kept.frames), judged))
-        judged = first  # a point that two pieces share belongs to the later
-        compare(vectors[points], kept.frames, run.units, ends, errors[points], scratch)
-    return np.maximum(errors, RESOLUTION, out=errors)
+    lag = usual_lag = 2 * first_length + FIRST_TRY
+    while True:
+        leg = max(int(LEG_BYTES / backlog.interval_bytes), LEG_TRANSIENTS * lag)
+        if cursor.index + leg + lag > end:
+            break
+        cursor = backlog.extend(cursor, leg)
+        future = Tape(cursor.copy(), FUTURE_SHARE * window.budget)
+        future.record(lag)
+        twins = BackwardTwins(run, subspaces, correction, HEAD_START)
+        if twins.descend(future).max() < SETTLED:
+            backlog.judge(twins.older)
+            lag = usual_lag
+        else:  # to turn back here would raise a false alarm
+            lag *= 2
+
+    cursor = backlog.extend(cursor, end - cursor.index)
+    cursor.require_same_orbit(outcome.end)
+    future = Tape(cursor, FUTURE_SHARE * window.budget)
+    future.record(_another_length(first_length, run.clock.room(end)))
+    descent = Descent(future, run.random.coefficients(1, subspaces), correction)
+    descent.back_to(end)
+    backlog.judge(descent.matrices()[0])
+    return np.maximum(backlog.errors, RESOLUTION, out=backlog.errors)
 
 
 def _in_other_units(twin: Cursor) -> Cursor:
@@ -95,30 +80,75 @@ def _in_other_units(twin: Cursor) -> Cursor:
     return cursor
 
 
-def _forward(cursor: Cursor, window: Window, wanted: Samples) -> tuple[list[_Piece], Cursor]:
-    """Cross the window in pieces, keeping as many of the last as the budget holds."""
-    n, k, every = cursor.run.n, cursor.run.k, window.every
-    share = len(wanted.indices) / window.length or 1 / every  # of the points that are kept
-    interval_bytes = 8 * (k * (k + 1) / 2 + (n + 1) * (k + 1) * share)  # R, and Q
-    piece_bytes = np.clip(window.budget / 16, 2**18, 2**23)
-    # Whole numbers of kept points, and at most a thousand pieces, since each has a checkpoint.
-    length = every * int(max(piece_bytes / interval_bytes, window.length / 1000) // every + 1)
-    budget = max(2 * piece_bytes, window.budget / 8)  # for one piece's R factors
-    # The rest of the budget is for the future's tape, and for pieces that are recorded again.
-    stored_from = window.length - (0.7 * window.budget - 2 * piece_bytes) / interval_bytes
-    pieces = []
-    for done in range(0, window.length, length):
-        piece = _Piece(cursor.copy(), min(length, window.length - done), budget)
-        if done >= stored_from:
-            piece.recorded = piece.record(wanted)
-            cursor = piece.recorded[0].cursor.copy()
-        else:
-            cursor.advance(piece.length)
-        pieces.append(piece)
-    return pieces, cursor
-
-
 def _another_length(length: int, room: float) -> int:
     """Longer than the first estimate's backward transient if the orbit allows, or else shorter."""
     longer = length + length // 3 + 1
     return longer if longer <= room else 2 * length // 3
+
+
+@dataclass
+class _Piece:
+    start: Cursor
+    length: int
+    slots: slice  # of its points, in the result
+    recorded: tuple[Tape, Samples] | None = None
+
+
+class _Backlog:
+    """What the second estimate has crossed and not yet judged, in pieces.
+
+    The newest are stored, as far as the budget goes. The others are recorded again when needed.
+    """
+
+    def __init__(self, outcome: Outcome, window: Window, transients: Transients) -> None:
+        self._first, self._end, self._transients = outcome.kept, outcome.end.index, transients
+        points, n, k = outcome.kept.frames.shape
+        self.errors = np.empty((points, len(transients.splitting.subspaces)))
+        point_bytes = 8 * (n + 1) * (k + 1)
+        self.interval_bytes = 4 * k * (k + 1) + point_bytes * points / window.length
+
+        piece_bytes = np.clip(window.budget / 16, 2**18, 2**23)
+        # There are at most about a thousand pieces, since each has a checkpoint.
+        self._length = int(max(piece_bytes / self.interval_bytes, window.length / 1000)) + 1
+        self._tape_budget = max(2 * piece_bytes, window.budget / 8)
+        # The rest of the budget is for the future's tape, and for pieces that are recorded again.
+        room = 0.7 * window.budget - 2 * piece_bytes
+        self._most_stored = int(max(0, room) / (self._length * self.interval_bytes))
+        self._pieces: list[_Piece] = []
+
+    def extend(self, cursor: Cursor, count: int) -> Cursor:
+        """Returns a cursor that is `count` intervals further on."""
+        stop, points = cursor.index + count, self._first.points()
+        for start in range(cursor.index, stop, self._length):
+            end = min(start + self._length, stop)
+            last = len(points) if end == self._end else bisect.bisect_left(points, end)
+            piece = _Piece(cursor, end - start, slice(bisect.bisect_left(points, start), last))
+            piece.recorded = self._record(piece)
+            cursor = piece.recorded[0].cursor.copy()
+            self._pieces.append(piece)
+            if len(self._pieces) > self._most_stored:
+                self._pieces[-1 - self._most_stored].recorded = None
+        return cursor
+
+    def _record(self, piece: _Piece) -> tuple[Tape, Samples]:
+        cursor, points = piece.start.copy(), self._first.points()[piece.slots]
+        if isinstance(points, range):
+            points = np.arange(points.start, points.stop, points.step, dtype=np.int64)
+        tape, kept = Tape(cursor, self._tape_budget), cursor.samples_at(points)
+        tape.record(piece.length, kept)
+        return tape, kept
+
+    def judge(self, c: np.ndarray) -> None:
+        """Carry these coefficients back through all the pieces, and fill in their `errors`."""
+        run, correction = self._pieces[0].start.run, self._transients.correction()
+        compare = distances.compiled(run.n, run.k, run.unroll)
+        ends = np.array(self._transients.splitting.boundaries, dtype=np.int64)
+        scratch = np.empty(2 * (run.n + 1) * run.k)
+        while self._pieces:
+            piece = self._pieces.pop()
+            tape, kept = piece.recorded or self._record(piece)
+            descent = Descent(tape, c[None], correction)
+            descent.make_vectors(kept, with_rates=False)
+            first, errors = self._first.frames[piece.slots], self.errors[piece.slots]
+            compare(first, kept.frames, run.units, ends, errors, scratch)
+            c = descent.matrices()[0]

@@ -104,9 +104,9 @@ class BackwardTwins:
         self._starts = run.random.coefficients(2, subspaces)
 
     def descend(self, future: Tape) -> np.ndarray:
-        """Carry both from the end of `future` to its start, and note their `delta` there."""
-        _, deltas = self._descend(future, np.array([len(future)]))
-        self.delta = deltas[-1]
+        """Carry both from the end of `future` to its start, and note `older` and `delta` there."""
+        pairs, deltas = self._descend(future, np.array([len(future)]))
+        self.older, self.delta = pairs[-1, 0], deltas[-1]
         self.delta[0] = 0  # the first subspace has nothing to converge to
         return self.delta
 

@@ -38,12 +38,12 @@ class Descent:
     def matrices(self) -> np.ndarray:
         return from_panels(self._coefficients.frames, self._run.k)
 
-    def make_vectors(self, kept: Samples) -> np.ndarray:
+    def make_vectors(self, kept: Samples, with_rates: bool = True) -> np.ndarray:
         """Descend through `kept`, turning each Q into Q C. Returns the rates of growth between."""
         if self.index in kept.points()[-1:]:
             # The loop begins with a step, so it would miss a point right here. This avoids BLAS.
             kept.frames[-1] = sum(map(np.outer, kept.frames[-1].T, self.matrices()[0]))
-        rates = np.empty((max(0, len(kept.frames) - 1), self._run.k))
+        rates = np.empty((max(0, len(kept.frames) - 1) if with_rates else 0, self._run.k))
         self.back_to(kept.origin, kept, rates)
         return rates
 

@@ -41,7 +41,9 @@ class Progress:
 
     def update(self, count: int) -> None:
         if self._bar is not None:
-            self._bar.update(count)
+            # A total does not foresee what is done twice, and beyond it tqdm would drop the bar.
+            total = self._bar.total
+            self._bar.update(min(count, total - self._bar.n) if total else count)
 
     def remark(self, text: str) -> None:
         if self._bar is not None:

@@ -60,13 +60,12 @@ def backward(c: Coefficients, start: int, stop: int, factors: Stretch, output: O
             correct(shift(frames, seed * size), k, c.ends)
         for seed in range(count):
             normalise(shift(frames, seed * size), k, k, lengths)
-        if not samples.frames.size:
-            continue
-        for j in range(k):
-            product[j] *= lengths[j]
-            if i == due or not TINY < product[j] < HUGE:
-                logarithm[j] -= math.log(product[j])
-                product[j] = 1.0
+        if rates.size:
+            for j in range(k):
+                product[j] *= lengths[j]
+                if i == due or not TINY < product[j] < HUGE:
+                    logarithm[j] -= math.log(product[j])
+                    product[j] = 1.0
         if i == due:
             multiply(shift(pointer(samples.frames), slot * n * k), n, k, frames)
             span = (point_in(samples, slot + 1) - i) * interval

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 import clvlib
 from clvlib import covariant_vectors as vectors
 from clvlib import plots, systems
+from clvlib.algorithms import error_bars
 
 HH = systems.henon_heiles()
 needs_long_doubles = pytest.mark.skipif(
@@ -70,6 +71,49 @@ def test_any_budget_gives_the_same_bars(every):
         vectors(HH, HH.x0, 20_003, every=every, error_bars=True, memory=m) for m in (1, None)
     )
     assert np.array_equal(small.errors, large.errors) and large.errors.max() < 1e-7
+
+
+@pytest.fixture
+def turns(monkeypatch):
+    """Legs as short as the transients allow. Lists where the second estimate has turned back."""
+    places, judge = [], error_bars._Backlog.judge
+
+    def noting(backlog, c):
+        places.append(backlog._pieces[-1].slots.stop)
+        judge(backlog, c)
+
+    monkeypatch.setattr(error_bars, "LEG_BYTES", 0)
+    monkeypatch.setattr(error_bars._Backlog, "judge", noting)
+    return places
+
+
+@needs_long_doubles
+@pytest.mark.parametrize("tolerance", [1e-12, 1e-3])
+def test_turning_back_neither_hides_an_error_nor_invents_one(turns, tolerance):
+    errors, bars = calibration.henon(21_000).trials(
+        [200], 20_000, tolerance=tolerance, error_bars=True
+    )
+    assert len(turns) > 5
+    assert (errors > 10 * bars).mean() < 0.003 and bars[0, 100:-100].max() < 1e-11
+    assert bars[0, np.array(turns[:-1]) - 1].max() < 1e-14
+
+
+def test_it_does_not_turn_back_where_twins_cannot_settle(turns):
+    shear = clvlib.Map({"x": "x + y", "y": "y"})
+    lengths = {"forward_transient": 10, "backward_transient": 10, "multiplicities": (1, 1)}
+    with pytest.warns(clvlib.AccuracyWarning, match="transient ends with"):
+        r = vectors(shear, [0, 0], 5000, error_bars=True, **lengths)
+    assert turns == [5001] and r.errors.min() > 1e-12
+
+
+@pytest.mark.parametrize("points", [{"every": 1}, {"every": 5000}, {"section": {"z": 27}}])
+def test_the_turns_do_not_depend_on_the_budget(turns, points):
+    lorenz = systems.lorenz63()
+    small, large = (
+        vectors(lorenz, lorenz.x0, 6000, error_bars=True, memory=m, **points) for m in (1, None)
+    )
+    assert len(turns) > 2 and np.array_equal(small.errors, large.errors)
+    assert large.errors.max() < 1e-9
 
 
 def test_every_kind_of_run_has_them():
