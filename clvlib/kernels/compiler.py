@@ -59,6 +59,17 @@ def _cpu() -> str:
     return str(cpu_target.target_context.codegen().magic_tuple())
 
 
+def cache_name(key: str) -> str:
+    """It changes with the key, and with the source that is running."""
+    return hashlib.sha256(f"{key} {_ENVIRONMENT}".encode()).hexdigest()[:24]
+
+
+@functools.cache
+def cache_folder() -> Path:
+    """Where numba keeps our kernels. A RuntimeError means that there is no such place."""
+    return Path(FunctionCache(cache_name).cache_path)
+
+
 def register_width() -> int:
     """How many doubles a vector register of the target holds."""
     return 8 if "+avx512f" in _cpu() else 4
@@ -98,8 +109,7 @@ def specialise(function: Any, signature: Any, key: object, *, c: bool, **constan
     if name not in _compiled:
         with global_compiler_lock:
             if name not in _compiled:  # another thread may have come first
-                digest = hashlib.sha256(f"{name} {_ENVIRONMENT} {_cpu()}".encode()).hexdigest()[:24]
-                copy = _copy(function, constants, digest, {})
+                copy = _copy(function, constants, cache_name(f"{name} {_cpu()}"), {})
                 _compiled[name] = _loaded(copy, signature, c) or _built(copy, signature, c)
     return _compiled[name] if c else _compiled[name].entry_point
 

@@ -8,14 +8,23 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ..errors import InputError
-from ..inputs import positive, real_array, whole
+from ..inputs import positive, real, real_array, whole
 from ..integrators.control.choice import Request, Stepping, choose
 from ..integrators.control.controlled import RUNGS
 from ..integrators.dynamics import Dynamics
 from ..integrators.schemes import VERIFIABLE
-from .parser import number
+from .tokens import is_from_sympy
 
 RTOL = 1e-9
+
+
+def number(value: Any, where: str) -> float:
+    """A finite float from a number, or from text such as "8/3"."""
+    if not (isinstance(value, str) or is_from_sympy(value, "Expr")):
+        return real(where, value)
+    from .parser import parse
+
+    return float(parse(value, {}, where))
 
 
 class Steps(NamedTuple):

@@ -1,12 +1,12 @@
-"""Evaluate an expression on floats, arrays or traced values, in one fixed order."""
+"""Evaluate a formula on floats, arrays or traced values, in one fixed order."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import sympy
 
 from ..kernels.tracing import Value, fma
+from .formulas import Term
 
 _C_NAMES = {"abs": "fabs", "min": "minnum", "max": "maxnum"}
 _NUMPY_NAMES = {"min": "minimum", "max": "maximum"}
@@ -55,6 +55,8 @@ def add_product(total: Any, factors: list[Any]) -> Any:
     *others, last = factors
     if not others:
         return last if total is None else total + last
+    if len(others) > 1 and isinstance(others[0], float) and others[0] == -2:
+        others[0], last = 2.0, -1.0 * last  # the same bits, and the doubling goes to the adders
     rest = add_product(None, others)
     return rest * last if total is None else fma(rest, last, total)
 
@@ -76,35 +78,39 @@ def _power(base: Any, exponent: float) -> Any:
 
 
 class Point:
-    """Values for the symbols; calling it gives the value of an expression there."""
+    """Values for the names; calling it gives the value of a formula there."""
 
-    def __init__(self, values: dict[sympy.Expr, Any]) -> None:
-        self.known = dict(values)
+    def __init__(self, terms: list[Term], constants: Any, t: Any, state: Any) -> None:
+        self._terms, self._values = terms, {"constant": constants, "time": [t], "state": state}
+        self._known: dict[int, Any] = {}
 
-    def __call__(self, expression: sympy.Expr) -> Any:
-        if expression not in self.known:
-            self.known[expression] = self._compute(expression)
-        return self.known[expression]
+    def __call__(self, formula: int) -> Any:
+        if formula not in self._known:
+            self._known[formula] = self._compute(formula)
+        return self._known[formula]
 
-    def factors(self, expression: sympy.Expr) -> list[Any]:
-        """Values whose product is `expression`, constants first."""
+    def factors(self, formula: int) -> list[Any]:
+        """Values whose product is `formula`, constants first."""
+        kind, parts, _ = self._terms[formula]
         values = []
-        for factor in sympy.Mul.make_args(expression):
-            square = factor.is_Pow and factor.exp == 2
-            values += [self(factor.base)] * 2 if square else [self(factor)]
+        for factor in parts if kind == "product" else [formula]:
+            its_kind, its_parts, _ = self._terms[factor]
+            values += [self(its_parts[0])] * 2 if its_kind == "square" else [self(factor)]
         return values
 
-    def _compute(self, expression: sympy.Expr) -> Any:
-        if expression.is_Number:
-            return float(expression)
-        if expression.is_Pow:
-            return _power(self(expression.base), float(expression.exp))
-        if expression.is_Mul:
-            return add_product(None, self.factors(expression))
-        if expression.is_Add:
+    def _compute(self, formula: int) -> Any:
+        kind, parts, number = self._terms[formula]
+        if kind == "number":
+            return number
+        if kind in self._values:
+            return self._values[kind][number]
+        if kind in ("square", "power"):
+            return _power(self(parts[0]), number)
+        if kind == "product":
+            return add_product(None, self.factors(formula))
+        if kind == "sum":
             total = None
-            # A bare term comes first: as the start of the sum, it costs no operation.
-            for term in sorted(expression.args, key=lambda t: not (t.is_Atom or (-t).is_Atom)):
+            for term in parts:
                 total = add_product(total, self.factors(term))
             return total
-        return apply(expression.name, *map(self, expression.args))
+        return apply(kind, *map(self, parts))

@@ -2,28 +2,19 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-import sympy
 
 from ..errors import InputError
 from ..inputs import real, real_array
 from ..integrators.schemes.operands import Equations
 from ..integrators.unrolled import Traced
 from .evaluation import add_product
-from .functions import gradient
-from .symbolic import TIME, SymbolicSystem
-
-
-def _derivative(expression: sympy.Expr, symbol: sympy.Symbol) -> sympy.Expr:
-    return gradient(expression).get(symbol, sympy.S.Zero)
-
-
-def _is_linear(expression: sympy.Expr, symbols: Sequence[sympy.Symbol]) -> bool:
-    smooth = not any(f.has(*symbols) for f in expression.atoms(sympy.Function))
-    return smooth and not any(_derivative(expression, s).has(*symbols) for s in symbols)
+from .formulas import Formulas
+from .symbolic import SymbolicSystem
+from .tokens import is_from_sympy
 
 
 class Hamiltonian(SymbolicSystem):
@@ -58,24 +49,26 @@ class Hamiltonian(SymbolicSystem):
         p: Sequence[Any],
         parameters: Mapping[Any, Any] | None = None,
     ) -> None:
-        q, p = ([v] if isinstance(v, str | sympy.Symbol) else v for v in (q, p))
+        q, p = ([v] if isinstance(v, str) or is_from_sympy(v, "Symbol") else v for v in (q, p))
         if not (isinstance(q, Collection) and isinstance(p, Collection)):
             raise InputError(f"q and p must be lists of names, not {q!r} and {p!r}")
         if len(q) != len(p):
             raise InputError(f"q has {len(q)} names and p has {len(p)}: they must pair up")
         super().__init__([*q, *p], parameters)
-        (self._h,) = self._read({"H": hamiltonian})
-        positions, momenta = self._state[: len(q)], self._state[len(q) :]
-        velocities = [_derivative(self._h, momentum) for momentum in momenta]
-        forces = [-_derivative(self._h, position) for position in positions]
-        self.right_sides = velocities + forces
-        self.conservative = not self._h.has(TIME)
-        self.schemes = ("gauss6", "rk4")
-        mixed = any(v.has(*positions, TIME) for v in velocities)
-        if not mixed and not any(force.has(*momenta) for force in forces):
-            if all(_is_linear(velocity, momenta) for velocity in velocities):
-                self.schemes = ("srkn14a", *self.schemes)
-            self.schemes = ("aba864", *self.schemes)
+        self._read({"H": hamiltonian})
+        self.conservative = self._formulas.is_conservative
+        self.schemes = tuple(self._formulas.schemes)
+
+    def _derive(self, expressions: list[Any]) -> Formulas:
+        from . import derivation
+
+        return derivation.of_hamiltonian(expressions[0], self.dim)
+
+    @cached_property
+    def right_sides(self) -> list[Any]:
+        from . import derivation
+
+        return derivation.hamiltons_equations(self._expressions()[0], self.dim)
 
     def _equations(self, constants: list[Any]) -> Equations:
         n = self.dim
@@ -83,9 +76,9 @@ class Hamiltonian(SymbolicSystem):
         def shear(moving: range, t: Any, z: list[Any], h: Any) -> list[Any]:
             at, moved = self._point(constants, t, z), list(z)
             for i in moving:
-                moved[i] = add_product(z[i], [h, *at.factors(self.right_sides[i])])
-                if len(z) > n:
-                    moved[n + i] = self._tangent(i, at, z, z[n + i], h)
+                moved[i] = add_product(z[i], [h, *at.factors(self._formulas.sides[i])])
+                for row in range(n + i, len(z), n):
+                    moved[row] = self._tangent(row, at, z, z[row], h)
             return moved
 
         drift, kick = partial(shear, range(n // 2)), partial(shear, range(n // 2, n))
@@ -94,32 +87,28 @@ class Hamiltonian(SymbolicSystem):
     def dynamics(self, x0: np.ndarray) -> Traced:
         traced = super().dynamics(x0)
         if self.conservative:
-            traced.energy = lambda constants, x: self._point(constants, 0.0, x)(self._h)
+            traced.energy = lambda constants, x: self._point(constants, 0.0, x)(
+                self._formulas.energy
+            )
         return traced
 
-    def _identity(self) -> Any:
-        return self._h
-
-    def _values(self, expression: sympy.Expr, states: np.ndarray, t: Any = 0.0) -> np.ndarray:
-        constants = np.array([*self.parameter_values().values()])
+    def _values(self, formula: int, states: np.ndarray, t: Any = 0.0) -> np.ndarray:
+        at = self._point(self._parameter_array(), real_array("t", t), np.moveaxis(states, -1, 0))
         with np.errstate(all="ignore"):
-            values = self._point(constants, real_array("t", t), np.moveaxis(states, -1, 0))(
-                expression
-            )
-        return values + np.zeros(states.shape[:-1])
+            return at(formula) + np.zeros(states.shape[:-1])
 
     def energy(self, states: Any, t: Any = 0.0) -> np.ndarray:
         """H at one state, or at each of a stack of shape (..., N)."""
         states = real_array("states", states)
         if states.shape[-1:] != (self.dim,):
             raise InputError(f"a state needs {self.dim} numbers, but the shape is {states.shape}")
-        return self._values(self._h, states, t)
+        return self._values(self._formulas.energy, states, t)
 
     def energy_scale(self, state: np.ndarray) -> float:
         """The size of the terms of H: the yardstick for errors, even where H itself is zero."""
-        at = self._point(np.array([*self.parameter_values().values()]), np.float64(0), state)
+        at = self._point(self._parameter_array(), np.float64(0), state)
         with np.errstate(all="ignore"):
-            return sum(abs(float(at(term))) for term in sympy.Add.make_args(self._h))
+            return sum(abs(float(at(term))) for term in self._formulas.energy_terms)
 
     def energy_and_scale(self, state: np.ndarray) -> tuple[float, float]:
         """Both of the above. The latest are remembered, since every run asks more than once."""
@@ -152,13 +141,15 @@ class Hamiltonian(SymbolicSystem):
         return state
 
     def _momenta_with(self, energy: float, state: np.ndarray, i: int) -> list[float]:
-        momentum, velocity = self._state[i], self.right_sides[i - self.dim // 2]
+        formulas, position = self._formulas, i - self.dim // 2
         excess = float(self.energy(state)) - energy
         if abs(excess) <= 4e-16 * self.energy_scale(state):  # a turning point, up to rounding
             excess = 0.0
         at_rest = [0.0] if excess == 0 else []
-        if _is_linear(velocity, [momentum]):  # the formula gives the same bits on every machine
-            a, b = (self._values(f, state) for f in (_derivative(velocity, momentum), velocity))
+        if formulas.is_linear[position]:  # the formula gives the same bits on every machine
+            slope = dict(formulas.jacobian[position]).get(i)
+            a = 0.0 if slope is None else self._values(slope, state)
+            b = self._values(formulas.sides[position], state)
             with np.errstate(all="ignore"):
                 q = -(b + np.copysign(np.sqrt(b * b - 2 * a * excess), b))
                 return [q / a + 0.0, 2 * excess / q, *at_rest]
@@ -166,7 +157,7 @@ class Hamiltonian(SymbolicSystem):
 
         def miss(p: Any) -> np.ndarray:
             states = state + np.multiply.outer(p, np.eye(self.dim)[i])
-            return self._values(self._h, states) - energy
+            return self._values(self._formulas.energy, states) - energy
 
         grid = np.append(0.0, np.geomspace(1e-30, 1e30, 6001))
         signs = np.sign(miss(grid))

@@ -144,9 +144,3 @@ def parse(source: Any, symbols: Mapping[str, sympy.Symbol], where: str) -> sympy
     except InputError as error:
         raise InputError(f"cannot read {where} = {source!s:.80}: {error}") from None
     return expression
-
-
-def number(value: Any, where: str) -> float:
-    """A finite float from a number, or from text such as "8/3"."""
-    is_formula = isinstance(value, str | sympy.Expr)
-    return float(parse(value, {}, where)) if is_formula else real(where, value)

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import sympy
 
 from ..errors import InputError
 from ..inputs import switch
@@ -13,20 +12,16 @@ from ..integrators.schemes.operands import Equations
 from ..integrators.unrolled import Traced
 from .base import System
 from .evaluation import Point, add_product
-from .functions import JUMPS, gradient
+from .formulas import Formulas, remembered
 from .numeric import FunctionSystem
-from .parser import parse
 from .tokens import checked_name
 
 MAX_NAMES = 256  # variables, and parameters
 MAX_TOTAL_LENGTH = 200_000  # characters in all the equations
-TIME = sympy.Symbol("t")
 
 
 class SymbolicSystem(System):
-    """A system whose derivatives are derived. Inside, all names are ours: x000, a000 and t."""
-
-    right_sides: list[sympy.Expr]
+    """A system whose derivatives are derived. SymPy is imported only when that must be done."""
 
     def __init__(self, variables: Iterable[Any], parameters: Mapping[Any, Any] | None) -> None:
         if not isinstance(parameters, Mapping | None):
@@ -42,77 +37,78 @@ class SymbolicSystem(System):
         if twice := [name for name in declared if declared.count(name) > 1]:
             raise InputError(f"the name {twice[0]!r} is declared twice")
         super().__init__(names, dict(zip(constants, parameters.values(), strict=True)))
-        self._state = [sympy.Symbol(f"x{i:03}") for i in range(len(names))]
-        self._constants = [sympy.Symbol(f"a{i:03}") for i in range(len(constants))]
-        ours = dict(zip(declared, self._state + self._constants, strict=True))
-        self._symbols = ours | {"t": ours.get("t", TIME)}
 
-    def _read(self, equations: dict[str, Any]) -> list[sympy.Expr]:
-        self.equations = {label: str(source) for label, source in equations.items()}
+    def _read(self, sources: dict[str, Any]) -> None:
+        self._sources = sources
+        self.equations = {label: str(source) for label, source in sources.items()}
         if sum(map(len, self.equations.values())) > MAX_TOTAL_LENGTH:
             raise InputError(f"the equations are longer than {MAX_TOTAL_LENGTH} characters in all")
-        return [parse(source, self._symbols, label) for label, source in equations.items()]
+        if all(isinstance(source, str) for source in sources.values()):
+            description = self.kind, self.names, self._parameter_names, self.equations
+            self._formulas = remembered(description, lambda: self._derive(self._expressions()))
+        else:
+            self._formulas = self._derive(self._expressions())
 
-    def _point(self, constants: Iterable[Any], t: Any, z: Iterable[Any]) -> Point:
-        values = dict(zip(self._constants, constants, strict=True))
-        return Point(values | {TIME: t} | dict(zip(self._state, z, strict=False)))
+    def _expressions(self) -> list[Any]:
+        from . import derivation
 
-    def _tangent(self, i: int, at: Point, z: list[Any], total: Any = None, h: Any = 1.0) -> Any:
-        """total + h * (row i of the Jacobian) . (the tangent rows of z), skipping zeros."""
-        derivatives = gradient(self.right_sides[i])
-        for symbol, row in zip(self._state, z[self.dim :], strict=True):
-            if symbol in derivatives:
-                total = add_product(total, [h, *at.factors(derivatives[symbol]), row])
+        return derivation.read(self._sources, self.names, self._parameter_names)
+
+    def _derive(self, expressions: list[Any]) -> Formulas:
+        from . import derivation
+
+        return (derivation.of_map if self.discrete else derivation.of_flow)(expressions)
+
+    @functools.cached_property
+    def right_sides(self) -> list[Any]:
+        """As SymPy expressions, in which the variables are x000, x001, ..."""
+        return self._expressions()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if "_formulas" not in state:  # the first release pickled SymPy's expressions instead
+            self._formulas = self._derive([state["_h"]] if "_h" in state else self.right_sides)
+
+    def _point(self, constants: Any, t: Any, z: Any) -> Point:
+        return Point(self._formulas.terms, constants, t, z)
+
+    def _parameter_array(self) -> np.ndarray:
+        return np.array([*self.parameter_values().values()])
+
+    def _tangent(self, row: int, at: Point, z: list[Any], total: Any = None, h: Any = 1.0) -> Any:
+        """total + h * (the Jacobian times a vector of z), for the entry at `z[row]`."""
+        i = row % self.dim
+        for j, entry in self._formulas.jacobian[i]:
+            total = add_product(total, [h, *at.factors(entry), z[row - i + j]])
         return 0.0 if total is None else total
 
     def _field(self, constants: list[Any], t: Any, z: list[Any]) -> list[Any]:
         at = self._point(constants, t, z)
-        tangents = [self._tangent(i, at, z) for i in range(len(z) - self.dim)]
-        return [at(side) for side in self.right_sides] + tangents
+        tangents = [self._tangent(row, at, z) for row in range(self.dim, len(z))]
+        return [at(side) for side in self._formulas.sides] + tangents
 
     def _entries(self, constants: list[Any], t: Any, x: list[Any]) -> list[dict[int, Any]]:
         at = self._point(constants, t, x)
-        return [{j: at(entry) for j, entry in row.items()} for row in self._jacobian]
+        return [{j: at(entry) for j, entry in row} for row in self._formulas.jacobian]
 
     def _equations(self, constants: list[Any]) -> Equations:
         def divergence(t: Any, z: list[Any]) -> Any:
-            at = self._point(constants, t, z)
-            return sum(at(row[i]) for i, row in enumerate(self._jacobian) if i in row)
+            at, rows = self._point(constants, t, z), enumerate(self._formulas.jacobian)
+            return sum(at(entry) for i, row in rows for j, entry in row if j == i)
 
         field = functools.partial(self._field, constants)
         return Equations(self.dim, field, divergence=None if self.discrete else divergence)
 
-    @functools.cached_property
-    def _jacobian(self) -> list[dict[int, sympy.Expr]]:
-        """For each row, the entries that are not zero, by column."""
-        rows = map(gradient, self.right_sides)
-        return [{j: row[x] for j, x in enumerate(self._state) if x in row} for row in rows]
-
-    @functools.cached_property
-    def _traits(self) -> dict[str, Any]:
-        sides, variables = sympy.Tuple(*self.right_sides), [*self._state, TIME]
-        calls = [call for call in sides.atoms(sympy.Function) if call.has(*variables)]
-        roots = [p for p in sides.atoms(sympy.Pow) if not (p.exp.is_Integer and p.exp > 0)]
-        return {
-            "is_polynomial": not calls and not any(p.has(*variables) for p in roots),
-            "has_switches": any(f.name in JUMPS and f.has(*self._state) for f in calls),
-            "is_driven": sides.has(TIME),
-        }
-
-    def _identity(self) -> Any:
-        """Everything about the equations that shapes the compiled step."""
-        return self.right_sides
-
-    @functools.cached_property
-    def _fingerprint(self) -> str:
-        return sympy.srepr(self._identity(), order="none")
-
     def dynamics(self, x0: np.ndarray) -> Traced:
-        parameters = np.array([*self.parameter_values().values()])
-        key = f"{self.kind} {sympy.__version__} {self._fingerprint}"
-        columns = [list(row) for row in self._jacobian]
+        formulas = self._formulas
         return Traced(
-            self.dim, parameters, key, self._equations, self._entries, columns, **self._traits
+            self.dim,
+            self._parameter_array(),
+            f"{self.kind} {formulas.identity}",
+            self._equations,
+            self._entries,
+            [[j for j, _ in row] for row in formulas.jacobian],
+            **formulas.traits,  # type: ignore[arg-type]
         )
 
 
@@ -148,7 +144,7 @@ class Flow(SymbolicSystem):
     ) -> None:
         super().__init__(_checked(equations), parameters)
         labels = [f"d{name}/dt" for name in self.names]
-        self.right_sides = self._read(dict(zip(labels, equations.values(), strict=True)))
+        self._read(dict(zip(labels, equations.values(), strict=True)))
 
     @staticmethod
     def from_function(
@@ -198,14 +194,12 @@ class Map(SymbolicSystem):
     ) -> None:
         super().__init__(_checked(equations), parameters)
         labels = [f"next {name}" for name in self.names]
-        self.right_sides = self._read(dict(zip(labels, equations.values(), strict=True)))
+        self._read(dict(zip(labels, equations.values(), strict=True)))
 
     def moduli(self) -> np.ndarray:
-        at, found = self._point(self.parameter_values().values(), 0.0, []), super().moduli()
-        for i, side in enumerate(self.right_sides):
-            _, wrapped = side.as_independent(*self._state, TIME, as_Add=True)
-            if getattr(wrapped, "name", "") == "mod" and not wrapped.args[1].has(*self._state):
-                found[i] = abs(at(wrapped.args[1]))
+        at, found = self._point(self._parameter_array(), 0.0, []), super().moduli()
+        for i, modulus in self._formulas.moduli:
+            found[i] = abs(at(modulus))
         return found
 
     @staticmethod

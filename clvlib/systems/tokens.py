@@ -1,10 +1,9 @@
 """Split typed or pasted text into numbers, names and operators."""
 
 import re
+import sys
 import unicodedata
 from typing import Any
-
-import sympy
 
 from ..errors import InputError
 
@@ -19,9 +18,14 @@ def tokenise(text: str) -> list[str]:
     return ["^" if token == "**" else token for token in _TOKEN.findall(text)]
 
 
+def is_from_sympy(value: Any, kind: str) -> bool:
+    """Whether it is of SymPy's class of this name. If so, someone has imported SymPy already."""
+    return isinstance(value, getattr(sys.modules.get("sympy"), kind, ()))
+
+
 def checked_name(name: Any) -> str:
     """The name of a variable or parameter, as equations will spell it."""
-    tokens = tokenise(name.name if isinstance(name, sympy.Symbol) else str(name))
+    tokens = tokenise(name.name if is_from_sympy(name, "Symbol") else str(name))
     if len(tokens) != 1 or not re.fullmatch(r"[^\W\d]\w*", tokens[0]):
         raise InputError(f"{name!r:.80} cannot be a name: use letters, digits and underscores")
     return tokens[0]

@@ -1,5 +1,6 @@
 """What shows only between processes: the CPU target, the disk cache and Ctrl-C."""
 
+import math
 import os
 import shutil
 import signal
@@ -69,6 +70,32 @@ def test_cache_is_shared_reused_and_mended(tmp_path):
     assert [reads_cache() for _ in range(3)] == [False, False, True]  # emptied, written, read
 
 
+def test_known_equations_need_no_sympy_unless_their_file_is_damaged(tmp_path):
+    def imports_sympy():
+        code = f"{ONE_STEP}import sys; print('sympy' in sys.modules)"
+        state, imported = output(start(code, NUMBA_CACHE_DIR=tmp_path)).splitlines()
+        states.add(state)
+        return imported == "True"
+
+    states = set()
+    assert [imports_sympy(), imports_sympy()] == [True, False]
+    (file,) = tmp_path.rglob("formulas_*")
+    assert "4.0" in file.read_text()
+    file.write_text(file.read_text().replace("4.0", "5.0"))
+    assert [imports_sympy(), imports_sympy()] == [True, False]
+    assert len(states) == 1
+
+
+def test_the_same_text_with_other_names_is_another_system():
+    def step(parameters, kind=clvlib.Map):
+        return clvlib.orbit(kind({"x": "a*x + b"}, parameters), 1, 1, interval=1).states[-1, 0]
+
+    assert step({"a": 2, "b": 0}) == step({"b": 0, "a": 2}) == 2
+    assert step({"a": 2, "b": 0}, clvlib.Flow) == pytest.approx(math.exp(2))
+    one, other = (clvlib.Hamiltonian("u^2 + 2*v", q, p) for q, p in ("uv", "vu"))
+    assert (one.energy([1, 3]), other.energy([1, 3])) == (7, 11)
+
+
 def test_cache_notices_an_edit_in_another_file(tmp_path):
     shutil.copytree(
         Path(clvlib.__file__).parent, tmp_path / "clvlib", ignore=lambda *_: ["__pycache__"]
@@ -86,6 +113,7 @@ def test_unwritable_cache_only_costs_time(tmp_path):
     )
     blocked = tmp_path / "clvlib/integrators/__pycache__"
     blocked.touch()
+    (tmp_path / "clvlib/kernels/__pycache__").touch()
     places = dict.fromkeys(["NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME"], blocked)
     assert output(start(ONE_STEP, cwd=tmp_path, **places)) == output(start(ONE_STEP))
 

@@ -10,11 +10,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import clvlib
+from clvlib.systems.derivation import Terms
 from clvlib.systems.evaluation import Point
 from clvlib.systems.functions import PARTIALS, gradient
 from clvlib.systems.parser import parse
 
-X, Y = sympy.symbols("x y")
+X, Y = sympy.symbols("x000 x001")
 
 
 def read(source):
@@ -22,8 +23,10 @@ def read(source):
 
 
 def value(expression, x=3.0, y=0.5):
+    terms = Terms()
+    formula = terms.add(expression)
     with np.errstate(all="ignore"):
-        return Point({X: np.float64(x), Y: np.float64(y)})(expression)
+        return Point(terms.listed, [], 0.0, np.array([x, y]))(formula)
 
 
 @pytest.mark.parametrize(
@@ -116,7 +119,7 @@ def test_every_function_compiles_with_its_derivative():
     for i, text in enumerate(texts, start=2):
         exact = sympy.sympify(text, {"mod": sympy.Mod, "log10": lambda x: sympy.log(x, 10)})
         at = [(0.7 + dx, 0.3 + dy) for dx, dy in [(0, 0), (1e-7, 0), (0, 1e-7)]]
-        here, right, up = (float(exact.subs({X: x, Y: y})) for x, y in at)
+        here, right, up = (float(exact.subs({"x": x, "y": y})) for x, y in at)
         assert end[i] == pytest.approx(here), text
         assert m[i, :2] == pytest.approx([(right - here) / 1e-7, (up - here) / 1e-7], abs=1e-5), (
             text

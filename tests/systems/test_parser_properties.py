@@ -9,7 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from clvlib.errors import ClvError
-from clvlib.systems.parser import number, parse
+from clvlib.systems.base import number
+from clvlib.systems.parser import parse
 
 SYMBOLS = {name: sympy.Symbol(name) for name in ("x", "y")}
 ATOMS = st.sampled_from(
