@@ -20,7 +20,8 @@ from ..systems.base import Steps, System
 from .scan_chunks import Task, with_values
 from .scan_lanes import fits_in_lanes
 
-LANES, LARGEST_CHUNK = 16, 4096
+LANES, LARGEST_CHUNK = 16, 8192
+FIRST_UPDATES = 50_000_000  # of single numbers, in the first chunk: some 20 ms in lanes
 
 
 def scan(
@@ -79,7 +80,8 @@ def scan(
     holds_the_interpreter = first.dynamics is None or first.dynamics.is_interpreted
     workers = Workers(task, jobs, scheduler, holds_the_interpreter)
     found = Findings.empty(orbits.count, first.n, first.k)
-    sizes = (LANES, LARGEST_CHUNK) if in_lanes else (1, LARGEST_CHUNK // 16)
+    updates = (skipped + count) * first.clock.steps * first.n * (first.k + 1)  # in one orbit
+    sizes = (LANES, FIRST_UPDATES // updates, LARGEST_CHUNK) if in_lanes else (1, 1, 256)
     with contextlib.closing(Progress(progress)) as bar, workers:
         bar.phase("scan", orbits.count, unit="orbits")
         for start, part in workers.results(orbits.count, orbits.chunk, *sizes):

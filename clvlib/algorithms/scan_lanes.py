@@ -19,6 +19,9 @@ from ..systems.base import Steps
 from .spectrum import batch_ends, standard_errors
 
 SUSPECT_STEP = 1e-3  # relative change of an interval's result when its steps are halved
+KEEP_VOLUME = "aba864", "srkn14a"  # exactly, being products of shears
+# The squared stretch in an interval beyond which a single call's last exponent may lose digits.
+SUSPECT_STRETCH = 1e6
 
 
 def fits_in_lanes(run: Run, steps: Steps) -> bool:
@@ -35,32 +38,41 @@ class Lanes:
     def __init__(self, run: Run, starts: np.ndarray, parameters: np.ndarray) -> None:
         assert isinstance(run.dynamics, Traced)
         self._run, self._count = run, len(starts)
-        self._code = SideBySide(run.dynamics, run.scheme, run.k)
+        # Where volume is kept, the last vector shrinks by what the others grow.
+        self._infers_last = run.k == run.n and run.scheme in KEEP_VOLUME
+        self._followed = run.k - self._infers_last
+        self._code = SideBySide(run.dynamics, run.scheme, self._followed)
         padded = np.minimum(
             np.arange(len(starts) + -len(starts) % self._code.width), len(starts) - 1
         )
         self._table = aligned_zeros(self._code.height, len(padded))
         self["x"][:], self["parameters"][:] = starts[padded].T, parameters[padded].T
-        self["frame"][:] = run.random.frame().T.reshape(-1, 1)
+        self["frame"][:] = self._random_frame()
         self["energy_range"][:] = [[np.inf], [-np.inf]]
         self._forget(self._table)
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self._table[self._code.rows[name]]
 
+    def _random_frame(self) -> np.ndarray:
+        return self._run.random.frame().T[: self._followed].reshape(-1, 1)
+
     def _forget(self, table: np.ndarray) -> None:
         for name in "power", "divergence", "cancellation", "distortion":
             table[self._code.rows[name]] = 0
         table[self._code.rows["fraction"]] = 1
 
-    def _growth(self, table: np.ndarray) -> np.ndarray:
-        rows = self._code.rows
-        return np.log(table[rows["fraction"]]) + np.log(2) * table[rows["power"]]
+    def _growth(self, tables: np.ndarray) -> np.ndarray:
+        """The logarithm of each vector's growth, from a table or a stack of them."""
+        fraction, power = (tables[..., self._code.rows[name], :] for name in ("fraction", "power"))
+        growth = np.log(fraction) + np.log(2) * power
+        if not self._infers_last:
+            return growth
+        return np.concatenate([growth, -growth.sum(axis=-2, keepdims=True)], axis=-2)
 
-    def _advance(self, intervals: int) -> None:
-        clock = self._run.clock
-        for start, stop in self._run.progress.slices(0, intervals):
-            self._code.advance(self._table, stop - start, clock.steps, clock.dt)
+    def _follow(self, marks: list[int], rows: int = 0) -> np.ndarray:
+        clock, slices = self._run.clock, self._run.progress.slices(0, marks[-1])
+        return self._code.follow(self._table, slices, clock.steps, clock.dt, marks, rows)
 
     def _has_failed(self) -> np.ndarray:
         return ~(np.isfinite(self["frame"].sum(axis=0)) & (self["distortion"][0] < HUGE**2))
@@ -72,22 +84,21 @@ class Lanes:
         is_suspect = self._burn_in(skipped)
         self._forget(self._table)
 
-        ends, growth, samples = np.array(batch_ends(count)), [], []
-        for i, length in enumerate(np.diff(ends, prepend=0)):
-            if is_flow and i in spread_over(len(ends)):
-                samples.append(self._table.copy())
-            self._advance(int(length))
-            growth.append(self._growth(self._table))
+        ends = batch_ends(count)
+        noted = self._follow(ends, self._code.rows["x" if is_flow else "power"].stop)
+        growth = self._growth(noted)
         duration = count * run.clock.interval
         exponents = growth[-1] / duration
-        errors = standard_errors(np.array(growth), ends * run.clock.interval)
+        errors = standard_errors(growth, np.array(ends) * run.clock.interval)
 
         is_suspect |= self._has_failed() | (self["cancellation"][0] > MOST_CANCELLATION**2)
         is_growing = (growth[-1] > (growth[-2] if len(growth) > 1 else 0)).any(axis=0)
         is_suspect |= self._is_at_rest() & is_growing
         if is_flow:
-            is_suspect |= self._steps_are_coarse(samples)
-        if is_flow and run.k == run.n:
+            is_suspect |= self._steps_are_coarse(noted[spread_over(len(ends))])
+        if self._infers_last:
+            is_suspect |= self["distortion"][0] > SUSPECT_STRETCH
+        elif is_flow and run.k == run.n:
             mismatch = np.abs(growth[-1].sum(axis=0) - self["divergence"][0] * run.clock.dt)
             is_suspect |= mismatch > RELATIVE * np.abs(growth[-1]).max(axis=0) + ENDS
         if energy is not None:  # the terms' size, which the diagnostic uses, is at least this
@@ -108,28 +119,32 @@ class Lanes:
     def _burn_in(self, intervals: int) -> np.ndarray:
         """A singular start gets a new frame, as it does alone. Returns the later failures."""
         if intervals:
-            self._advance(1)
+            self._follow([1])
             is_singular = self._has_failed()
-            self["frame"][:, is_singular] = self._run.random.frame().T.reshape(-1, 1)
+            self["frame"][:, is_singular] = self._random_frame()
             self._forget(self._table)
-            self._advance(intervals - 1)
+            self._follow([intervals - 1])
         return self._has_failed()
 
     def _is_at_rest(self) -> np.ndarray:
         table, x = self._table.copy(), self["x"]
-        self._code.advance(table, 1, 1, self._run.clock.dt)
+        self._code.advance(table, 1, self._run.clock.dt)
         return np.abs(table[self._code.rows["x"]] - x).max(axis=0) <= 4e-16 * np.abs(x).max(axis=0)
 
-    def _steps_are_coarse(self, samples: list[np.ndarray]) -> np.ndarray:
+    def _steps_are_coarse(self, samples: np.ndarray) -> np.ndarray:
         """Cross an interval with whole and with half steps, from the samples and the wildest."""
-        rows, clock, wildest = self._code.rows, self._run.clock, self._table.copy()
-        wildest[rows["x"]], wildest[rows["step"]] = self["wildest_state"], self["wildest_step"]
-        whole = np.concatenate([*samples, wildest], axis=1)
+        rows, clock, whole = (
+            self._code.rows,
+            self._run.clock,
+            np.tile(self._table, len(samples) + 1),
+        )
+        for name, wildest in ("x", "wildest_state"), ("step", "wildest_step"):
+            whole[rows[name]] = np.hstack([*samples[:, rows[name]], self[wildest]])
         self._forget(whole)
         start, halved, steps = whole[rows["x"]].copy(), whole.copy(), min(clock.steps, 1000)
         halved[rows["step"]] *= 2
-        self._code.advance(whole, 1, steps, clock.dt)
-        self._code.advance(halved, 1, 2 * steps, clock.dt / 2)
+        self._code.advance(whole, steps, clock.dt)
+        self._code.advance(halved, 2 * steps, clock.dt / 2)
 
         difference, first = np.abs(whole - halved), rows["frame"].start
         moved = (np.abs(halved[rows["x"]] - start) + 1e-6 * np.abs(start)).max(axis=0)

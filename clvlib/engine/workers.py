@@ -44,20 +44,30 @@ class Workers:
         self._closing.close()
 
     def results(
-        self, count: int, arguments: Callable[[int, int], Any], smallest: int, largest: int
+        self,
+        count: int,
+        arguments: Callable[[int, int], Any],
+        smallest: int,
+        size: int,
+        largest: int,
     ) -> Iterator[tuple[int, Any]]:
-        """For chunks that cover `count` items: where each starts, and its result, as they end."""
-        size, start, waiting = smallest, 0, dict[futures.Future, tuple[int, int]]()
+        """For chunks that cover `count` items: where each starts, and its result, as they end.
+
+        They are multiples of `smallest`. `size` is a first guess, which their times then correct.
+        """
+        size = min(size, largest)
+        start, waiting = 0, dict[futures.Future, tuple[int, int]]()
         while start < count or waiting:
             while start < count and len(waiting) < (2 * self._jobs if self._submit else 1):
-                share = (count - start) // (2 * self._jobs * smallest) * smallest
-                stop = min(count, start + max(smallest, min(size, share)))
+                # Toward the end chunks shrink a little, so that the workers finish together.
+                wanted = min(size, max(size // 4, (count - start) // self._jobs))
+                stop = min(count, start + max(1, wanted // smallest) * smallest)
                 waiting[self._started(arguments(start, stop))], start = (start, stop), stop
             # The timeout lets Ctrl-C through on Windows.
             for future in futures.wait(waiting, 0.5, futures.FIRST_COMPLETED).done:
                 (first, last), (result, seconds) = waiting.pop(future), self._outcome(future)
                 fitting = int((last - first) * min(16, CHUNK_SECONDS / seconds))
-                size = min(largest, fitting // smallest * smallest)
+                size = min(largest, fitting)
                 if self._wants_processes and seconds * (count - start) > WORTH_PROCESSES * (
                     last - first
                 ):

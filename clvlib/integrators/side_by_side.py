@@ -4,7 +4,7 @@ The schemes and the equations are traced as for one orbit, only on vectors. Ever
 arithmetic of a single run in the same order, and so has its bits.
 """
 
-from collections.abc import Callable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from numba.extending import intrinsic
 
 from ..kernels import traced_frames
 from ..kernels.compiler import register_width, specialise
-from ..kernels.lanes import POINTER, pointer, shift
+from ..kernels.lanes import POINTER, load, pointer, shift, store
 from ..kernels.records import doubles
 from ..kernels.tracing import DOUBLE, Value, address, read, repeat, write
 from .schemes import SCHEMES
@@ -31,10 +31,25 @@ def suits(dynamics: Any, scheme: str, k: int) -> bool:
     return is_traced and scheme != "gauss6" and dynamics.n * k <= MOST_ENTRIES
 
 
-def advance_all(table: Any, intervals: int, steps: int, dt: float) -> None:
-    orbits = table.shape[1]
+def advance_all(
+    table: Any, start: int, stop: int, steps: int, dt: float, marks: Any, noted: Any
+) -> None:
+    """Over the intervals `start` to `stop`. At each of the `marks`, the first rows are `noted`."""
+    rows, orbits = noted.shape[1], table.shape[1]
     for first in range(0, orbits, WIDTH):
-        cross_intervals(shift(pointer(table), first), orbits, float(intervals), float(steps), dt)
+        columns, done = shift(pointer(table), first), start
+        for i in range(len(marks)):
+            end = min(marks[i], stop)
+            if end > done:
+                cross_intervals(columns, orbits, float(end - done), float(steps), dt)
+                done = end
+                for row in range(rows):  # if it stops short of the mark, the next call overwrites
+                    note = shift(pointer(noted), (i * rows + row) * orbits + first)
+                    store(note, 0, load(columns, row * orbits, WIDTH))
+
+
+_WHOLE = types.int64
+_SIGNATURE = types.void(doubles(2), _WHOLE, _WHOLE, _WHOLE, types.float64, _WHOLE[::1], doubles(3))
 
 
 class SideBySide:
@@ -43,11 +58,11 @@ class SideBySide:
     def __init__(self, dynamics: Traced, scheme: str, k: int) -> None:
         self._dynamics, self._scheme, self._k, n = dynamics, scheme, k, dynamics.n
         sizes = {
-            "x": n,
-            "frame": k * n,  # vector by vector
-            "step": 1,  # the number of the next
             "fraction": k,  # each vector has grown by this, times 2 to the...
             "power": k,
+            "step": 1,  # the number of the next
+            "x": n,
+            "frame": k * n,  # vector by vector
             "divergence": 1,  # summed over the steps
             "cancellation": 1,  # these four as in `records.Strain`
             "distortion": 1,
@@ -63,14 +78,33 @@ class SideBySide:
         self.height = ends[-1]
         # A small system waits on its own results, so two registers' worth of orbits go together.
         self.width = register_width() * (2 if n * (k + 1) <= 6 else 1)
-        self.advance: Callable[[np.ndarray, int, int, float], None] = specialise(
+        self._advance_all = specialise(
             advance_all,
-            types.void(doubles(2), types.int64, types.int64, types.float64),
+            _SIGNATURE,
             (dynamics.identity, scheme, k, self.width),
             c=False,
             WIDTH=self.width,
             cross_intervals=self._traced(),
         )
+
+    def advance(self, table: np.ndarray, steps: int, dt: float) -> None:
+        """By one interval of these steps."""
+        self.follow(table, [(0, 1)], steps, dt, [1], 0)
+
+    def follow(
+        self,
+        table: np.ndarray,
+        slices: Iterable[tuple[int, int]],
+        steps: int,
+        dt: float,
+        marks: Sequence[int],
+        rows: int,
+    ) -> np.ndarray:
+        """Over `slices` that lead up to the last mark. Returns the first `rows` at each mark."""
+        noted, ends = np.empty((len(marks), rows, table.shape[1])), np.array(marks, dtype=np.int64)
+        for start, stop in slices:
+            self._advance_all(table, start, stop, steps, dt, ends, noted)
+        return noted
 
     def _traced(self) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -102,13 +136,10 @@ class SideBySide:
         equations, step = dynamics.equations(old["parameters"]), SCHEMES[self._scheme]
 
         def one_step(turn: Value, values: list[Value]) -> tuple[Value, list[Any]]:
-            divergence, x, t = values[0], values[1 : 1 + n], (first + turn) * dt
+            (divergence, *z), t = values, (first + turn) * dt
             if equations.divergence:
-                divergence += equations.divergence(t, x)
-            # The state is traced again with each vector, and LLVM merges the copies.
-            moved = [step(equations, t, x + v, dt) for v in _in_groups(values[1 + n :], n)]
-            frame = [entry for z in moved for entry in z[n:]]
-            return steps - 1 - turn, [divergence, *moved[0][:n], *frame]
+                divergence += equations.divergence(t, z)
+            return steps - 1 - turn, [divergence, *step(equations, t, z, dt)]
 
         divergence, *z = repeat(one_step, old["divergence"] + old["x"] + old["frame"])
         qr = traced_frames.factorise(_in_groups(z[n:], n))

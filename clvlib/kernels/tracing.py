@@ -130,8 +130,8 @@ class Value:
 
 def fma(a: Any, b: Any, c: Any) -> Any:
     """a * b + c, with a single rounding in compiled code."""
-    if isinstance(a, float) and a == 2 and isinstance(b, Value):
-        return (b + b) + c  # the same bits, from the adders, which are idle more often
+    if isinstance(a, float) and abs(a) == 2 and isinstance(b, Value):
+        return c + (b + b) if a > 0 else c - (b + b)  # the same bits, from the less busy adders
     for operand in (a, b):
         if isinstance(operand, Value):
             return operand.call("fma", a, b, c)
@@ -156,6 +156,9 @@ def repeat(
 ) -> list[Value]:
     """Emit a loop. `body(turn, values)` returns (more, values), and runs again while more > 0."""
     builder = start[0].builder
+    # Otherwise spilled registers straddle cache lines in three processes out of four.
+    builder.function.attributes.alignstack = 64
+    builder.function.attributes.add("nounwind")  # llvmlite would not print the above alone
     before, inside = builder.block, builder.append_basic_block("repeat")
     builder.branch(inside)
     builder.position_at_end(inside)

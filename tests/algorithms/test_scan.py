@@ -79,6 +79,16 @@ def test_each_orbit_is_that_of_the_single_call(name, monkeypatch):
     assert_array_equal(others.exponents, result.exponents[:0:-1])
 
 
+def test_the_last_exponent_of_a_hamiltonian_is_the_single_calls_even_if_that_loses_digits():
+    saddle, rates = Hamiltonian("p^2/2 - (r*q)^2/2", "q", "p", {"r": 1}), [0.5, 3, 11, 14]
+    options = {"dt": 0.01, "interval": 1, "burn_in": 40}
+    result = clvlib.scan(saddle, [0, 0], 30, parameters={"r": rates}, **options)
+    assert_allclose(result.exponents, np.outer(rates, [1, -1]), rtol=1e-4)
+    for r, found in zip(rates, result.exponents, strict=True):
+        single = clvlib.lyapunov_spectrum(saddle.with_parameters(r=r), [0, 0], 30, **options)
+        assert_allclose(found, single.exponents, rtol=0, atol=1e-9)
+
+
 def test_exponents_that_are_known_exactly():
     a, b = np.array([0.5, 2, 3])[:, None], np.array([0.1, 0.2])
     shear = Map({"x": "a*x + y", "y": "b*y"}, {"a": 1, "b": 1})

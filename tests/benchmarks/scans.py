@@ -32,6 +32,7 @@ def lanes() -> None:
         one, many = best_seconds(
             partial(clvlib.lyapunov_spectrum, s, s.x0, duration * count / 8),
             partial(clvlib.scan, s, starts, duration, jobs=1),
+            rounds=25,
         )
         one, many = (1e6 * time / (duration * count) for time in (8 * one, many))
         met = f"{target}: {verdict(one / many >= target)}" if register_width() == 8 else ""
@@ -66,7 +67,7 @@ def scans() -> None:
     table("Two threads against one", "Case", "Ratio", "Target")
     section = partial(clvlib.scan, hh, henon_heiles_starts(4096), 1000)
     for name, scan in ("4,096 orbits of Hénon-Heiles", section), ("Hénon's plane", plane):
-        one, two = best_seconds(partial(scan, jobs=1), partial(scan, jobs=2))
+        one, two = best_seconds(partial(scan, jobs=1), partial(scan, jobs=2), rounds=15)
         row(name, f"{one / two:.2f}", f"1.8: {verdict(one / two >= 1.8)}")
 
 

@@ -1,8 +1,8 @@
 """Integration schemes, each as one step of a state and its tangent vectors together.
 
 A scheme is a function (equations, t, z, h) -> z. `z` lists the coordinates of the state and then
-the rows of the tangent matrix. The same arithmetic moves both, so the tangent map is the exact
-derivative of the discrete step.
+those of each tangent vector, or of several in SIMD lanes. The same arithmetic moves them all, so
+the tangent map is the exact derivative of the discrete step.
 """
 
 from collections.abc import Callable
