@@ -14,7 +14,9 @@ COMPLEX_HINT = "write each complex variable as two real ones, its real and imagi
 def real(name: str, value: Any) -> float:
     """`value` as a finite float."""
     try:
-        if isinstance(value, str | bytes | bool | np.bool_) or np.iscomplexobj(value):
+        if type(value) not in (float, int) and (
+            isinstance(value, str | bytes | bool | np.bool_) or np.iscomplexobj(value)
+        ):
             raise TypeError
         number = float(value)
     except (TypeError, ValueError, OverflowError):
@@ -34,7 +36,7 @@ def positive(name: str, value: Any, or_zero: bool = False) -> float:
 
 def whole(name: str, value: Any, least: int = 1, most: float = math.inf) -> int:
     """`value` as an int within limits; 1e7 counts as one."""
-    exact = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    exact = isinstance(value, (int, numbers.Integral)) and not isinstance(value, bool)
     number = int(value) if exact else real(name, value)
     if number != int(number) or not least <= number <= most:
         limits = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
@@ -47,7 +49,7 @@ def real_array(name: str, values: Any) -> np.ndarray:
     is_complex = False
     try:
         is_complex = np.iscomplexobj(values)
-        if is_complex or np.ma.is_masked(values):
+        if is_complex or (type(values) is not np.ndarray and np.ma.is_masked(values)):
             raise TypeError
         array = np.asarray(values, dtype=float)
     except (TypeError, ValueError):

@@ -183,12 +183,9 @@ def backward_convergence(
         descent = Descent(tape, run.random.coefficients(1, subspaces), transients.correction())
         descent.back_to(start)
         descent.join(run.random.coefficients(2 * n_seeds, subspaces))
-        found = []
-        for count in counts:
-            descent.back_to(start - count)
-            found.append(descent.matrices())
+        found = descent.visit([start - count for count in counts])
         # Q is orthonormal, so Delta can be taken between the coefficients.
-        c = _Estimates.from_stack(np.stack(found, axis=1), lead > 0)
+        c = _Estimates.from_stack(found.swapaxes(0, 1), lead > 0)
 
         review(Evidence(run, [start - count for count in counts], states))
         interval = run.clock.interval

@@ -55,8 +55,10 @@ def follow_spectrum(run: Run, duration: Any, burn_in: Any) -> tuple[Spectrum, Cu
     run.clock.room(skipped + count)
     run.progress.phase("spectrum", skipped + count)
     cursor = Cursor(run)
-    cursor.burn_in(skipped)
-    cursor = balanced(cursor).copy()  # growth counts from here
+    if skipped:
+        cursor.burn_in(skipped)
+        cursor = cursor.copy()  # growth counts from here
+    cursor = balanced(cursor)
     run.forget_troubles()
     return spectrum_along(cursor, count, reviewed=True), cursor
 
@@ -119,13 +121,12 @@ def _evidence(end: Cursor, kept: Samples, exponents: np.ndarray, duration: float
     Those are the columns before the first clearly negative exponent, once they have converged.
     """
     run, indices, states, frames = end.run, kept.indices, kept.states, kept.frames
-    times = indices * run.clock.interval
     evidence = Evidence(run, indices.tolist(), states, exponents, duration, end.divergence)
-    negative = np.flatnonzero(exponents * duration < -CLEARLY_NEGATIVE)
-    if not frames.size or not negative.size or negative[0] == 0:
+    evidence.before_last = run.strain.latest_state.copy()
+    j = (exponents * duration < -CLEARLY_NEGATIVE).argmax()  # or 0, if there is none
+    if not (frames.size and j):
         return evidence
-    j = negative[0]
-    converged = (exponents[j - 1] - exponents[j]) * times > CONVERGED
+    converged = (exponents[j - 1] - exponents[j]) * (indices * run.clock.interval) > CONVERGED
     if converged.sum() < 8:
         return evidence
     evidence.indices, evidence.states = indices[converged].tolist(), states[converged]

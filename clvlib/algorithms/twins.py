@@ -121,13 +121,10 @@ class BackwardTwins:
         return math.ceil(self._head_start * len(future))
 
     def _descend(self, future: Tape, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        descent, found = Descent(future, self._starts[:1], self._correction), []
+        descent = Descent(future, self._starts[:1], self._correction)
         descent.back_to(future.cursor.index - self._lag(future))
         descent.join(self._starts[1:])
-        for count in counts:
-            descent.back_to(future.cursor.index - int(count))
-            found.append(descent.matrices())
-        pairs = np.array(found)
+        pairs = descent.visit((future.cursor.index - counts).tolist())
         # Q is orthonormal, so Delta can be taken between the coefficients.
         bases = [orthonormal(pairs[..., columns]) for columns in self._subspaces]
         deltas = [nested_distances(basis[:, 0], basis[:, 1])[:, -1] for basis in bases]

@@ -22,14 +22,15 @@ class Evidence:
     exponents: np.ndarray | None = None
     duration: float = 0.0  # over which those were measured
     divergence: float = 0.0  # of a flow, integrated over that time
+    before_last: np.ndarray | None = None  # the state one interval before the last, if known
     # Converged vectors at the points, and groups of their columns, one of which holds the field.
     vectors: np.ndarray | None = None
     subspaces: Sequence[slice] = ()
 
     def times(self, positions: np.ndarray) -> np.ndarray:
-        return np.array([self.indices[i] for i in positions]) * self.run.clock.interval
+        return np.array([self.indices[i] for i in positions.tolist()]) * self.run.clock.interval
 
     def points(self, wanted: int = 8) -> list[tuple[int, np.ndarray]]:
         """A few of the states, each with the number of steps that lead to it."""
-        chosen = spread_over(len(self.states), wanted)
+        chosen = spread_over(len(self.states), wanted).tolist()
         return [(self.indices[i] * self.run.clock.steps, self.states[i]) for i in chosen]

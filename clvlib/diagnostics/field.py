@@ -11,7 +11,12 @@ from ..geometry.principal_angles import distance
 from .evidence import Evidence, spread_over
 
 MOST_SINE = 0.01
-PERCENTILE = 99.5  # the odd near-tangency magnifies any error
+QUANTILE = 0.995  # the odd near-tangency magnifies any error
+
+
+def _lower_quantile(values: np.ndarray, share: float) -> float:
+    """NumPy's own takes longer than a short run."""
+    return np.sort(values)[int(share * (len(values) - 1))]
 
 
 def steady_field(run: Run, times: np.ndarray, states: np.ndarray) -> np.ndarray | None:
@@ -30,8 +35,9 @@ def steady_field(run: Run, times: np.ndarray, states: np.ndarray) -> np.ndarray 
     units = run.units if run.units.size else 1.0
     speeds, sizes = (np.abs(values / units).max(axis=1) for values in (field, states))
     noise = 1e4 * dynamics.precision.state / run.clock.dt
-    first, *_, last = (np.median(part) for part in np.array_split(speeds, 4))
-    is_moving = np.mean(speeds > min(noise, 1e-3 / run.clock.dt) * sizes) > 0.9
+    quarter = len(speeds) // 4
+    first, last = _lower_quantile(speeds[:quarter], 0.5), _lower_quantile(speeds[-quarter:], 0.5)
+    is_moving = (speeds > min(noise, 1e-3 / run.clock.dt) * sizes).sum() > 0.9 * len(speeds)
     if not (is_moving and np.isfinite(speeds).all() and first / 1e3 < last < first * 1e3):
         return None
     return field / units
@@ -55,7 +61,7 @@ def field_leaves_its_subspace(evidence: Evidence) -> str:
     best, is_moving = 1.0, field.any(axis=1)
     for columns in nearest:
         sines = distance(vectors[chosen[is_moving]][..., columns], field[is_moving, :, None])
-        best = min(best, np.percentile(sines, PERCENTILE, method="lower"))
+        best = min(best, _lower_quantile(sines, QUANTILE))
         if best <= MOST_SINE:
             return ""
     return (

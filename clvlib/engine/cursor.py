@@ -21,8 +21,9 @@ class Cursor:
     def __init__(self, run: Run, stepper: Stepper | None = None) -> None:
         self.run, self.stepper = run, stepper or run.stepper
         self._forward = forward_pass.compiled(run.n, run.k, run.unroll)
-        padded = run.k + 8  # whole registers are stored
-        self._scratch = Scratch(*(aligned_zeros(size) for size in (padded, padded, padded**2, 1)))
+        padded = run.k // 8 * 8 + 8  # whole registers are stored
+        rows = aligned_zeros(3 + padded, padded)
+        self._scratch = Scratch(rows[0], rows[1], rows[3:].ravel(), rows[2, :1])
         self.place(0, self.stepper.start(run.x0), run.random.frame())
 
     def place(self, index: int, x: np.ndarray, matrix: np.ndarray) -> None:

@@ -1,5 +1,6 @@
 """The backward pass: the coefficients C of the vectors Q C, carried down a tape by inv(R)."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,6 +38,15 @@ class Descent:
 
     def matrices(self) -> np.ndarray:
         return from_panels(self._coefficients.frames, self._run.k)
+
+    def visit(self, indices: Sequence[int]) -> np.ndarray:
+        """Descend to each of these points in turn. Returns the matrices at each."""
+        frames = self._coefficients.frames
+        found = np.empty((len(indices), *frames.shape))
+        for i, index in enumerate(indices):
+            self.back_to(index)
+            found[i] = frames
+        return from_panels(found, self._run.k)
 
     def make_vectors(self, kept: Samples, with_rates: bool = True) -> np.ndarray:
         """Descend through `kept`, turning each Q into Q C. Returns the rates of growth between."""

@@ -9,7 +9,12 @@ import numpy as np
 
 def by_column(matrices: np.ndarray) -> np.ndarray:
     """(..., N, d) as a new array (d, N, ...), so that NumPy's inner loops run along the stack."""
-    return np.moveaxis(matrices, (-1, -2), (0, 1)).copy()
+    return matrices.transpose(-1, -2, *range(matrices.ndim - 2)).copy()
+
+
+def as_matrices(columns: np.ndarray) -> np.ndarray:
+    """The reverse of `by_column`, as a view."""
+    return columns.transpose(*range(2, columns.ndim), 1, 0)
 
 
 def without(basis: np.ndarray, vector: np.ndarray) -> np.ndarray:
@@ -33,14 +38,14 @@ def orthonormal(matrices: np.ndarray) -> np.ndarray:
     """The Q of a QR factorisation of each matrix in a stack."""
     columns = by_column(matrices)
     orthonormalise(columns)
-    return np.moveaxis(columns, (0, 1), (-1, -2))
+    return as_matrices(columns)
 
 
 def orthonormal_with_lengths(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Q, and the diagonal of R."""
     columns = by_column(matrices)
     lengths = np.moveaxis(orthonormalise(columns), 0, -1) * np.abs(matrices).max(axis=-2)
-    return np.moveaxis(columns, (0, 1), (-1, -2)), lengths
+    return as_matrices(columns), lengths
 
 
 def orthonormalise_blocks(vectors: np.ndarray, blocks: list[slice]) -> np.ndarray:

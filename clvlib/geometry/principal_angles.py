@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..inputs import real_array
-from .gram_schmidt import by_column, orthonormalise, without
+from .gram_schmidt import as_matrices, by_column, orthonormalise, without
 
 
 def nested_distances(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -26,13 +26,15 @@ def _singular_values(columns: np.ndarray) -> np.ndarray:
     """Falling, in the last axis."""
     if len(columns) == 1:
         return np.sqrt((columns[0] ** 2).sum(axis=0))[..., None]
-    matrices = np.moveaxis(np.nan_to_num(columns, nan=1.0), (0, 1), (-1, -2))
+    matrices = as_matrices(np.nan_to_num(columns, nan=1.0))
     return np.linalg.svd(matrices, compute_uv=False)
 
 
 def _bases(a: np.ndarray, b: np.ndarray, strict: bool) -> tuple[np.ndarray, np.ndarray]:
-    stack = np.broadcast_shapes(a.shape[:-2], b.shape[:-2])
-    bases = [by_column(np.broadcast_to(m, stack + m.shape[-2:])) for m in (a, b)]
+    if a.shape[:-2] != b.shape[:-2]:
+        stack = np.broadcast_shapes(a.shape[:-2], b.shape[:-2])
+        a, b = (np.broadcast_to(m, stack + m.shape[-2:]) for m in (a, b))
+    bases = by_column(a), by_column(b)
     for name, basis in zip("AB", bases, strict=True):
         if not (orthonormalise(basis) > 2e-15).all() and strict:
             raise InputError(f"the columns of {name} must be linearly independent")

@@ -112,7 +112,10 @@ class Traced(Dynamics):
     def field(self, times: np.ndarray, states: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
             sides = self.equations(list(self.parameters)).field(times, list(states.T))
-        return np.stack(np.broadcast_arrays(times, *sides)[1:], axis=1)
+        field = np.empty((self.n, len(states)))
+        for row, side in zip(field, sides, strict=True):
+            row[:] = side
+        return field.T
 
     def jacobian(self, t: float, x: np.ndarray) -> np.ndarray:
         matrix = np.zeros((self.n, self.n))

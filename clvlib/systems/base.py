@@ -20,7 +20,7 @@ RTOL = 1e-9
 
 def number(value: Any, where: str) -> float:
     """A finite float from a number, or from text such as "8/3"."""
-    if not (isinstance(value, str) or is_from_sympy(value, "Expr")):
+    if type(value) is float or not (isinstance(value, str) or is_from_sympy(value, "Expr")):
         return real(where, value)
     from .parser import parse
 

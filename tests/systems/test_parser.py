@@ -70,8 +70,12 @@ def test_any_name_is_the_users_own(name):
         *[("(" * 5000 + "x", "nested"), ("x^" * 5000 + "x", "nested"), ("x" + "%y" * 99, "nested")],
         *[("x+" * 20000 + "x", "longer"), ("*".join(f"(x+{i})" for i in range(99)), "factors")],
         *[("__import__('os').getcwd()", "unknown function|unexpected"), ("x.real", "unexpected")],
-        *[(None, "real number"), (X + sympy.I, "not real"), (sympy.gamma(X), "unknown function")],
-        *[(sympy.gamma(X), "gamma"), (X * sympy.oo, "infinite")],
+        *[
+            (None, "real number"),
+            (sympy.Symbol("x") + sympy.I, "not real"),
+            (sympy.gamma(sympy.Symbol("x")), "unknown function"),
+        ],
+        *[(sympy.gamma(sympy.Symbol("x")), "gamma"), (sympy.Symbol("x") * sympy.oo, "infinite")],
     ],
     ids=lambda text: str(text)[:20],
 )

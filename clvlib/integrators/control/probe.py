@@ -10,7 +10,9 @@ from ..hops import Hopper, Hops
 from ..stepper import Stepper
 
 USUAL_STEP = 0.01
-_FINER = 13  # a prime, so that a round forcing frequency cannot hide between the samples of both
+_RESOLVED = 1e-4  # the relative error of a first step
+# Into which a step is cut. With a prime, a round forcing frequency cannot hide from both.
+_PARTS = np.array([1.0, 13.0])
 _CANDIDATES = [float(f"{d}e-{e}") for e in range(2, 19) for d in (1, 0.5, 0.2)]
 _LONGER = [float(f"{d}e{e}") for e in range(-2, 30) for d in (2, 5, 10)]
 
@@ -24,11 +26,10 @@ class Probe:
 
     def _both_ways(self, start: np.ndarray, first: Any, steps: int, dt: float) -> np.ndarray:
         """From a stack of (state, vector) pairs to two such stacks: the coarse and the fine."""
-        count, both = len(start), np.concatenate([start, start])
-        frames = np.zeros((2 * count, *self._frame.shape))
+        both, parts = np.concatenate([start, start]), _PARTS.repeat(len(start))
+        frames = np.zeros((len(both), *self._frame.shape))
         frames[:, 0, :, 0] = both[:, 1]
-        parts = np.repeat([1, _FINER], count)
-        hops = Hops(dt / parts, steps * parts, np.concatenate([first, first]) * parts)
+        hops = Hops(dt / parts, steps * parts, (_PARTS[:, None] * first).ravel())
         both[:, 0], both[:, 1] = self._hop(both[:, 0], hops, frames), frames[:, 0, :, 0]
         return both.reshape(2, *start.shape)
 
@@ -37,21 +38,27 @@ class Probe:
         pairs[:, 0], pairs[:, 1] = states, self._vector
         return pairs
 
-    def step_errors(self, states: np.ndarray, steps: np.ndarray, dt: float) -> np.ndarray:
+    def step_errors(
+        self, states: np.ndarray, steps: np.ndarray, dt: float, allowed: float
+    ) -> np.ndarray:
         """At each state, the error of a step relative to the change that it makes.
 
-        The smaller of two successive steps counts, since a step across a kink is poor at any size.
+        A step across a kink is poor at any size. So if one is not below `allowed`, the next steps
+        are tried too, and the smaller error counts.
         """
-        start = self._with_vector(states)
-        first = self._both_ways(start, steps, 1, dt)
-        second = self._both_ways(first[1], steps + 1, 1, dt)
-        before, (coarse, fine) = np.array([start, first[1]]), np.stack([first, second], axis=1)
-        with np.errstate(all="ignore"):
-            errors = _ratio(coarse - fine, abs(fine - before) + 1e-6 * abs(before))
-        return errors.max(axis=2).min(axis=0)
+        start, errors = self._with_vector(states), np.full(len(states), np.inf)
+        for first in steps, steps + 1:
+            coarse, fine = self._both_ways(start, first, 1, dt)
+            with np.errstate(all="ignore"):
+                change = abs(fine - start) + 1e-6 * abs(start)
+                errors = np.fmin(errors, _ratio(coarse - fine, change).max(axis=1))
+            if errors.max() < allowed:
+                break
+            start = fine
+        return errors
 
-    def step_error(self, x0: np.ndarray, dt: float) -> float:
-        return self.step_errors(x0[None], np.zeros(1), dt)[0]
+    def _resolves(self, x0: np.ndarray, dt: float) -> bool:
+        return self.step_errors(x0[None], np.zeros(1), dt, _RESOLVED)[0] < _RESOLVED
 
     def tangent_error(self, x: np.ndarray, first: int, steps: int, dt: float) -> float:
         """The relative error of the vector after several steps."""
@@ -62,7 +69,7 @@ class Probe:
     def resolving_step(self, x0: np.ndarray) -> float:
         """The usual step, or less if the motion at x0 is too fast for that."""
         for dt in _CANDIDATES:
-            if self.step_error(x0, dt) < 1e-4:
+            if self._resolves(x0, dt):
                 return dt
         return USUAL_STEP
 
@@ -71,7 +78,7 @@ class Probe:
         if dt < USUAL_STEP:
             return dt
         for longer in _LONGER:
-            if longer > limit or not self.step_error(x0, longer) < 1e-4:
+            if longer > limit or not self._resolves(x0, longer):
                 break
             dt = longer
         return dt
@@ -94,4 +101,4 @@ def probe_vector(n: int) -> np.ndarray:
 
 def _ratio(error: np.ndarray, size: np.ndarray) -> np.ndarray:
     ratio = np.abs(error).max(axis=-1) / (np.abs(size).max(axis=-1) + 1e-250)
-    return np.where(ratio >= 0, ratio, np.inf)
+    return np.fmin(ratio, np.inf)  # for NaN
