@@ -140,8 +140,15 @@ def fma(a: Any, b: Any, c: Any) -> Any:
 
 def read(builder: ir.IRBuilder, pointer: ir.Value, count: int, width: int = 0) -> list[Value]:
     """`count` doubles from memory, or as many vectors if `width` is given."""
+    _align_stack(builder.function)  # every traced function begins by reading
     places = [address(builder, pointer, i * (width or 1), width) for i in range(count)]
     return [Value(builder, builder.load(place, align=8)) for place in places]
+
+
+def _align_stack(function: ir.Function) -> None:
+    """Otherwise spilled registers straddle cache lines, by the luck of each process."""
+    function.attributes.alignstack = 64
+    function.attributes.add("nounwind")  # llvmlite would not print the alignment alone
 
 
 def write(builder: ir.IRBuilder, pointer: ir.Value, values: Sequence[Any], width: int = 0) -> None:
@@ -156,9 +163,6 @@ def repeat(
 ) -> list[Value]:
     """Emit a loop. `body(turn, values)` returns (more, values), and runs again while more > 0."""
     builder = start[0].builder
-    # Otherwise spilled registers straddle cache lines in three processes out of four.
-    builder.function.attributes.alignstack = 64
-    builder.function.attributes.add("nounwind")  # llvmlite would not print the above alone
     before, inside = builder.block, builder.append_basic_block("repeat")
     builder.branch(inside)
     builder.position_at_end(inside)
