@@ -49,7 +49,7 @@ t_inf: float = 1e6  # the head start of the reference; 1e7 in the paper
 duration: float = 1e6  # how far back the random vectors go; 1e7 in the paper
 n_seeds: int = 20  # how many simulations, each from its own random vectors
 n_stretches: int = 16  # how many segments of orbit the power laws are fitted on
-t_stretch: float = 1e6  # the length of each; the vectors go back over half of it
+t_stretch: float = 1e6  # half of this ages the forward frame, and each segment is another half
 stretch_dt: float = 0.25  # the step of the faster scheme that integrates them
 refine: int = 1  # sample Delta this many times more finely on them
 tolerance: float = 1e-12  # the distance that counts as converged
@@ -489,9 +489,9 @@ for step in 0.05, 0.025, 0.0125:
 # ## Appendix: the power laws, and the paper's claims
 #
 # The slope on one segment can be far off. So we repeat the run on consecutive segments, and fit a
-# slope against $t_b$ to each. The vectors go back over only half of a segment, which keeps the
-# reopening in (4) below a factor of two. The fit starts at $t_b = 1000$, or later if the stable
-# line shows that the transient is not over.
+# slope against $t_b$ to each. One forward frame runs through them all. It is a segment old when the
+# first begins, so the reopening in (4) is about a factor of two there, and less on the later ones.
+# The fit starts at $t_b = 1000$, or later if the stable line shows that the transient is not over.
 #
 # That is a lot of orbit, so here we leave the paper's integrator for SRKN14A, another scheme for
 # Hamiltonian systems. At ten times the step it is about four times as fast, and we print its energy
@@ -500,14 +500,11 @@ for step in 0.05, 0.025, 0.0125:
 # %% tags=["hide-input"]
 faster = options | dict(scheme="srkn14a", dt=stretch_dt, n_seeds=1, max_transient=1e7)
 times = np.append(0, np.geomspace(min(100, t_stretch / 200), t_stretch / 2, 200 * refine))
-point, runs = x0, []
+point, ageing, runs = x0, dict(burn_in=t_stretch / 2), []
 for n in range(max(n_stretches, 2)):
-    runs.append(
-        clvlib.backward_convergence(
-            system, point, times, burn_in=t_stretch / 2, seed=seed + n, **faster
-        )
-    )
-    point = runs[-1].states[0]  # the next segment begins where this one ends
+    run = clvlib.backward_convergence(system, point, times, seed=seed + n, **ageing, **faster)
+    point, ageing = run.states[0], dict(frame=run.vectors[0, 0])  # the next goes on from here
+    runs.append(run)
 print(f"energy error {max(run.energy_error for run in runs):.0e}")
 
 ages, lines, slopes = runs[0].times, [], []

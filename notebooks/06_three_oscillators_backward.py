@@ -45,12 +45,12 @@ plots.use_style()
 energy: float = 0.09  # orbits can escape above 0.097
 shares: list[float] = [1, 1, 1]  # the initial condition: how the oscillators share the energy
 dt: float = 0.02  # the integrator's step
-interval: int = 1  # the time between QR steps in the long run; 2 halves its memory
+interval: int = 1  # the time between QR steps in the long runs; 2 halves their memory
 t_inf: float = 1e6  # the head start of the reference; 1e7 in the paper
 duration: float = 1e6  # how far back the random vectors go; 1e7 in the paper
 n_seeds: int = 20  # how many simulations, each from its own random vectors
 n_stretches: int = 10  # how many segments of orbit the power law is fitted on
-t_stretch: float = 1e6  # the length of each; the vectors go back over half of it
+t_stretch: float = 1e6  # half of this ages the forward frame, and each segment is another half
 stretch_dt: float = 0.25  # the step of the faster scheme that integrates them
 refine: int = 1  # sample Delta this many times more finely on them
 tolerance: float = 1e-12  # the distance that counts as converged
@@ -101,6 +101,7 @@ early = curves.at(result, result.times <= max(4000, 1.5 * arrival))
 fig, axes = plots.both_methods(early, tolerance=tolerance)
 for ax in axes:
     plots.time_mark(min(4000, duration), "end of the paper's figure", ax=ax)
+plots.legend_below(fig, columns=3)
 report.figure(
     fig,
     "fig10_three_oscillators_backward",
@@ -295,15 +296,13 @@ print(f"backward {np.median([run.backward_transient for run in waits]):.0f}")
 
 # %% tags=["hide-input"]
 faster = options | dict(scheme="srkn14a", dt=stretch_dt, n_seeds=1, max_transient=1e7)
+faster |= dict(interval=interval)
 times = np.append(0, np.geomspace(min(1e4, t_stretch / 20), t_stretch / 2, 100 * refine))
-point, runs = x0, []
+point, ageing, runs = x0, dict(burn_in=t_stretch / 2), []
 for n in range(max(n_stretches, 2)):
-    runs.append(
-        clvlib.backward_convergence(
-            system, point, times, burn_in=t_stretch / 2, seed=seed + n, **faster
-        )
-    )
-    point = runs[-1].states[0]  # the next segment begins where this one ends
+    run = clvlib.backward_convergence(system, point, times, seed=seed + n, **ageing, **faster)
+    point, ageing = run.states[0], dict(frame=run.vectors[0, 0])  # the next goes on from here
+    runs.append(run)
 print(f"energy error {max(run.energy_error for run in runs):.0e}")
 
 ages, lines, slopes = runs[0].times, [], []

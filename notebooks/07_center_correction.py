@@ -237,8 +237,10 @@ def show(result, name, alt, until=None, mark=None):
     """The start of a run, or with no `until` the whole of it on logarithmic time."""
     part = curves.at(result, result.times <= until if until else among(result, log_times))
     fig, axes = plots.both_methods(part, loglog=not until, tolerance=tolerance)
-    for ax in axes if mark else []:
-        plots.time_mark(min(mark, duration), "end of the paper's figure", ax=ax)
+    if mark:
+        for ax in axes:
+            plots.time_mark(min(mark, duration), "end of the paper's figure", ax=ax)
+        plots.legend_below(fig, columns=3)
     report.figure(fig, name, alt=alt, times=part.times, direct=part.direct, indirect=part.indirect)
 
 

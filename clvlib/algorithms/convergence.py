@@ -137,6 +137,7 @@ def backward_convergence(
     t_inf: float = 0.0,
     n_seeds: int = 20,
     center_correction: bool = True,
+    frame: Any = None,
     multiplicities: Sequence[int] | None = None,
     dt: float | None = None,
     rtol: float | None = None,
@@ -156,7 +157,9 @@ def backward_convergence(
     of vectors. The arguments are those of `forward_convergence` and `covariant_vectors`.
 
     Uncorrected center vectors part again as t_b nears the start of the orbit, where the forward
-    frame is young. To see them align throughout, give a `burn_in` of at least `max(times)`.
+    frame is young. To see them align throughout, give a `burn_in` of at least `max(times)`. Or go
+    on from an earlier result whose times start at 0, with `x0=result.states[0]` and its old frame,
+    `frame=result.vectors[0, 0]`. That N by k matrix then replaces the random one.
     """
     steps = Steps(dt, rtol, scheme, interval, _duration(times, t_inf), every=FEW_POINTS)
     with Run(system, x0, steps, k=k, seed=seed, progress=progress) as run:
@@ -167,6 +170,8 @@ def backward_convergence(
         options = Options(corrected=correct, forward_room=run.clock.room(skipped + length))
         transients = Transients(run, options, multiplicities, max_transient=max_transient)
         cursor = Cursor(run)
+        if frame is not None:
+            cursor = cursor.copy(_orthonormal_frames(run, "frame", frame, stack=()))
         run.progress.phase("burn-in", skipped)
         cursor.burn_in(skipped)
         run.progress.phase("forward transient")
@@ -233,10 +238,15 @@ def _starting_frames(run: Run, frames: Any, n_seeds: Any) -> np.ndarray:
         seeds = range(whole("n_seeds", n_seeds))
         frames = [[run.random.matrix(run.n), run.random.matrix(run.n)] for _ in seeds]
     frames = real_array("frames", frames)
-    if frames.shape[1:] != (2, run.n, run.k) or (np.linalg.matrix_rank(frames) < run.k).any():
+    return _orthonormal_frames(run, "frames", frames, stack=(*frames.shape[:1], 2))
+
+
+def _orthonormal_frames(run: Run, name: str, frames: Any, stack: tuple[int, ...]) -> np.ndarray:
+    frames, shape = real_array(name, frames), (*stack, run.n, run.k)
+    if frames.shape != shape or (np.linalg.matrix_rank(frames) < run.k).any():
         raise InputError(
-            f"frames must have independent columns and the shape (seeds, 2, {run.n}, {run.k}); "
-            f"its shape is {frames.shape}"
+            f"{name} must have independent columns and the shape {shape}; its shape is "
+            f"{frames.shape}"
         )
     return orthonormal(frames)
 

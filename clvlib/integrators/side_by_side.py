@@ -77,7 +77,7 @@ class SideBySide:
         }
         self.height = ends[-1]
         # A small system waits on its own results, so two registers' worth of orbits go together.
-        self.width = register_width() * (2 if n * (k + 1) <= 6 else 1)
+        self.width = register_width() * (2 if n * (k + 1) <= 8 else 1)
         self._advance_all = specialise(
             advance_all,
             _SIGNATURE,

@@ -49,21 +49,20 @@ def tolerance_line(tolerance: float, *, ax: Axes) -> Axes:
 
 
 def time_mark(time: float, label: str, *, ax: Axes) -> Axes:
-    """A dotted upright line, with its label along it."""
-    ax.axvline(time, color=GREY, linestyle=":", linewidth=1)
-    style: dict[str, Any] = {"rotation": 90, "ha": "right", "va": "top", "fontsize": 8}
-    ax.text(time, 0.98, label, color=GREY, transform=ax.get_xaxis_transform(), **style)
+    """A dotted upright line, labelled for the legend."""
+    ax.axvline(time, color=GREY, linestyle=":", linewidth=1.3, label=label)
     return ax
 
 
 def legend_below(figure: Figure, columns: int = 4) -> Figure:
-    """One legend under the panels in place of theirs, with each label once."""
+    """One legend under the panels in place of any other, with each label once."""
     entries: dict[str, Any] = {}
     for ax in figure.axes:
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
         if legend := ax.get_legend():
             legend.remove()
+    figure.legends.clear()
     options: dict[str, Any] = {"loc": "outside lower center", "ncols": columns}
     guides_last = sorted(entries.values(), key=_is_a_guide)
     figure.legend(handles=guides_last, **options)
@@ -71,9 +70,9 @@ def legend_below(figure: Figure, columns: int = 4) -> Figure:
 
 
 def _is_a_guide(handle: Any) -> bool:
-    """Tolerances and predictions are broken black lines."""
+    """Tolerances, marks and predictions are broken lines with no colour."""
     is_broken = isinstance(handle, Line2D) and handle.is_dashed()
-    return is_broken and handle.get_color() in ("k", "black")
+    return is_broken and handle.get_color() in ("k", "black", GREY)
 
 
 def axes_or_new(ax: Axes | None) -> Axes:

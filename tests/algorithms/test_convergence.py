@@ -58,12 +58,30 @@ def test_contrived_frames_fool_only_the_indirect_method():
     assert c.direct[0, 0, 0] == pytest.approx(np.sqrt(0.5))
 
 
+def test_an_old_frame_is_carried_into_the_next_experiment():
+    options = {"center_correction": False, "multiplicities": (1, 2, 1), "n_seeds": 1}
+    first = clvlib.backward_convergence(HH, HH.x0, [0, 50_000], **options)
+    young, old = (
+        clvlib.backward_convergence(HH, first.states[0], [0, 2000], frame=frame, **options)
+        for frame in (None, first.vectors[0, 0])
+    )
+
+    def sine_to_the_field(result):  # shear brings the second vector nearer with age
+        x, y, px, py = result.states[-1]
+        field = [px, py, -x - 2 * x * y, -y - x * x + y * y]
+        return clvlib.subspace_distance(result.vectors[0, -1, :, 1], field)
+
+    assert sine_to_the_field(old) < sine_to_the_field(young) / 10
+
+
 def test_bad_requests():
     for times in 300, [], [-1, 5], [0], [np.nan]:
         with pytest.raises(clvlib.InputError, match="times"):
             clvlib.forward_convergence(HH, HH.x0, times)
     with pytest.raises(clvlib.InputError, match="frames"):
         clvlib.forward_convergence(HH, HH.x0, [5], frames=np.ones((1, 2, 4, 4)))
+    with pytest.raises(clvlib.InputError, match=r"frame must .* shape \(4, 4\)"):
+        clvlib.backward_convergence(HH, HH.x0, [5], frame=np.eye(3))
     with pytest.raises(clvlib.InputError, match="t_inf"):
         clvlib.forward_convergence(HH, HH.x0, [5]).stopping_times("direct")
 

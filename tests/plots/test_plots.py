@@ -93,7 +93,7 @@ def test_a_legend_below_names_each_curve_once_with_the_guides_last(ax):
             (0, 0), (1, 1)
         )
     texts = plots.legend_below(ax.figure).legends[0].texts
-    assert [text.get_text() for text in texts] == ["stable", "tolerance"]
+    assert [text.get_text() for text in texts] == ["stable", "tolerance", "a mark"]
     assert ax.texts[0].get_position()[0] == ax.lines[1].get_xdata()[0] == 3
 
 

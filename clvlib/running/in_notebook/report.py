@@ -195,11 +195,11 @@ class Report:
         _file_name(name)
         data: dict[str, Any] = {key: _plain_array(key, array) for key, array in arrays.items()}
         dpi = SAVED_DPI if self.folder else INLINE_DPI
-        png = io.BytesIO()
-        figure.savefig(png, format="png", dpi=dpi, bbox_inches="tight", facecolor="white")
+        png, box = io.BytesIO(), _lay_out(figure, dpi)
+        figure.savefig(png, format="png", dpi=dpi, bbox_inches=box, facecolor="white")
         if self.folder:
             pdf, undated = io.BytesIO(), {"CreationDate": None}
-            figure.savefig(pdf, format="pdf", dpi=dpi, bbox_inches="tight", metadata=undated)
+            figure.savefig(pdf, format="pdf", dpi=dpi, bbox_inches=box, metadata=undated)
             pictures = {f"{name}.png": png.getvalue(), f"{name}.pdf": pdf.getvalue()}
             write_files(self.folder / "figures", pictures)
             if data:
@@ -212,6 +212,20 @@ class Report:
             path = _made(self.folder / "reports") / f"{self.name}.json"
             results = {"numbers": self.numbers, "claims": self.claims}
             write_json(path, results | {"stopped_because": self.stopped_because})
+
+
+def _lay_out(figure: "Figure", dpi: float) -> Any:
+    """Fix the layout, which each format would otherwise repeat. Returns the box that holds all."""
+    import matplotlib
+
+    usual_dpi = figure.dpi
+    figure.set_dpi(dpi)
+    figure.draw_without_rendering()
+    box = figure.get_tightbbox().padded(0.1)
+    figure.set_dpi(usual_dpi)
+    with matplotlib.rc_context({"figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)
+    return box
 
 
 def read_reports(folder: Path) -> tuple[dict[str, Any], list[dict[str, str]]]:
