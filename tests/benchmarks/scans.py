@@ -72,8 +72,15 @@ def scans() -> None:
 
 
 def fixed_cost() -> None:
-    table("Milliseconds for a spectrum over ten intervals", "System", "Milliseconds")
+    columns = "Spectrum, 10 intervals", "1,000 intervals, less their steps", "Vectors, 10 intervals"
+    table("Milliseconds for a short call", "System", *columns)
     for build in systems.henon_heiles, systems.lorenz63, systems.henon_map:
         s = build()
-        call = partial(clvlib.lyapunov_spectrum, s, s.x0, 10 * s.interval)
-        row(build.__name__, f"{1e3 * best_seconds(call, rounds=200)[0]:.2f}")
+        spectrum = partial(clvlib.lyapunov_spectrum, s, s.x0)
+        calls = [partial(spectrum, count * s.interval) for count in (10, 1000, 100_000)]
+        calls.append(partial(clvlib.covariant_vectors, s, s.x0, 10 * s.interval))
+        rounds = 200, 200, 10, 100
+        tiny, short, long, vectors = (
+            1e3 * best_seconds(call, rounds=n)[0] for call, n in zip(calls, rounds, strict=True)
+        )
+        row(build.__name__, f"{tiny:.2f}", f"{short - (long - short) / 99:.2f}", f"{vectors:.1f}")
