@@ -630,10 +630,13 @@ for j, (value, error) in enumerate(zip(spectrum.exponents, spectrum.standard_err
 #
 # ### The exponent and the energy
 #
-# To confirm three digits of an exponent takes a very long orbit. And a bound that is said to hold
-# for $10^7$ time units can be broken by a shorter run, but not confirmed by it. Nor does one run
-# settle a close call: rounding makes the energy wander at random, by about $\varepsilon$ a step,
-# and another run would wander elsewhere.
+# The paper's exponent is an average over $10^7$ time units. One sticky spell can fill much of a
+# shorter run, and lower its average by far more than its confidence interval admits. So a shorter
+# run leaves the claim undecided, whatever it finds.
+#
+# A bound that is said to hold for $10^7$ time units can be broken by a shorter run, but not
+# confirmed by it. Nor does one run settle a close call: rounding makes the energy wander at random,
+# by about $\varepsilon$ a step, and another run would wander elsewhere.
 
 # %% tags=["hide-input"]
 if as_in_paper:
@@ -643,8 +646,8 @@ if as_in_paper:
         "Hénon-Heiles: the largest exponent",
         paper="about 0.127",
         rerun=f"{exponent:.4f}",
-        criterion="it rounds to 0.127",
-        holds=exponent.within(0.1265, 0.1275),
+        criterion="over 1e7 time units, it rounds to 0.127",
+        holds=exponent.within(0.1265, 0.1275) if t_spectrum >= 1e7 else None,
         where="Sect. 3.1",
         scale=f"{t_spectrum:.0e} time units, in 20 batches",
     )

@@ -553,6 +553,10 @@ report.record(angle_slope=fits[0].value, delta_slope=fits[1].value, slope_errors
 # best. On average it should rise in proportion to $T_\infty$, if $T$ grows with it, but ten times
 # the head start may raise it a hundredfold or not at all.
 #
+# At the default length both slopes come out a little steeper than 1, and they do so with other
+# seeds too. Over the paper's range, twenty times as long, they are
+# [close to 1](../docs/reproduction.md#claims).
+#
 # ### The slopes
 #
 # As in the appendix of [notebook 03](03_henon_heiles_forward.ipynb), a verdict needs the whole

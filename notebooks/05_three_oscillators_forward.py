@@ -387,19 +387,21 @@ print("stops differ, %", *(f"{100 * mismatch:5.1f}" for mismatch in mismatches[o
 #
 # ### The exponents and the energy
 #
-# The paper takes its two exponents, to one digit each, from Skokos et al. (2007).
+# The paper takes its two exponents, to one digit each, from Skokos et al. (2007). As in
+# notebook 03, a run of less than $10^7$ is at the mercy of one sticky spell, and decides nothing.
 
 # %% tags=["hide-input"]
 if as_in_paper:
     for j, (quoted, half_digit) in enumerate([(0.03, 0.005), (0.008, 0.0005)]):
         value, error = spectrum.exponents[j], spectrum.standard_errors[j]
         exponent = verdicts.batch_mean(value, error, batches=20)
+        rounds_to_it = exponent.within(quoted - half_digit, quoted + half_digit)
         report.claim(
             f"Three oscillators: exponent {j + 1}",
             paper=f"about {quoted}",
             rerun=f"{exponent:.4f}",
-            criterion=f"it rounds to {quoted}",
-            holds=exponent.within(quoted - half_digit, quoted + half_digit),
+            criterion=f"over 1e7 time units, it rounds to {quoted}",
+            holds=rounds_to_it if t_spectrum >= 1e7 else None,
             where="Sect. 3.2",
             scale=f"{t_spectrum:.0e} time units, in 20 batches",
         )

@@ -68,6 +68,7 @@ SOUND = {
     "seed-2": other_seed(2),
     "finer-grid": dict.fromkeys(NOTEBOOKS, {"refine": 3}) | {"08": {"oscillator_interval": 1}},
 }
+LONG = {"t_spectrum": 1e7}  # a shorter run passes no verdict on an exponent
 FAULTY = {
     "switched-correction": {
         "04": {"t_stretch": 2e7, "n_stretches": 3},
@@ -75,8 +76,8 @@ FAULTY = {
         "07": {},
     },
     "wrong-gap-and-step": {
-        "03": {"energy": 0.14, "y": -0.15, "py": 0.0, "dt": 0.04, "n_stretches": 6},
-        "05": {"energy": 0.075, "dt": 1 / 32, "n_stretches": 2},
+        "03": {"energy": 0.14, "y": -0.15, "py": 0.0, "dt": 0.04, "n_stretches": 6} | LONG,
+        "05": {"energy": 0.075, "dt": 1 / 32, "n_stretches": 2} | LONG,
         "08": {"oscillator_energy": 0.075, "n_stretches": 10, "n_seeds": 10},
     },
     "wrong-threshold": {"08": {"tolerance": 1e-2}},

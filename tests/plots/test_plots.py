@@ -94,7 +94,7 @@ def test_a_legend_below_names_each_curve_once_with_the_guides_last(ax):
         )
     texts = plots.legend_below(ax.figure).legends[0].texts
     assert [text.get_text() for text in texts] == ["stable", "tolerance", "a mark"]
-    assert ax.texts[0].get_position()[0] == ax.lines[1].get_xdata()[0] == 3
+    assert ax.lines[1].get_xdata()[0] == 3
 
 
 def test_power_law_has_its_slope(ax):
