@@ -11,6 +11,7 @@ from ..diagnostics.evidence import spread_over
 from ..diagnostics.resolution import MOST_CANCELLATION
 from ..engine.run import Run
 from ..integrators.control.fixed import FixedSteps
+from ..integrators.schemes import SPLITTINGS
 from ..integrators.side_by_side import SideBySide, suits
 from ..integrators.unrolled import Traced
 from ..kernels.frames import HUGE, aligned_zeros
@@ -19,7 +20,6 @@ from ..systems.base import Steps
 from .spectrum import batch_ends, standard_errors
 
 SUSPECT_STEP = 1e-3  # relative change of an interval's result when its steps are halved
-KEEP_VOLUME = "aba864", "srkn14a"  # exactly, being products of shears
 # The squared stretch in an interval beyond which a single call's last exponent may lose digits.
 SUSPECT_STRETCH = 1e6
 
@@ -38,8 +38,8 @@ class Lanes:
     def __init__(self, run: Run, starts: np.ndarray, parameters: np.ndarray) -> None:
         assert isinstance(run.dynamics, Traced)
         self._run, self._count = run, len(starts)
-        # Where volume is kept, the last vector shrinks by what the others grow.
-        self._infers_last = run.k == run.n and run.scheme in KEEP_VOLUME
+        # Shears keep volume, so the last vector shrinks by what the others grow.
+        self._infers_last = run.k == run.n and run.scheme in SPLITTINGS
         self._followed = run.k - self._infers_last
         self._code = SideBySide(run.dynamics, run.scheme, self._followed)
         padded = np.minimum(
@@ -63,9 +63,14 @@ class Lanes:
         table[self._code.rows["fraction"]] = 1
 
     def _growth(self, tables: np.ndarray) -> np.ndarray:
-        """The logarithm of each vector's growth, from a table or a stack of them."""
+        """The logarithm of each vector's growth, from a table or a stack of them, which it spoils.
+
+        Fresh memory would cost more than the arithmetic, and threads would queue for it.
+        """
         fraction, power = (tables[..., self._code.rows[name], :] for name in ("fraction", "power"))
-        growth = np.log(fraction) + np.log(2) * power
+        growth = np.log(fraction, out=fraction)
+        power *= np.log(2)
+        growth += power
         if not self._infers_last:
             return growth
         return np.concatenate([growth, -growth.sum(axis=-2, keepdims=True)], axis=-2)

@@ -143,4 +143,5 @@ def standard_errors(growth: np.ndarray, ends: np.ndarray) -> np.ndarray:
     lengths[1:] -= ends[:-1]
     batches /= lengths.reshape(-1, *[1] * (growth.ndim - 1))
     batches -= batches.sum(axis=0) / len(ends)
-    return np.sqrt((batches * batches).sum(axis=0) / (len(ends) * (len(ends) - 1)))
+    batches *= batches
+    return np.sqrt(batches.sum(axis=0) / (len(ends) * (len(ends) - 1)))

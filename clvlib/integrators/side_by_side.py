@@ -1,10 +1,11 @@
 """Many orbits at once, one in each SIMD lane, with their frames and Gram-Schmidt in registers.
 
-The schemes and the equations are traced as for one orbit, only on vectors. Every lane does the
-arithmetic of a single run in the same order, and so has its bits.
+The schemes and the equations are traced as for one orbit, only on vectors. Every state goes
+through the arithmetic of a single run in the same order, and so has its bits.
 """
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,9 @@ from ..kernels.compiler import register_width, specialise
 from ..kernels.lanes import POINTER, load, pointer, shift, store
 from ..kernels.records import doubles
 from ..kernels.tracing import DOUBLE, Value, address, read, repeat, write
-from .schemes import SCHEMES
+from .schemes import SCHEMES, SPLITTINGS
+from .schemes.operands import Equations
+from .schemes.splitting import vectors_ahead
 from .unrolled import Traced
 
 MOST_ENTRIES = 64  # of a frame; more would take long to compile
@@ -130,10 +133,12 @@ class SideBySide:
 
         return traced
 
-    def _interval(self, old: dict[str, list[Value]], steps: Value, dt: Value) -> dict[str, Any]:
-        """What one interval changes."""
-        dynamics, n, (first,) = self._dynamics, self._dynamics.n, old["step"]
-        equations, step = dynamics.equations(old["parameters"]), SCHEMES[self._scheme]
+    def _steps(
+        self, equations: Equations, start: list[Value], first: Value, steps: Value, dt: Value
+    ) -> list[Value]:
+        """Carry the summed divergence, the state and the vectors over an interval."""
+        weights, n = SPLITTINGS.get(self._scheme), equations.n
+        step = partial(vectors_ahead, weights) if weights else SCHEMES[self._scheme]
 
         def one_step(turn: Value, values: list[Value]) -> tuple[Value, list[Any]]:
             (divergence, *z), t = values, (first + turn) * dt
@@ -141,7 +146,21 @@ class SideBySide:
                 divergence += equations.divergence(t, z)
             return steps - 1 - turn, [divergence, *step(equations, t, z, dt)]
 
-        divergence, *z = repeat(one_step, old["divergence"] + old["x"] + old["frame"])
+        def vectors_drifted(values: list[Value], h: Value) -> list[Value]:
+            assert equations.drift
+            return values[: 1 + n] + equations.drift(first * dt, values[1:], h)[n:]
+
+        if not weights:
+            return repeat(one_step, start)
+        lead = weights.drifts[0] * dt
+        return vectors_drifted(repeat(one_step, vectors_drifted(start, lead)), -1.0 * lead)
+
+    def _interval(self, old: dict[str, list[Value]], steps: Value, dt: Value) -> dict[str, Any]:
+        """What one interval changes."""
+        dynamics, n, (first,) = self._dynamics, self._dynamics.n, old["step"]
+        equations = dynamics.equations(old["parameters"])
+        start = old["divergence"] + old["x"] + old["frame"]
+        divergence, *z = self._steps(equations, start, first, steps, dt)
         qr = traced_frames.factorise(_in_groups(z[n:], n))
         growth = [(a * b).split() for a, b in zip(old["fraction"], qr.lengths, strict=True)]
         new = {

@@ -29,6 +29,11 @@ IN_LANES = {
     "constant field": (Flow({"x": "1", "y": "-y*abs(sin(t))"}), 3, {"dt": 0.01}),
     "henon_heiles": (systems.henon_heiles(), 300, {}),
     "srkn14a": (systems.henon_heiles(), 300, {"scheme": "srkn14a", "dt": 0.25, "k": 1}),
+    "relativistic": (
+        Hamiltonian("sqrt(1 + p^2) + q^4/4 - q*cos(t)", "q", "p"),
+        40,
+        {"dt": 0.05, "interval": 0.5},
+    ),
     "three_oscillators": (systems.three_oscillators(), 50, {"k": 5}),
     "lorenz63": (systems.lorenz63(), 60, {"burn_in": 3, "seed": 4, "interval": 1}),
     "henon_map": (systems.henon_map(b=0.01), 500, {"burn_in": 1}),

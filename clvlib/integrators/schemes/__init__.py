@@ -22,11 +22,11 @@ def iterate(equations: Equations, t: Any, z: list[Any], h: Any) -> list[Any]:
 
 # Symplectic and of order 4 or more, which is what `control.verified` relies on.
 VERIFIABLE = "gauss6", "aba864", "srkn14a"
+SPLITTINGS = {"aba864": ABA864, "srkn14a": SRKN14A}
 
 SCHEMES: dict[str, Callable[[Equations, Any, list[Any], Any], list[Any]]] = {
     "map": iterate,
     "rk4": rk4,
     "gauss6": gauss6,
-    "aba864": partial(splitting, ABA864),
-    "srkn14a": partial(splitting, SRKN14A),
+    **{name: partial(splitting, weights) for name, weights in SPLITTINGS.items()},
 }

@@ -57,10 +57,31 @@ SRKN14A = Weights(
 
 def splitting(weights: Weights, equations: Equations, t: Any, z: list[Any], h: Any) -> list[Any]:
     """Drifts and kicks in turn. Time passes during the drifts."""
-    drifts, kicks = weights
-    drift, kick = equations.drift, equations.kick
+    drift = equations.drift
+    assert drift
+    z = _middle(weights, equations, t, drift(t, z, weights.drifts[0] * h), h)
+    return drift(t, z, weights.drifts[-1] * h)
+
+
+def vectors_ahead(
+    weights: Weights, equations: Equations, t: Any, z: list[Any], h: Any
+) -> list[Any]:
+    """The same step, for vectors that have had its first drift, and leave with the next step's.
+
+    That saves them one drift in each step. Only the state keeps the bits of `splitting`.
+    """
+    drift, n, end = equations.drift, equations.n, weights.drifts[0] * h
+    assert drift
+    z = _middle(weights, equations, t, drift(t, z[:n], end) + z[n:], h)
+    return drift(t, z[:n], end) + drift(t, z, 2 * end)[n:]
+
+
+def _middle(weights: Weights, equations: Equations, t: Any, z: list[Any], h: Any) -> list[Any]:
+    """From the first kick to the last."""
+    (drifts, kicks), drift, kick = weights, equations.drift, equations.kick
     assert drift and kick
     for i, b in enumerate(kicks):
-        z = drift(t, z, drifts[i] * h)
+        if i:
+            z = drift(t, z, drifts[i] * h)
         z = kick(t + math.fsum(drifts[: i + 1]) * h, z, b * h)
-    return drift(t, z, drifts[-1] * h)
+    return z
