@@ -135,7 +135,7 @@ def draw_subspaces(v1, v2, v3, axes=True):
         diagrams.plane(v1, v2, color=MIDDLE, ax=ax)
     diagrams.line(v3, color=SLOW, ax=future)
     diagrams.line(v1, color=FAST, ax=past)
-    diagrams.label_at(0.2 * v2 - 0.6 * v3, r"$\Gamma_3^+$", color=SLOW, ax=future)
+    diagrams.label_at(0.4 * v2 - 0.6 * v3, r"$\Gamma_3^+$", color=SLOW, ax=future)
     diagrams.label_at(0.75 * (v3 - v2), r"$\Gamma_2^+$", ax=future)
     diagrams.label_at(-1.3 * v1 - 0.2 * v2, r"$\Gamma_1^-$", color=FAST, ax=past)
     diagrams.label_at(0.6 * (v1 + v2), r"$\Gamma_2^-$", color=MIDDLE, ax=past)

@@ -138,11 +138,8 @@ class Lanes:
 
     def _steps_are_coarse(self, samples: np.ndarray) -> np.ndarray:
         """Cross an interval with whole and with half steps, from the samples and the wildest."""
-        rows, clock, whole = (
-            self._code.rows,
-            self._run.clock,
-            np.tile(self._table, len(samples) + 1),
-        )
+        rows, clock = self._code.rows, self._run.clock
+        whole = np.tile(self._table, len(samples) + 1)
         for name, wildest in ("x", "wildest_state"), ("step", "wildest_step"):
             whole[rows[name]] = np.hstack([*samples[:, rows[name]], self[wildest]])
         self._forget(whole)

@@ -122,7 +122,8 @@ def _evidence(end: Cursor, kept: Samples, exponents: np.ndarray, duration: float
     """
     run, indices, states, frames = end.run, kept.indices, kept.states, kept.frames
     evidence = Evidence(run, indices.tolist(), states, exponents, duration, end.divergence)
-    evidence.before_last = run.strain.latest_state.copy()
+    if len(indices) >= 10:  # or else the last interval is too much of the run to pass over
+        evidence.before_last = run.strain.latest_state.copy()
     j = (exponents * duration < -CLEARLY_NEGATIVE).argmax()  # or 0, if there is none
     if not (frames.size and j):
         return evidence

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
+from matplotlib.patheffects import withStroke
 from mpl_toolkits.mplot3d import Axes3D
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
@@ -113,8 +114,9 @@ def arc(first: Any, second: Any, label: str, *, radius: float = 0.4, ax: Axes3D)
 
 
 def label_at(point: Any, label: str, *, color: str = "black", ax: Axes3D) -> Axes3D:
-    """Text centred on a point."""
-    ax.text(*point, label, color=color, ha="center", va="center", fontsize=11, zorder=5)
+    """Text centred on a point, with a white rim that keeps it clear of any line behind it."""
+    text = ax.text(*point, label, color=color, ha="center", va="center", fontsize=11, zorder=5)
+    text.set_path_effects([withStroke(linewidth=3, foreground="white")])
     return ax
 
 

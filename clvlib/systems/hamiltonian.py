@@ -87,9 +87,8 @@ class Hamiltonian(SymbolicSystem):
     def dynamics(self, x0: np.ndarray) -> Traced:
         traced = super().dynamics(x0)
         if self.conservative:
-            traced.energy = lambda constants, x: self._point(constants, 0.0, x)(
-                self._formulas.energy
-            )
+            energy = self._formulas.energy
+            traced.energy = lambda constants, x: self._point(constants, 0.0, x)(energy)
         return traced
 
     def _values(self, formula: int, states: np.ndarray, t: Any = 0.0) -> np.ndarray:

@@ -36,13 +36,15 @@ def error_bars() -> None:
         (systems.henon_map, 2e6, 1),
         (systems.lorenz63, 2e4, 1),
         (systems.lorenz96, 1e3, 1),
+        (systems.lorenz96, 5e3, 1),  # a few transients long, and too large to store twice
+        (systems.lorenz96, 2e4, 10),
         (systems.henon_heiles, 5e5, 1),
         (systems.henon_heiles, 4e6, 1),  # the plain call's tape just fits in the budget
         (systems.henon_heiles, 1e7, 1000),
     ]:
         s = build()
         call = partial(clvlib.covariant_vectors, s, s.x0, duration, every=every)
-        rounds = 5 if duration < 4e6 else 1
+        rounds = 5 if duration * s.dim**2 < 8e6 or s.dim < 4 else 2
         barred, plain = best_seconds(partial(call, error_bars=True), call, rounds=rounds)
         ratio = barred / plain
         row(
