@@ -1,7 +1,7 @@
 """Hamiltonian systems given by their energy."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
 
@@ -130,16 +130,25 @@ class Hamiltonian(SymbolicSystem):
             raise InputError(f"leave out exactly one momentum, but the missing names are {missing}")
         state = np.array([real(name, coordinates.get(name, 0.0)) for name in self.names])
         i = self.names.index(missing[0])
-        roots = [root for root in self._momenta_with(energy, state, i) if 0 <= root < math.inf]
-        if not roots:
-            raise InputError(
-                f"no {missing[0]} >= 0 reaches energy {energy:g} from this point, where "
-                f"{missing[0]} = 0 has energy {self.energy(state):g}: change one of the two"
-            )
-        state[i] = max(roots)
-        return state
+        for momentum in self._momenta_with(energy, state, i):
+            found = np.where(np.arange(self.dim) == i, momentum, state)
+            if 0 <= momentum < math.inf and self._has_energy(energy, found, i):
+                return found
+        raise InputError(
+            f"no {missing[0]} >= 0 reaches energy {energy:g} from this point, where "
+            f"{missing[0]} = 0 has energy {self.energy(state):g}: change one of the two"
+        )
 
-    def _momenta_with(self, energy: float, state: np.ndarray, i: int) -> list[float]:
+    def _has_energy(self, energy: float, state: np.ndarray, i: int) -> bool:
+        """A jump or a pole of H can pass for a root in momentum i."""
+        slower = np.where(
+            np.arange(self.dim) == i, state / 2, state
+        )  # H's terms may all be 0 at a root
+        sizes = [abs(energy), self.energy_scale(state), self.energy_scale(slower)]
+        return bool(abs(self.energy(state) - energy) <= 1e-9 * max(filter(math.isfinite, sizes)))
+
+    def _momenta_with(self, energy: float, state: np.ndarray, i: int) -> Iterator[float]:
+        """Candidates, the best first."""
         formulas, position = self._formulas, i - self.dim // 2
         excess = float(self.energy(state)) - energy
         if abs(excess) <= 4e-16 * self.energy_scale(state):  # a turning point, up to rounding
@@ -151,7 +160,8 @@ class Hamiltonian(SymbolicSystem):
             b = self._values(formulas.sides[position], state)
             with np.errstate(all="ignore"):
                 q = -(b + np.copysign(np.sqrt(b * b - 2 * a * excess), b))
-                return [q / a + 0.0, 2 * excess / q, *at_rest]
+                roots = [q / a + 0.0, 2 * excess / q, *at_rest]
+            yield from sorted(filter(math.isfinite, roots), reverse=True)
         from scipy.optimize import brentq
 
         def miss(p: Any) -> np.ndarray:
@@ -160,6 +170,6 @@ class Hamiltonian(SymbolicSystem):
 
         grid = np.append(0.0, np.geomspace(1e-30, 1e30, 6001))
         signs = np.sign(miss(grid))
-        crossings = np.flatnonzero(signs[:-1] * signs[1:] <= 0)[:1]
-        roots = [brentq(miss, grid[j], grid[j + 1], xtol=1e-300) for j in crossings]
-        return roots or at_rest
+        for j in np.flatnonzero(signs[:-1] * signs[1:] <= 0)[:20]:
+            yield brentq(miss, grid[j], grid[j + 1], xtol=1e-300, disp=False)
+        yield from at_rest

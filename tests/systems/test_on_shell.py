@@ -19,6 +19,10 @@ HH = systems.henon_heiles()
         ("p*q", 2, 2),
         ("sqrt(1 + p^2) + q", 3, np.sqrt(3)),
         ("p^4 + q", 17, 2),
+        ("1e12*(p^4 - 2*p^3) + q", 1.7, 2),
+        ("log(49*p*q)", 0, 1 / 49),
+        ("p^2/2 + (p > 1)", 3, 2),
+        ("p^4 - 3*(p < 1)", 16, 2),
     ],
 )
 def test_on_shell(hamiltonian, energy, expected):
@@ -38,3 +42,9 @@ def test_on_shell(hamiltonian, energy, expected):
 def test_on_shell_refuses(coordinates, message):
     with pytest.raises(InputError, match=message):
         HH.on_shell(energy=1 / 6, **coordinates)
+
+
+@pytest.mark.parametrize("energy", ["p^2/2 + (p > 1)", "1/(p - 1.1)^3 * (p < 1.2) + 2*(p >= 1.2)"])
+def test_on_shell_takes_no_jump_or_pole_for_a_root(energy):
+    with pytest.raises(InputError, match="reaches energy"):
+        clvlib.Hamiltonian(energy, "q", "p").on_shell(energy=1, q=0)
