@@ -171,6 +171,7 @@ def backward_convergence(
         transients = Transients(run, options, multiplicities, max_transient=max_transient)
         cursor = Cursor(run)
         if frame is not None:
+            frame = real_array("frame", frame)
             cursor = cursor.copy(_orthonormal_frames(run, "frame", frame, stack=()))
         run.progress.phase("burn-in", skipped)
         cursor.burn_in(skipped)
@@ -180,7 +181,8 @@ def backward_convergence(
 
         run.progress.phase("forward", length)
         tape, start = Tape(cursor, storage), cursor.index + counts[-1]
-        kept = cursor.samples_at(start - np.array(counts[::-1], dtype=np.int64))
+        points = [start - count for count in counts]
+        kept = cursor.samples_at(np.array(points[::-1], dtype=np.int64))
         tape.record(length, kept)
         states, q = kept.states[::-1].copy(), kept.frames[::-1]
 
@@ -188,11 +190,11 @@ def backward_convergence(
         descent = Descent(tape, run.random.coefficients(1, subspaces), transients.correction())
         descent.back_to(start)
         descent.join(run.random.coefficients(2 * n_seeds, subspaces))
-        found = descent.visit([start - count for count in counts])
+        found = descent.visit(points)
         # Q is orthonormal, so Delta can be taken between the coefficients.
         c = _Estimates.from_stack(found.swapaxes(0, 1), lead > 0)
 
-        review(Evidence(run, [start - count for count in counts], states))
+        review(Evidence(run, points, states))
         interval = run.clock.interval
         return Convergence(
             direction="backward",
@@ -241,8 +243,10 @@ def _starting_frames(run: Run, frames: Any, n_seeds: Any) -> np.ndarray:
     return _orthonormal_frames(run, "frames", frames, stack=(*frames.shape[:1], 2))
 
 
-def _orthonormal_frames(run: Run, name: str, frames: Any, stack: tuple[int, ...]) -> np.ndarray:
-    frames, shape = real_array(name, frames), (*stack, run.n, run.k)
+def _orthonormal_frames(
+    run: Run, name: str, frames: np.ndarray, stack: tuple[int, ...]
+) -> np.ndarray:
+    shape = (*stack, run.n, run.k)
     if frames.shape != shape or (np.linalg.matrix_rank(frames) < run.k).any():
         raise InputError(
             f"{name} must have independent columns and the shape {shape}; its shape is "

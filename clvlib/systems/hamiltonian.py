@@ -141,9 +141,8 @@ class Hamiltonian(SymbolicSystem):
 
     def _has_energy(self, energy: float, state: np.ndarray, i: int) -> bool:
         """A jump or a pole of H can pass for a root in momentum i."""
-        slower = np.where(
-            np.arange(self.dim) == i, state / 2, state
-        )  # H's terms may all be 0 at a root
+        slower = state.copy()  # for a scale, where all the terms of H vanish at the root
+        slower[i] /= 2
         sizes = [abs(energy), self.energy_scale(state), self.energy_scale(slower)]
         return bool(abs(self.energy(state) - energy) <= 1e-9 * max(filter(math.isfinite, sizes)))
 

@@ -44,8 +44,7 @@ def error_bars() -> None:
     ]:
         s = build()
         call = partial(clvlib.covariant_vectors, s, s.x0, duration, every=every)
-        rounds = 5 if duration * s.dim**2 < 8e6 or s.dim < 4 else 2
-        barred, plain = best_seconds(partial(call, error_bars=True), call, rounds=rounds)
+        barred, plain = best_seconds(partial(call, error_bars=True), call, rounds=3)
         ratio = barred / plain
         row(
             build.__name__,

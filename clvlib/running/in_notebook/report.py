@@ -221,7 +221,7 @@ def _lay_out(figure: "Figure", dpi: float) -> Any:
     usual_dpi = figure.dpi
     figure.set_dpi(dpi)
     figure.draw_without_rendering()
-    box = figure.get_tightbbox().padded(0.1)
+    box = figure.get_tightbbox().padded(matplotlib.rcParams["savefig.pad_inches"])
     figure.set_dpi(usual_dpi)
     with matplotlib.rc_context({"figure.constrained_layout.use": False}):
         figure.set_layout_engine(None)
