@@ -1,6 +1,7 @@
-"""What the pins of the release are made from.
+"""What the pins of the releases are made from.
 
-Run with commit 436b788 on the path, this writes them into `data`. They are never written again.
+With a release on the path, `python released.py FOLDER` writes its pins. They are never written
+again. `data` has a folder for each release, named after its commit.
 """
 
 import dataclasses
@@ -8,18 +9,25 @@ import hashlib
 import inspect
 import json
 import pickle
+import sys
 from pathlib import Path
 
 import numba
 import numpy as np
 
 import clvlib
-from clvlib import plots, systems
+from clvlib import plots, running, systems
+from clvlib.algorithms import correction_trial
 from clvlib.plots import diagrams
 
-DATA = Path(__file__).parent / "data"
+RELEASES = FIRST, SECOND = [
+    Path(__file__).parent / "data" / name for name in ("436b788", "79fec4c")
+]
 # The API reference left these methods of a system out.
 UNDOCUMENTED = {"doubt_at", "energy_scale", "parameter_values", "state", "stepper", "steps_after"}
+UNDOCUMENTED |= {"dynamics", "energy_and_scale", "from_dataset", "moduli", "stepping"}
+UNDOCUMENTED |= {"fastest_decay", "symplectic"}
+FOR_NOTEBOOKS = running, running.curves, running.verdicts, correction_trial
 
 
 def arguments(function):
@@ -35,7 +43,7 @@ def arguments(function):
 def interface():
     """Every public name, with the arguments that it takes."""
     found = {}
-    for module in clvlib, systems, plots, diagrams:
+    for module in clvlib, systems, plots, diagrams, *FOR_NOTEBOOKS:
         own = [n for n, v in vars(module).items() if inspect.getmodule(v) is module and n[0] != "_"]
         for name in getattr(module, "__all__", own):
             value, label = getattr(module, name), f"{module.__name__}.{name}"
@@ -89,6 +97,11 @@ def matrices():
     return vectors(clvlib.MatrixSequence(np.diag([2.0, 1.0, 0.25]) + noise / 4), [0, 0, 0])
 
 
+def scanned(system, **options):
+    result = clvlib.scan(system, system.x0, 20, **options)
+    return result.status.tolist(), [result.final_states]
+
+
 RUNS = {
     "henon_heiles": lambda: vectors(systems.henon_heiles()),
     "at_x0": lambda: vectors(systems.henon_heiles(), at_x0=True, seed=3),
@@ -108,6 +121,11 @@ RUNS = {
     "propagator": lambda: ([], clvlib.propagator(*typed_systems()["fast"], 3, dt=1e-3, start=2)),
     "forward_convergence": lambda: experiment(clvlib.forward_convergence),
     "backward_convergence": lambda: experiment(clvlib.backward_convergence),
+    # Since the second release.
+    "dop853": lambda: vectors(*typed_systems()["flow"]),
+    "verified": lambda: vectors(*typed_systems()["hamiltonian"], interval=0.5),
+    "error_bars": lambda: vectors(systems.henon_map(), error_bars=True),
+    "scan": lambda: scanned(systems.lorenz63(), parameters={"rho": [20, 28, 35]}),
 }
 
 
@@ -127,15 +145,56 @@ def results():
     ]
 
 
-if __name__ == "__main__":
-    lines = [f"{json.dumps(name)}: {json.dumps(a)}" for name, a in sorted(interface().items())]
-    (DATA / "interface.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
-    lines = [f"{json.dumps(name)}: {json.dumps(bits(name))}" for name in RUNS]
-    (DATA / "bits.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
-    (DATA / "results.pickle").write_bytes(pickle.dumps(results()))
-    stored = typed_systems()
+def later_results():
+    """The kinds of result that the second release added."""
+    henon, lorenz = systems.henon_map(), systems.lorenz63()
+    return {
+        "scan": clvlib.scan(henon, henon.x0, 20, parameters={"a": [[1], [1.2]], "b": [0.1, 0.3]}),
+        "floquet": clvlib.floquet_vectors(henon, [1, -0.1], 2),
+        "section": clvlib.covariant_vectors(
+            lorenz, lorenz.x0, 3, section={"z": 27}, error_bars=True, tolerance=1e-6
+        ),
+    }
+
+
+def damped(x, t, rate):
+    return [x[1], -x[0] - rate * x[1]]
+
+
+def halved(t, x, vectors):
+    return x / 2 + 1, vectors / 2
+
+
+def all_systems():
+    """One of each class, with a start."""
+    kuramoto = systems.kuramoto_sivashinsky()
+    return typed_systems() | {
+        "lorenz96": (systems.lorenz96(4), [1, 2, 3, 4]),
+        "function": (clvlib.Map.from_function(np.negative, 1), [1]),
+        # Since the second release.
+        "args": (clvlib.Flow.from_function(damped, 2, args=(0.5,), tfirst=False), [1, 0]),
+        "condition": (clvlib.Map({"x": "2*x if x < 0.5 else mod(3*x, 1)"}), [0.7]),
+        "model": (clvlib.TangentModel(halved, 1), [1]),
+        "kuramoto": (kuramoto, kuramoto.x0),
+        "matrices": (clvlib.MatrixSequence([[[2.0]], [[3.0]]]), None),
+    }
+
+
+def write_pins(folder):
+    for name, pins in ("interface", interface()), ("bits", {name: bits(name) for name in RUNS}):
+        lines = [f"{json.dumps(key)}: {json.dumps(pins[key])}" for key in sorted(pins)]
+        (folder / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    (folder / "results.pickle").write_bytes(pickle.dumps(results()))
+    (folder / "later_results.pickle").write_bytes(pickle.dumps(later_results()))
+    for name, result in later_results().items():
+        result.save(folder / f"{name}.nc")
+    stored = all_systems()
     for system, x0 in stored.values():
         clvlib.orbit(system, x0, 1)  # a used system holds more than a new one
-    stored["lorenz96"] = systems.lorenz96(4), [1, 2, 3, 4]
-    stored["function"] = clvlib.Map.from_function(np.negative, 1), [1]
-    (DATA / "systems.pickle").write_bytes(pickle.dumps(stored))
+    (folder / "systems.pickle").write_bytes(pickle.dumps(stored))
+
+
+if __name__ == "__main__":
+    import released  # so that the pickles find its functions under this name
+
+    released.write_pins(Path(sys.argv[1]))

@@ -3,11 +3,13 @@
 import json
 
 import pytest
-from released import DATA, bits
+from released import RELEASES, bits
 
-RELEASED = json.loads((DATA / "bits.json").read_text())
+PINS = [json.loads((release / "bits.json").read_text()) for release in RELEASES]
 
 
-@pytest.mark.parametrize("name", RELEASED)
+@pytest.mark.parametrize("name", PINS[-1])
 def test_same_bits(name):
-    assert bits(name) == RELEASED[name]
+    found = bits(name)
+    assert all(found == pins[name] for pins in PINS if name in pins)
+    assert PINS[0].keys() <= PINS[-1].keys()

@@ -43,6 +43,7 @@ MAKE_TARGETS = [
     "test-unit",
     "test-notebooks",
     "test-notebooks-generic",
+    "test-lowest",
     "refresh",
     "bench",
     "pins",

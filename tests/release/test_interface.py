@@ -2,19 +2,19 @@
 
 import json
 
-from released import DATA, interface
-
-RELEASED = json.loads((DATA / "interface.json").read_text())
+import pytest
+from released import RELEASES, interface
 
 
 def positional(arguments):
     return [name for name, kind, _ in arguments if kind.startswith("POSITIONAL")]
 
 
-def test_names_and_arguments():
-    current = interface()
-    assert len(RELEASED) > 100 and not RELEASED.keys() - current.keys()
-    for name, old in RELEASED.items():
+@pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+def test_names_and_arguments(release):
+    released, current = json.loads((release / "interface.json").read_text()), interface()
+    assert len(released) > 100 and not released.keys() - current.keys()
+    for name, old in released.items():
         new = current[name]
         assert [argument for argument in old if argument not in new] == [], name
         assert positional(new)[: len(positional(old))] == positional(old), name

@@ -3,12 +3,12 @@
 import runpy
 import shutil
 import warnings
-from pathlib import Path
 from types import UnionType
 from typing import get_args
 
 import matplotlib.pyplot as plt
 import pytest
+from released import FIRST, RELEASES, SECOND
 
 from clvlib.running.notebooks import SHIPPED, read_notebook
 
@@ -45,13 +45,29 @@ SMALL = {
     "10_your_own_system": {"duration": 50},
     "11_parameter_sweeps": {"n_stretches": 4, "tolerances": [1e-4, 1e-12]},
 }
+MORE = {  # for the second release, which added parameters and two notebooks
+    "03_henon_heiles_forward": {"n_stretches": 6},
+    "05_three_oscillators_forward": {"n_stretches": 2},
+    "07_center_correction": {"t_window": 3e4, "n_stretches": 2},
+    "12_large_models": {"duration": 50, "n_sites": 64, "tolerance": 1e-2},
+    "13_maps_of_chaos": {"n_pixels": 10, "t_section": 2e4, "n_timed": 200, "plane_pixels": 20},
+}
+OVERRIDES = {
+    FIRST: SMALL,
+    SECOND: {name: SMALL.get(name, {}) | MORE.get(name, {}) for name in SMALL | MORE},
+}
+NOTEBOOKS = [(release, name) for release in RELEASES for name in OVERRIDES[release]]
 
 
-@pytest.fixture(scope="module")
-def released(tmp_path_factory):
+def label(value):
+    return getattr(value, "name", value)
+
+
+@pytest.fixture
+def released(release, tmp_path_factory):
     folder = tmp_path_factory.mktemp("released")
-    shutil.unpack_archive(Path(__file__).parent / "data/notebooks.zip", folder)
-    assert sorted(path.stem for path in folder.glob("*.py")) == list(SMALL)
+    shutil.unpack_archive(release / "notebooks.zip", folder)
+    assert sorted(path.stem for path in folder.glob("*.py")) == list(OVERRIDES[release])
     return folder
 
 
@@ -59,7 +75,11 @@ def alternatives(kind):
     return set(get_args(kind)) if isinstance(kind, UnionType) else {kind}
 
 
-@pytest.mark.parametrize("name", [*SMALL, "sweeps/stopping_time"])
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [*NOTEBOOKS, *((release, "sweeps/stopping_time") for release in RELEASES)],
+    ids=label,
+)
 def test_a_notebook_keeps_its_parameters_and_their_types(released, name):
     then = read_notebook(released / f"{name}.py").parameters()
     now = read_notebook(SHIPPED / "notebooks" / f"{name}.py").parameters()
@@ -68,10 +88,10 @@ def test_a_notebook_keeps_its_parameters_and_their_types(released, name):
         assert alternatives(then[parameter].kind) <= alternatives(now[parameter].kind), parameter
 
 
-@pytest.mark.parametrize("name", SMALL)
-def test_a_released_notebook_runs(released, name, tmp_path, monkeypatch):
-    # As a script in this process: twelve kernels would each import and load everything again.
-    overrides = "".join(f"{key} = {value!r}\n" for key, value in SMALL[name].items())
+@pytest.mark.parametrize(("release", "name"), NOTEBOOKS, ids=label)
+def test_a_released_notebook_runs(release, released, name, tmp_path, monkeypatch):
+    # As a script in this process: a kernel for each would import and load everything again.
+    overrides = "".join(f"{key} = {value!r}\n" for key, value in OVERRIDES[release][name].items())
     source = (released / f"{name}.py").read_text("utf-8")
     script = tmp_path / "script.py"
     script.write_text(source.replace("report = start(", f"{overrides}report = start("), "utf-8")

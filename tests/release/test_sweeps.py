@@ -1,27 +1,30 @@
-"""Sweep files and output folders of the release still open.
+"""Sweep files and output folders of the releases still open.
 
-The archive holds a small sweep with its output, of which one run failed, and the output of
+Each archive holds a small sweep with its output, of which one run failed, and the output of
 `reproduce --scale paper` for a stand-in notebook. The release wrote both.
 """
 
 import csv
 import json
 import shutil
-from pathlib import Path
 
 import pytest
+from released import RELEASES
 
 from clvlib.running import run_sweep
 from clvlib.running.cli import main
 from clvlib.running.sweeps import run_folder
 from clvlib.running.sweeps.sweep import plan
 
-DATA = Path(__file__).parent / "data"
+
+@pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
+def release(request):
+    return request.param
 
 
 @pytest.fixture
-def stored(tmp_path):
-    shutil.unpack_archive(DATA / "output_folders.zip", tmp_path)
+def stored(release, tmp_path):
+    shutil.unpack_archive(release / "output_folders.zip", tmp_path)
     return tmp_path
 
 
@@ -42,8 +45,8 @@ def contents(folder):
         ("lorenz_rho", "parameters.rho", [10, 28, 60, 350]),
     ],
 )
-def test_a_released_sweep_file_gives_the_same_grid(name, axis, values, tmp_path):
-    shutil.unpack_archive(DATA / "notebooks.zip", tmp_path / "old")
+def test_a_released_sweep_file_gives_the_same_grid(release, name, axis, values, tmp_path):
+    shutil.unpack_archive(release / "notebooks.zip", tmp_path / "old")
     points, _ = plan(tmp_path / "old/sweeps" / f"{name}.yaml")
     assert [point[axis] for point in points] == values
 
