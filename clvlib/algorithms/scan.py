@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import operator
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..engine import limits
+from ..engine.failures import LINEAR_HINT, is_linear
 from ..engine.memory import require_room
 from ..engine.progress import Progress
 from ..engine.run import Run
@@ -17,7 +19,7 @@ from ..errors import AccuracyWarning, InputError
 from ..inputs import real_array, require, whole
 from ..results.scan import Findings, Scan, Status
 from ..systems.base import Steps, System
-from .scan_chunks import Task, with_values
+from .scan_chunks import Task, is_thread_safe, own_settings, with_values
 from .scan_lanes import fits_in_lanes
 
 LANES, LARGEST_CHUNK = 16, 8192
@@ -77,8 +79,7 @@ def scan(
 
     in_lanes = fits_in_lanes(first, steps)
     task = Task(system, steps, first.k, burn_in, first.random.seed, in_lanes)
-    holds_the_interpreter = first.dynamics is None or first.dynamics.is_interpreted
-    workers = Workers(task, jobs, scheduler, holds_the_interpreter)
+    workers = Workers(task, jobs, scheduler, is_thread_safe(first))
     found = Findings.empty(orbits.count, first.n, first.k)
     updates = (skipped + count) * first.clock.steps * first.n * (first.k + 1)  # in one orbit
     sizes = (LANES, FIRST_UPDATES // updates, LARGEST_CHUNK) if in_lanes else (1, 1, 256)
@@ -88,12 +89,13 @@ def scan(
             found.place(start, part)
             bar.update(len(part.status))
 
-    doubts = _summary(found, orbits.shape)
+    doubts = _summary(found, orbits.shape, _hint_for_escapes(found, orbits, system))
     for doubt in doubts:
         warnings.warn(doubt, AccuracyWarning, stacklevel=2)
-    settings = first.settings(
-        duration=count * first.clock.interval, burn_in=skipped * first.clock.interval
-    )
+    settings = first.settings(**own_settings(first, duration, burn_in) | found.settings)
+    for name, given in ("duration", duration), ("burn_in", burn_in):
+        if settings[name] is None:
+            settings[name] = float(given)
     settings.pop("x0")
     settings.pop("units", None)
     settings["parameters"] = {
@@ -117,7 +119,7 @@ class _Orbits:
     def __init__(self, system: System, x0: Any, parameters: Any) -> None:
         if not isinstance(parameters, Mapping | None):
             raise InputError(f"parameters must be a dict of arrays, not {parameters!r:.80}")
-        starts = system.state(None) if x0 is None else np.array(real_array("x0", x0))
+        starts = system.state(None) if x0 is None else _copied("x0", x0)
         if system.dim == 1 and starts.shape[-1:] != (1,):
             starts = starts[..., None]
         if starts.shape[-1:] != (system.dim,):
@@ -130,7 +132,7 @@ class _Orbits:
             if str(name) not in usual:
                 hint = ". To vary a function's `args`, scan once for each" if not usual else ""
                 raise InputError(f"check {name!r}: the parameters here are {list(usual)}{hint}")
-            self.varied[str(name)] = np.array(real_array(f"parameter {name}", values))
+            self.varied[str(name)] = _copied(f"parameter {name}", values)
         shapes = {"x0": starts.shape[:-1]} | {name: a.shape for name, a in self.varied.items()}
         try:
             self.shape = np.broadcast_shapes(
@@ -155,7 +157,23 @@ class _Orbits:
         return np.broadcast_to(self.starts, (*shape, self.starts.shape[-1]))[places], values
 
 
-def _summary(found: Findings, shape: tuple[int, ...]) -> tuple[str, ...]:
+def _copied(name: str, values: Any) -> np.ndarray:
+    """A broadcast array or a range can be far larger than the memory that it takes."""
+    size = getattr(values, "size", None) or operator.length_hint(values)
+    require_room(size, "scan fewer orbits", name)
+    return np.array(real_array(name, values))
+
+
+def _hint_for_escapes(found: Findings, orbits: _Orbits, system: System) -> str:
+    i = int(np.argmax(found.status == Status.ESCAPED))
+    if found.status[i] != Status.ESCAPED:
+        return ""
+    starts, values = orbits.chunk(i, i + 1)
+    dynamics = with_values(system, values[0]).dynamics(starts[0])
+    return LINEAR_HINT if is_linear(dynamics) else ""
+
+
+def _summary(found: Findings, shape: tuple[int, ...], hint: str) -> tuple[str, ...]:
     """One warning, or none."""
     counts, parts = np.bincount(found.status, minlength=len(Status)), []
     for status in Status.ESCAPED, Status.FAILED, Status.DOUBTED:
@@ -163,7 +181,7 @@ def _summary(found: Findings, shape: tuple[int, ...]) -> tuple[str, ...]:
             parts.append(f"{counts[status]} {status.name.lower()}")
     if not parts:
         return ()
-    text = f"of {len(found.status)} orbits, {' and '.join(parts)}: see `status`"
+    text = f"of {len(found.status)} orbits, {' and '.join(parts)}: see `status`{hint}"
     for status, (i, reason) in sorted(found.reasons.items()):
         place = [int(index) for index in np.unravel_index(i, shape or (1,))]
         text += f". The first that {'is doubted' if status == Status.DOUBTED else 'failed'}"

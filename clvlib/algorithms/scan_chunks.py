@@ -3,16 +3,21 @@
 import threading
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 
+from ..diagnostics.evidence import spread_over
 from ..engine.failures import FrameError
 from ..engine.run import Run
 from ..errors import InputError, OrbitError
 from ..integrators.control.controlled import Stall
 from ..results.scan import Findings, Status
 from ..systems.base import Steps, System
+from ..systems.numeric import FunctionSystem
 from .scan_lanes import Lanes
 from .spectrum import follow_spectrum
+
+WITNESSED = 16  # orbits of a chunk; a chunk of slow orbits has no more
 
 
 def with_values(system: System, values: np.ndarray) -> System:
@@ -23,6 +28,26 @@ def with_values(system: System, values: np.ndarray) -> System:
         if names
         else system
     )
+
+
+def is_thread_safe(run: Run) -> bool:
+    """Python code may keep scratch arrays, and numba's simplest thread pool takes one caller."""
+    if run.dynamics is None or run.dynamics.is_interpreted:
+        return False
+    try:
+        return not isinstance(run.system, FunctionSystem) or numba.threading_layer() != "workqueue"
+    except ValueError:  # no parallel function has been compiled
+        return True
+
+
+def own_settings(run: Run, duration: Any, burn_in: Any) -> dict[str, Any]:
+    """Those of a run that can differ among the orbits of a scan."""
+    lengths = {
+        "duration": run.clock.count("duration", duration, or_zero=False) * run.clock.interval,
+        "burn_in": run.clock.count("burn_in", burn_in) * run.clock.interval,
+    }
+    settings = run.settings(**lengths)
+    return {name: settings[name] for name in ("scheme", "dt", "rtol", "interval", *lengths)}
 
 
 class Task(NamedTuple):
@@ -47,9 +72,23 @@ class Task(NamedTuple):
             skipped = run.clock.count("burn_in", self.burn_in)
             with np.errstate(all="ignore"):
                 findings, is_suspect = Lanes(run, starts, parameters).spectra(skipped, count)
+            findings.note(own_settings(run, self.steps.duration, self.burn_in))
         for i in np.flatnonzero(is_suspect).tolist():
             self._alone(starts[i], parameters[i], stop, findings, i)
         return findings
+
+    def is_thread_safe(self, starts: np.ndarray, parameters: np.ndarray) -> bool:
+        return is_thread_safe(self._run(starts[0], parameters[0], None))
+
+    def witness(self, starts: np.ndarray, parameters: np.ndarray, findings: Findings) -> np.ndarray:
+        """The values of the user's function at both ends of the orbits, a row for each point."""
+        end, rows = float(self.steps.duration) + float(self.burn_in), []
+        for i in spread_over(len(starts), WITNESSED).tolist():
+            system = with_values(self.system, parameters[i])
+            rows.append(system.sample(0.0, starts[i]))
+            if np.isfinite(findings.final_states[i]).all():
+                rows.append(system.sample(end, findings.final_states[i]))
+        return np.array(rows)
 
     def _run(self, start: np.ndarray, values: np.ndarray, stop: threading.Event | None) -> Run:
         run = Run(with_values(self.system, values), start, self.steps, k=self.k, seed=self.seed)
@@ -68,6 +107,7 @@ class Task(NamedTuple):
             status, reason = Status.DOUBTED if run.doubts else Status.OK, "".join(run.doubts[:1])
             findings.exponents[i], findings.final_states[i] = spectrum.exponents, end.state
             findings.standard_errors[i] = spectrum.standard_errors
+            findings.note(own_settings(run, self.steps.duration, self.burn_in))
         findings.status[i] = status
         if status in (Status.DOUBTED, Status.FAILED):
             findings.reasons.setdefault(status, (i, reason))

@@ -114,7 +114,7 @@ class Lanes:
         columns = [np.take_along_axis(a, order, axis=0) for a in (exponents, errors)]
         arrays = [np.where(has_escaped, np.nan, a).T[: self._count] for a in (*columns, self["x"])]
         status = np.where(has_escaped, Status.ESCAPED, Status.OK)[: self._count]
-        findings = Findings(arrays[0], arrays[1], arrays[2], status, {})
+        findings = Findings(arrays[0], arrays[1], arrays[2], status, {}, {})
         return findings, (is_suspect & ~has_escaped)[: self._count]
 
     def _energy(self) -> np.ndarray | None:

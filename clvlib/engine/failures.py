@@ -3,10 +3,16 @@
 import numpy as np
 
 from ..errors import OrbitError
+from ..integrators.dynamics import Dynamics
 from ..integrators.stepper import Stepper, Timing
 from ..kernels.forward_pass import Scratch
 from ..kernels.frames import TINY
 from .run import Run
+
+LINEAR_HINT = (
+    ". The system is linear, so every orbit has the same exponents and vectors: start at x0 = 0, "
+    "which cannot escape"
+)
 
 
 class FrameError(OrbitError):
@@ -28,7 +34,21 @@ def blow_up(run: Run, time: float) -> OrbitError:
     )
     if not run.system.discrete and run.stepper.rtol is None:
         message += "; if it should stay bounded, try a smaller dt, or none"
+    if is_linear(run.dynamics):
+        message += LINEAR_HINT
     return OrbitError(message)
+
+
+def is_linear(dynamics: Dynamics | None) -> bool:
+    """Whether the right side of a sum of two states is the sum of their right sides."""
+    if dynamics is None:
+        return False
+    a, b = np.random.default_rng(0).uniform(-1, 1, (2, dynamics.n)) * [[1], [1e6]]  # near and far
+    try:
+        first, second, both = dynamics.field(np.full(3, 0.37), np.array([a, b, a + b]))
+    except Exception:  # it has no right side, or these states are outside its domain
+        return False
+    return np.abs(first + second - both).max() < 1e-12 * np.abs(both).max()
 
 
 def _frame_error(run: Run, timing: Timing, index: int, scratch: Scratch) -> FrameError:

@@ -2,39 +2,55 @@
 
 import contextlib
 import functools
+import multiprocessing
 import pickle
+import site
+import sys
+import sysconfig
 import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent import futures
+from types import ModuleType
 from typing import Any, Self
+
+import numpy as np
 
 from ..errors import ClvError, InputError
 from ..version import __version__
 
 CHUNK_SECONDS = 0.1  # chunks grow until they take this long
 WORTH_PROCESSES = 5.0  # seconds of work, since each must first import the library
+POLL_SECONDS = 0.5  # between looks for Ctrl-C on Windows, and for workers that have joined
+SAME_VALUE = 1e-11  # relative; another machine's maths library may round differently
+
+_turn = threading.RLock()  # held while a task that is not safe in threads runs
+_opened: dict[bytes, tuple[Any, bool]] = {}  # opening a parcel again would compile it again
 
 
 class Workers:
     """They call `task(*arguments, stop)`. Leaving the context stops them.
 
-    A task that `holds_the_interpreter` gains nothing from threads, and may not be safe in them.
+    A task that is not safe in threads goes to other processes, where the user's function may be
+    another than it is here. So each result comes back with `task.witness(*arguments, result)`,
+    some values of that function. Unless they are the same here, the work is done here.
     """
 
-    def __init__(
-        self, task: Any, jobs: int, scheduler: Any, holds_the_interpreter: bool = False
-    ) -> None:
+    def __init__(self, task: Any, jobs: int, scheduler: Any, is_thread_safe: bool) -> None:
         self._task, self._jobs, self._scheduler = task, jobs, scheduler
-        self._wants_processes = holds_the_interpreter and jobs > 1
+        self._is_thread_safe = is_thread_safe
+        may_have_children = not multiprocessing.current_process().daemon
+        self._wants_processes = not is_thread_safe and jobs > 1 and may_have_children
         self._closing, self._stop = contextlib.ExitStack(), threading.Event()
         self._submit: Callable[..., futures.Future] | None = None  # None is for working here
+        self._client: Any = None
+        self._next_poll = 0.0
 
     def __enter__(self) -> Self:
         if self._scheduler is not None:
             self._use_cluster()
-        elif self._jobs > 1 and not self._wants_processes:
+        elif self._jobs > 1 and self._is_thread_safe:
             pool = self._closing.enter_context(futures.ThreadPoolExecutor(self._jobs))
             self._submit = lambda arguments: pool.submit(_timed, self._task, arguments, self._stop)
         return self
@@ -58,63 +74,121 @@ class Workers:
         size = min(size, largest)
         start, waiting = 0, dict[futures.Future, tuple[int, int]]()
         while start < count or waiting:
+            self._count_workers()
             while start < count and len(waiting) < (2 * self._jobs if self._submit else 1):
                 # Toward the end chunks shrink a little, so that the workers finish together.
                 wanted = min(size, max(size // 4, (count - start) // self._jobs))
                 stop = min(count, start + max(1, wanted // smallest) * smallest)
                 waiting[self._started(arguments(start, stop))], start = (start, stop), stop
-            # The timeout lets Ctrl-C through on Windows.
-            for future in futures.wait(waiting, 0.5, futures.FIRST_COMPLETED).done:
-                (first, last), (result, seconds) = waiting.pop(future), self._outcome(future)
+            for future in futures.wait(waiting, POLL_SECONDS, futures.FIRST_COMPLETED).done:
+                first, last = waiting.pop(future)
+                result, seconds = self._outcome(future, functools.partial(arguments, first, last))
                 fitting = int((last - first) * min(16, CHUNK_SECONDS / seconds))
                 size = min(largest, fitting)
-                if self._wants_processes and seconds * (count - start) > WORTH_PROCESSES * (
-                    last - first
-                ):
+                seconds_left = seconds * (count - start) / (last - first)
+                if self._wants_processes and seconds_left > WORTH_PROCESSES:
                     self._use_processes()
                 yield first, result
+
+    def _count_workers(self) -> None:
+        """Under a batch system, a cluster's workers join long after the work has begun."""
+        if self._client and time.monotonic() > self._next_poll:
+            self._jobs = max(self._jobs, sum(self._client.nthreads().values()))
+            self._next_poll = time.monotonic() + POLL_SECONDS
 
     def _started(self, arguments: Any) -> futures.Future:
         if self._submit:
             return self._submit(arguments)
         future: futures.Future = futures.Future()
-        future.set_result(_timed(self._task, arguments))
+        future.set_result(self._here(arguments))
         return future
 
-    def _outcome(self, future: futures.Future) -> Any:
+    def _here(self, arguments: Any) -> tuple[Any, float]:
+        with _turn if self._client else contextlib.nullcontext():
+            return _timed(self._task, arguments)
+
+    def _outcome(self, future: futures.Future, arguments: Callable[[], Any]) -> tuple[Any, float]:
         try:
-            return future.result()
+            result, seconds, *witness = future.result()
         except (futures.CancelledError, futures.BrokenExecutor) as error:
             raise ClvError(f"the workers were lost before the work was done: {error!r}") from error
+        except WorkerError as error:
+            return self._take_back(arguments(), str(error))
+        if witness:
+            with _turn:  # a cluster's workers may be threads of this process
+                ours = self._task.witness(*arguments(), result)
+            if not _are_close(witness[0], ours):
+                return self._take_back(arguments(), "the function returns other values there")
+        return result, seconds
 
-    def _parcel(self) -> bytes:
-        import cloudpickle
-
-        return cloudpickle.dumps(self._task)
+    def _take_back(self, arguments: Any, reason: str) -> tuple[Any, float]:
+        """Do this chunk here, and all that have not been sent yet."""
+        outcome = self._here(arguments)
+        if self._client and self._submit:
+            message = f"the work is done here, since a worker does not have your system: {reason}"
+            warnings.warn(message, RuntimeWarning, stacklevel=5)
+        self._submit = None
+        return outcome
 
     def _use_processes(self) -> None:
         """Unlike the standard library's, these take lambdas, and scripts with no main guard."""
         from loky import ProcessPoolExecutor
 
         self._wants_processes = False
-        with contextlib.suppress(TypeError, pickle.PicklingError):  # then the work stays here
-            parcel, single = self._parcel(), {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+        with contextlib.suppress(InputError):  # then the work stays here
+            parcel = _packed(self._task)
+            single = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
             pool = ProcessPoolExecutor(self._jobs, env=single)
             self._closing.callback(pool.shutdown, kill_workers=True)
             self._submit = functools.partial(pool.submit, _elsewhere, __version__, parcel)
 
     def _use_cluster(self) -> None:
         """Dask gives the chunks of a lost worker to another."""
-        try:
-            parcel = self._parcel()
-        except (TypeError, pickle.PicklingError) as error:
-            raise InputError(f"the system cannot be sent to a cluster: {error}") from error
-        client = connect(self._scheduler)
+        parcel = _packed(self._task)
+        self._client = client = connect(self._scheduler)
         self._closing.callback(disconnect, client)
         self._wants_processes = False
-        self._jobs = max(self._jobs, sum(client.nthreads().values()))
         pool, shared = client.get_executor(pure=False), share(client, parcel)
         self._submit = functools.partial(pool.submit, _elsewhere, __version__, shared)
+
+
+class WorkerError(Exception):
+    """A task has failed in another process. If it fails here too, the user will see why."""
+
+
+def _are_close(theirs: np.ndarray, ours: np.ndarray) -> bool:
+    size = np.abs(ours).max(axis=0, initial=0, where=np.isfinite(ours))
+    return np.allclose(theirs, ours, rtol=0, atol=SAME_VALUE * size, equal_nan=True)
+
+
+def _own_modules() -> list[ModuleType]:
+    """Those that the user has written, as opposed to installed."""
+    installed = sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()
+    found = []
+    for name, module in list(sys.modules.items()):
+        if type(module) is ModuleType and module.__name__ == name:
+            file = vars(module).get("__file__") or ""
+            is_ours = name.partition(".")[0] == "clvlib"
+            if file.endswith(".py") and not file.startswith(installed) and not is_ours:
+                found.append(module)
+    return found
+
+
+def _packed(task: Any) -> bytes:
+    """With the user's modules as they are now. A worker that imported them would lose changes."""
+    import cloudpickle
+
+    registered = cloudpickle.list_registry_pickle_by_value()
+    with contextlib.suppress(Exception), contextlib.ExitStack() as undo:
+        for module in _own_modules():
+            if module.__name__ not in registered:
+                cloudpickle.register_pickle_by_value(module)
+                undo.callback(cloudpickle.unregister_pickle_by_value, module)
+        return cloudpickle.dumps(task)
+    try:  # a module holds something like an open file, so the worker must import it after all
+        return cloudpickle.dumps(task)
+    except Exception as error:
+        raise InputError(f"the system cannot be sent to a cluster: {error}") from error
 
 
 def connect(address: Any) -> Any:
@@ -148,12 +222,18 @@ def _timed(task: Any, arguments: Any, stop: threading.Event | None = None) -> tu
     return task(*arguments, stop), time.perf_counter() - began + 1e-6
 
 
-_opened = threading.local()  # a user's function may not be safe to share among a worker's threads
-
-
-def _elsewhere(version: str, parcel: bytes, arguments: Any) -> tuple[Any, float]:
+def _elsewhere(version: str, parcel: bytes, arguments: Any) -> tuple[Any, float, np.ndarray]:
     if version != __version__:
         raise ClvError(f"a worker has clvlib {__version__}, not {version}: install the same there")
-    if getattr(_opened, "parcel", None) != parcel:  # opening it anew would compile it anew
-        _opened.task, _opened.parcel = pickle.loads(parcel), parcel
-    return _timed(_opened.task, arguments)
+    try:
+        with _turn:
+            if parcel not in _opened:
+                task = pickle.loads(parcel)
+                _opened.clear()
+                _opened[parcel] = task, task.is_thread_safe(*arguments)
+            task, is_thread_safe = _opened[parcel]
+        with contextlib.nullcontext() if is_thread_safe else _turn:
+            result, seconds = _timed(task, arguments)
+            return result, seconds, task.witness(*arguments, result)
+    except Exception as error:
+        raise WorkerError(repr(error)) from None

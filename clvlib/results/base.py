@@ -55,13 +55,16 @@ def summary(
     energy_error: float | None,
     warnings: Sequence[str],
 ) -> str:
-    steps = "dt {dt:g}"
-    if settings.get("rtol"):
-        steps = "rtol {rtol:g}"
-    elif settings["scheme"] != "map" or settings.get("system") == "TangentModel":
+    def shown(name: str) -> str:
+        value = settings[name]
+        return f"{name} varies" if value is None else f"{name} {value:g}"
+
+    is_own = settings.get("system") == "TangentModel"
+    steps = shown("rtol" if settings.get("rtol") else "dt")
+    if not settings.get("rtol") and (settings["scheme"] != "map" or is_own):
         steps += " (error not controlled)"
-    scheme = "its own stepper" if settings.get("system") == "TangentModel" else "{scheme}"
-    lines["integration"] = f"{scheme}, {steps}, interval {{interval:g}}".format(**settings)
+    scheme = "its own stepper" if is_own else settings["scheme"] or "scheme varies"
+    lines["integration"] = f"{scheme}, {steps}, {shown('interval')}"
     if energy_error is not None:
         lines["energy error"] = f"{energy_error:.1e}"
     rows = [*lines.items(), *(("warning", text) for text in warnings)]

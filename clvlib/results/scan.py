@@ -33,15 +33,22 @@ class Findings(NamedTuple):
     final_states: np.ndarray
     status: np.ndarray
     reasons: dict[Status, tuple[int, str]]  # the first row with each status, and why
+    settings: dict[str, Any]  # those that an orbit may choose; None where the orbits differ
 
     @classmethod
     def empty(cls, count: int, n: int, k: int) -> Self:
         exponents, errors, states = (np.empty((count, size)) for size in (k, k, n))
-        return cls(exponents, errors, states, np.zeros(count, np.int8), {})
+        return cls(exponents, errors, states, np.zeros(count, np.int8), {}, {})
+
+    def note(self, settings: dict[str, Any]) -> None:
+        for name, value in settings.items():
+            if self.settings.setdefault(name, value) != value:
+                self.settings[name] = None
 
     def place(self, start: int, part: "Findings") -> None:
         for whole, piece in zip(self[:4], part[:4], strict=True):
             whole[start : start + len(piece)] = piece
+        self.note(part.settings)
         for status, (row, reason) in part.reasons.items():
             new = start + row, reason
             self.reasons[status] = min(new, self.reasons.get(status, new))
@@ -64,7 +71,8 @@ class Scan:
     warnings : tuple of str
         The one summary, if any orbit is not "ok".
     settings : dict
-        The equations and options. Where each orbit chose its own steps, they are the first one's.
+        The equations and options. One that the orbits chose differently is None, except that
+        `duration` and `burn_in` are then as they were given.
     """
 
     exponents: np.ndarray

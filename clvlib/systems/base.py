@@ -113,6 +113,10 @@ class System:
         """For each variable of a map, the range that it is wrapped into; or 0."""
         return np.zeros(self.dim)
 
+    def sample(self, t: float, x: np.ndarray) -> np.ndarray:
+        """What the user's own function returns at this point, if there is such a function."""
+        return np.empty(0)
+
     def steps_after(self, used: int) -> float:
         """How many steps there are beyond the first `used`."""
         if self.length is not None and used > self.length:

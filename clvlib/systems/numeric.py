@@ -48,7 +48,7 @@ class FunctionSystem(System):
         if not all(map(callable, functions)):
             raise InputError("f, and jacobian or jvp if it is given, must be functions")
         if not isinstance(args, tuple | list):
-            raise InputError(f"args must be a tuple: write args=({args!r:.40},) for one argument")
+            raise InputError("args must be a tuple: for one argument A, write args=(A,)")
         super().__init__(tuple(f"x{i}" for i in range(whole("dim", dim))))
         self.kind, self._f, self._jacobian, self._jvp = kind, f, jacobian, jvp
         self._args, self._given_order = tuple(args), order
@@ -90,6 +90,10 @@ class FunctionSystem(System):
             return checked(name, returned, shape)
 
         return call
+
+    def sample(self, t: float, x: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return self._caller("f")(t, x)
 
     def __getstate__(self) -> dict[str, Any]:
         """Machine code cannot be sent to another process."""

@@ -1,7 +1,8 @@
 """Where a user's function is tried, and what is made of its answer."""
 
+import dis
 import math
-import re
+import traceback
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,27 @@ import numpy as np
 from ..errors import InputError
 from ..inputs import COMPLEX_HINT
 
-_DOMAIN_ERROR = re.compile("math domain error|expected a (nonnegative|positive|number)")
+
+def _domain_errors() -> tuple[str, ...]:
+    """How this version of Python begins to say that a number is outside a function's domain."""
+    messages = set()
+    for function in math.sqrt, math.log, math.log1p, math.asin, math.acosh, math.atanh, math.sin:
+        try:
+            function(-math.inf)
+        except ValueError as error:
+            messages.add(str(error).partition(", got")[0])
+    return tuple(messages)
+
+
+_DOMAIN_ERRORS = _domain_errors()
 
 
 def is_out_of_domain(error: Exception) -> bool:
     """Whether NumPy would have given NaN instead. The engine reports that, with its time."""
-    return isinstance(error, ArithmeticError) or bool(_DOMAIN_ERROR.match(str(error)))
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    if dis.opname[frame.f_code.co_code[frame.f_lasti]] == "RAISE_VARARGS":  # the user's own
+        return False
+    return isinstance(error, ArithmeticError) or str(error).startswith(_DOMAIN_ERRORS)
 
 
 def points_near(x0: np.ndarray) -> list[np.ndarray]:

@@ -62,6 +62,12 @@ class TangentModel(System):
         state = checked("step, as its x,", returned[0], (self.dim,))
         return state, checked("step, as its V,", returned[1], shape)
 
+    def sample(self, t: float, x: np.ndarray) -> np.ndarray:
+        dt = self.dt or 1.0
+        t = max(0, round(t / dt) - 1) * dt  # the start of a step that the orbit has taken
+        with np.errstate(all="ignore"):
+            return self._checked_step(t, x.copy(), np.ones((self.dim, 1)))[0]
+
     def dynamics(self, x0: np.ndarray) -> Dynamics:
         with np.errstate(all="ignore"):
             try:

@@ -225,3 +225,37 @@ def test_the_bar_counts_orbits(capsys):
 def test_bad_arguments(arguments, message):
     with pytest.raises(clvlib.InputError, match=message):
         clvlib.scan(systems.henon_map(), duration=10, **{"x0": [0, 0]} | arguments)
+
+
+@pytest.mark.parametrize(
+    "values", [np.broadcast_to(1.4, 10**12), range(10**12)], ids=lambda value: type(value).__name__
+)
+def test_an_absurd_size_is_refused_before_it_is_copied(values):
+    with pytest.raises(clvlib.InputError, match="fewer orbits"):
+        clvlib.scan(systems.henon_map(), [0, 0], 10, parameters={"a": values})
+    with pytest.raises(clvlib.InputError, match="fewer orbits"):
+        clvlib.scan(systems.henon_map(), np.broadcast_to(0.0, (10**12, 2)), 10)
+
+
+def test_the_settings_are_true_of_every_orbit(tmp_path):
+    decay, rates = Flow({"x": "-r*x"}, {"r": 1}), [1, 1000]
+    result = clvlib.scan(decay, 1, 0.25, parameters={"r": rates})
+    for r in rates:
+        single = clvlib.lyapunov_spectrum(decay.with_parameters(r=r), 1, 0.25).settings
+        assert all(result.settings[name] in (None, single[name]) for name in ("dt", "scheme"))
+    assert result.settings["interval"] is None and result.settings["duration"] == 0.25
+    result.save(tmp_path / "scan.nc")
+    assert "interval varies" in repr(clvlib.load(tmp_path / "scan.nc"))
+    assert clvlib.scan(decay, [1, 2], 0.25).settings["interval"] == 0.1
+
+
+@pytest.mark.parametrize("options", [{}, {"dt": 0.01}])
+def test_a_linear_system_that_grows_is_told_to_start_at_zero(options):
+    saddle = Flow({"x": "v", "v": "x"})
+    with pytest.warns(clvlib.AccuracyWarning, match="start at x0 = 0"):
+        clvlib.scan(saddle, [1, 0], 1000, **options)
+    with pytest.raises(clvlib.OrbitError, match="start at x0 = 0"):
+        clvlib.lyapunov_spectrum(saddle, [1, 0], 1000, **options)
+    assert_allclose(clvlib.scan(saddle, [0, 0], 1000, **options).exponents, [1, -1], atol=5e-3)
+    with pytest.warns(clvlib.AccuracyWarning, match="`status`$"):
+        clvlib.scan(Flow({"x": "x^2"}), 1, 10, **options)

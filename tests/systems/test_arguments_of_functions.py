@@ -69,8 +69,8 @@ def test_args(wrap):
     assert_allclose(spectrum(scaling, [0, 0], 9, burn_in=40).exponents, np.log([0.5, 0.25]))
     with pytest.raises(InputError, match="args"):
         clvlib.orbit(Flow.from_function(wrap(lorenz), 3), [1, 1, 1], 1)
-    with pytest.raises(InputError, match="tuple"):
-        Map.from_function(np.multiply, 1, args=3)
+    with pytest.raises(InputError, match=r"tuple.*write args=\(A,\)$"):
+        Map.from_function(np.dot, 2, args=np.eye(2))
 
 
 @pytest.mark.parametrize("returned", [np.float32, np.float64], ids=["float32", "disguised"])

@@ -157,3 +157,19 @@ def test_a_brief_event_that_the_step_misses(wrap):
 
     with pytest.warns(clvlib.AccuracyWarning, match=r"near t = 0\.5,"):
         clvlib.lyapunov_spectrum(Flow.from_function(wrap(pulse), 2), [0, 0], 3, dt=0.01)
+
+
+@pytest.mark.parametrize(
+    "error",
+    [ValueError("expected a number of particles"), OverflowError("too many particles")],
+    ids=lambda value: type(value).__name__,
+)
+def test_a_users_exception_is_not_taken_for_a_blow_up(error):
+    def step(t, x, vectors=None):
+        if t > 3:
+            raise error
+        return -x if vectors is None else (x / 2, vectors / 2)
+
+    for system in Flow.from_function(step, 1), clvlib.TangentModel(step, 1):
+        with pytest.raises(type(error), match="particles"):
+            clvlib.lyapunov_spectrum(system, 1, 10)
