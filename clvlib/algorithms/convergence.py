@@ -11,7 +11,7 @@ from ..diagnostics.review import review
 from ..engine.cursor import Cursor
 from ..engine.descent import Descent
 from ..engine.memory import budget, require_room
-from ..engine.run import Run
+from ..engine.run import Run, restartable
 from ..engine.tape import Tape
 from ..errors import InputError
 from ..geometry.gram_schmidt import orthonormal
@@ -50,6 +50,7 @@ class _Estimates(NamedTuple):
         return np.stack(deltas, axis=-1)
 
 
+@restartable
 def forward_convergence(
     system: System,
     x0: Any,
@@ -129,6 +130,7 @@ def forward_convergence(
         )
 
 
+@restartable
 def backward_convergence(
     system: System,
     x0: Any,

@@ -8,7 +8,7 @@ import numpy as np
 from ..engine.cursor import Cursor
 from ..engine.descent import Descent
 from ..engine.memory import budget, require_room
-from ..engine.run import Run
+from ..engine.run import Run, restartable
 from ..engine.tape import Tape
 from ..inputs import whole
 from ..systems.base import Steps, System
@@ -22,6 +22,7 @@ class Trial(NamedTuple):
     corrected: np.ndarray
 
 
+@restartable
 def with_and_without_correction(
     system: System,
     x0: Any,

@@ -8,7 +8,7 @@ import numpy as np
 from ..diagnostics.evidence import Evidence, spread_over
 from ..diagnostics.jumps import crosses_a_jump
 from ..engine.memory import require_room
-from ..engine.run import Run
+from ..engine.run import Run, restartable
 from ..errors import ConvergenceError, InputError
 from ..inputs import positive, require, whole
 from ..results import FloquetVectors, History
@@ -22,6 +22,7 @@ MOST_SQUEEZE = 1e3  # of one direction against another, by one matrix
 MOST_MATRICES = 200_000
 
 
+@restartable
 def floquet_vectors(
     system: System, x0: Any, period: float, *, rtol: float | None = None, points: int = 200
 ) -> FloquetVectors:

@@ -13,7 +13,7 @@ from ..diagnostics.review import review
 from ..engine.cursor import Cursor
 from ..engine.failures import blow_up
 from ..engine.memory import require_room
-from ..engine.run import Run
+from ..engine.run import Overflow, Run, restartable
 from ..errors import InputError, OrbitError
 from ..inputs import positive, real, whole
 from ..integrators.stepper import Timing
@@ -23,6 +23,7 @@ from ..systems.base import Steps, System
 from .section import Section
 
 
+@restartable
 def orbit(
     system: System,
     x0: Any,
@@ -67,6 +68,7 @@ def orbit(
         return Orbit(times, states, energy_error(run), tuple(run.doubts), settings)
 
 
+@restartable
 def propagator(
     system: System,
     x0: Any,
@@ -102,10 +104,11 @@ def propagator(
             evidence = Evidence(run, [0], end[None])
             run.doubt(crosses_a_jump(evidence))
         if not (np.isfinite(end).all() and np.isfinite(matrix).all()):
-            raise OrbitError(
+            raise (Overflow if np.isfinite(end).all() else OrbitError)(
                 f"the orbit or its propagator overflows within {duration:g} time units"
             )
         if run.dynamics and system.length is None:
+            run.dynamics.confirm(np.array([start], dtype=float), run.x0[None])
             run.doubt(run.dynamics.doubt_at(start + duration, end))
         return end, matrix
 

@@ -13,7 +13,7 @@ from ..engine import limits
 from ..engine.failures import LINEAR_HINT, is_linear
 from ..engine.memory import require_room
 from ..engine.progress import Progress
-from ..engine.run import Run
+from ..engine.run import Run, restartable
 from ..engine.workers import Workers
 from ..errors import AccuracyWarning, InputError
 from ..inputs import real_array, require, whole
@@ -26,6 +26,7 @@ LANES, LARGEST_CHUNK = 16, 8192
 FIRST_UPDATES = 50_000_000  # of single numbers, in the first chunk: some 20 ms in lanes
 
 
+@restartable
 def scan(
     system: System,
     x0: Any,
@@ -52,8 +53,9 @@ def scan(
     ----------
     x0 : array of shape (..., N)
     parameters : dict, optional
-        An array of values for some of the system's parameters. These and the leading axes of `x0`
-        broadcast against each other, so `{"a": a[:, None], "b": b}` is a plane.
+        An array of values for some of the system's parameters, which for a function are the numbers
+        in its `args`. These and the leading axes of `x0` broadcast against each other, so
+        `{"a": a[:, None], "b": b}` is a plane.
     jobs : int, optional
         How many cores to use; by default all.
     scheduler : str, optional
@@ -68,10 +70,11 @@ def scan(
     require("system", system, System)
     orbits = _Orbits(system, x0, parameters)
     jobs = limits.cores() if jobs is None else whole("jobs", jobs)
-    steps = Steps(dt, rtol, scheme, interval, duration)
+    steps = Steps(dt, rtol, scheme, interval, duration, keeps_points=False)
     # The first orbit shows any mistake in the arguments, before the work begins.
     starts, values = orbits.chunk(0, 1)
-    first = Run(with_values(system, values[0]), starts[0], steps, k=k, seed=seed)
+    system = with_values(system, values[0]).for_scan(starts[0], orbits.varied)
+    first = Run(system, starts[0], steps, k=k, seed=seed)
     skipped = first.clock.count("burn_in", burn_in)
     count = first.clock.count("duration", duration, or_zero=False)
     first.clock.room(skipped + count)
@@ -91,7 +94,7 @@ def scan(
 
     doubts = _summary(found, orbits.shape, _hint_for_escapes(found, orbits, system))
     for doubt in doubts:
-        warnings.warn(doubt, AccuracyWarning, stacklevel=2)
+        warnings.warn(doubt, AccuracyWarning, stacklevel=3)
     settings = first.settings(**own_settings(first, duration, burn_in) | found.settings)
     for name, given in ("duration", duration), ("burn_in", burn_in):
         if settings[name] is None:
@@ -130,7 +133,7 @@ class _Orbits:
         self.starts, self.varied, usual = starts, {}, system.parameter_values()
         for name, values in (parameters or {}).items():
             if str(name) not in usual:
-                hint = ". To vary a function's `args`, scan once for each" if not usual else ""
+                hint = ". Those of a function are the numbers in its `args`" if not usual else ""
                 raise InputError(f"check {name!r}: the parameters here are {list(usual)}{hint}")
             self.varied[str(name)] = _copied(f"parameter {name}", values)
         shapes = {"x0": starts.shape[:-1]} | {name: a.shape for name, a in self.varied.items()}

@@ -17,6 +17,7 @@ from ..integrators.unrolled import Traced
 from ..kernels.frames import HUGE, aligned_zeros
 from ..results.scan import Findings, Status
 from ..systems.base import Steps
+from ..systems.reading import Read
 from .spectrum import batch_ends, standard_errors
 
 SUSPECT_STEP = 1e-3  # relative change of an interval's result when its steps are halved
@@ -46,7 +47,9 @@ class Lanes:
             np.arange(len(starts) + -len(starts) % self._code.width), len(starts) - 1
         )
         self._table = aligned_zeros(self._code.height, len(padded))
-        self["x"][:], self["parameters"][:] = starts[padded].T, parameters[padded].T
+        self["x"][:], named = starts[padded].T, parameters.shape[1]
+        self["parameters"][:named] = parameters[padded].T
+        self["parameters"][named:] = run.dynamics.parameters[named:, None]  # a function's constants
         self["frame"][:] = self._random_frame()
         self["energy_range"][:] = [[np.inf], [-np.inf]]
         self._forget(self._table)
@@ -99,6 +102,9 @@ class Lanes:
         is_suspect |= self._has_failed() | (self["cancellation"][0] > MOST_CANCELLATION**2)
         is_growing = (growth[-1] > (growth[-2] if len(growth) > 1 else 0)).any(axis=0)
         is_suspect |= self._is_at_rest() & is_growing
+        if isinstance(run.dynamics, Read):
+            t = self["step"][0] * run.clock.dt
+            is_suspect |= run.dynamics.is_on_a_switch(self["parameters"], t, self["x"])
         if is_flow:
             is_suspect |= self._steps_are_coarse(noted[spread_over(len(ends))])
         if self._infers_last:

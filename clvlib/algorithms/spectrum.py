@@ -1,5 +1,7 @@
 """Lyapunov exponents by the standard method of Benettin et al. (1980)."""
 
+import contextlib
+import copy
 import functools
 from typing import Any
 
@@ -9,17 +11,20 @@ from ..diagnostics.energy import energy_error
 from ..diagnostics.evidence import Evidence, spread_over
 from ..diagnostics.review import review
 from ..engine.cursor import Cursor
-from ..engine.run import Run
+from ..engine.failures import FrameError
+from ..engine.run import Run, restartable
 from ..engine.units import balanced
+from ..integrators.control.controlled import Stall
 from ..kernels.records import NO_FRAMES, Samples
 from ..results import Spectrum
-from ..systems.base import Steps, System
+from ..systems.base import Restart, Steps, System
 
 BATCHES = 20
 # In e-folds, each with a wide margin for the wandering of finite-time exponents.
 CLEARLY_NEGATIVE, CONVERGED = 1000, 200
 
 
+@restartable
 def lyapunov_spectrum(
     system: System,
     x0: Any,
@@ -43,13 +48,26 @@ def lyapunov_spectrum(
     -------
     Spectrum
     """
-    steps = Steps(dt, rtol, scheme, interval, duration)
+    steps = Steps(dt, rtol, scheme, interval, duration, keeps_points=False)
     with Run(system, x0, steps, k=k, seed=seed, progress=progress) as run:
         return follow_spectrum(run, duration, burn_in)[0]
 
 
 def follow_spectrum(run: Run, duration: Any, burn_in: Any) -> tuple[Spectrum, Cursor]:
     """The spectrum, and the end of its orbit."""
+    if not run.clock.is_lengthened:
+        return _follow_spectrum(run, duration, burn_in)
+    # A system that is slow at x0 may not stay so.
+    with contextlib.suppress(FrameError, Stall):
+        found = _follow_spectrum(run, duration, burn_in)
+        if not run.doubts:
+            return found
+    system = copy.copy(run.system)
+    system.may_be_slow = False
+    raise Restart(system)
+
+
+def _follow_spectrum(run: Run, duration: Any, burn_in: Any) -> tuple[Spectrum, Cursor]:
     count = run.clock.count("duration", duration, or_zero=False)
     skipped = run.clock.count("burn_in", burn_in)
     run.clock.room(skipped + count)

@@ -15,7 +15,7 @@ from ..diagnostics.review import review
 from ..diagnostics.transients import twins_agreed_too_soon, zero_pair_differs
 from ..engine.cursor import Cursor
 from ..engine.memory import budget, require_room
-from ..engine.run import Run
+from ..engine.run import Run, restartable
 from ..engine.units import balanced, to_users_units
 from ..errors import InputError
 from ..inputs import switch, whole
@@ -28,6 +28,7 @@ from .section import Section
 from .transients import Options, Transients
 
 
+@restartable
 def covariant_vectors(
     system: System,
     x0: Any,

@@ -3,22 +3,22 @@
 from ..integrators.unrolled import Traced
 from .divergence import sum_misses_divergence, volume_is_exact
 from .energy import energy_has_moved
-from .evidence import Evidence
+from .evidence import Evidence, spread_over
 from .field import field_leaves_its_subspace
 from .fixed_points import landed_on_unstable_point
 from .jumps import crosses_a_jump
 from .resolution import exponents_outrun_the_step, unresolved_vectors
 from .step_size import step_is_too_long
 
+COMPARED = 29  # points at which read equations meet their function; every fourth makes eight
+
 
 def _jacobian_is_wrong(evidence: Evidence) -> str:
     run = evidence.run
-    if run.dynamics is None or isinstance(run.dynamics, Traced):  # ours are derived
+    if run.dynamics is None or type(run.dynamics) is Traced:  # typed equations cannot be wrong
         return ""
-    for step, state in evidence.points():
-        if doubt := run.dynamics.doubt_at(step * run.clock.dt, state):
-            return doubt
-    return ""
+    chosen = spread_over(len(evidence.states), COMPARED)
+    return run.dynamics.doubt_along(evidence.times(chosen), evidence.states[chosen])
 
 
 # These know what went wrong.

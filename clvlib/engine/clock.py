@@ -7,6 +7,8 @@ from ..inputs import positive
 from ..integrators.control.choice import HOPELESS_STEPS, Stepping, covering
 from ..systems.base import System
 
+PYTHONS_PATIENCE = 100_000  # steps in the default max_transient, where each is a call of Python
+
 
 class Clock:
     def __init__(self, system: System, stepping: Stepping) -> None:
@@ -14,6 +16,11 @@ class Clock:
         self.dt, self.steps, _ = stepping.stepper.timing
         self._is_controlled = stepping.stepper.rtol is not None
         self._system, self._is_shortened = system, stepping.is_shortened
+        self.is_lengthened = stepping.is_lengthened
+        is_interpreted = stepping.dynamics is not None and stepping.dynamics.is_interpreted
+        self._patience = (
+            min(system.patience, PYTHONS_PATIENCE) if is_interpreted else system.patience
+        )
 
     def count(self, name: str, time: Any, or_zero: bool = True) -> int:
         """The number of intervals that cover the argument `name`, whose value is `time`."""
@@ -37,4 +44,4 @@ class Clock:
         """The default `max_transient`."""
         # Controlled steps can cross an interval of many first steps at little cost.
         least = 1000 if self._is_controlled else 100
-        return max(least, (self._system.length or self._system.patience) // self.steps)
+        return max(least, (self._system.length or self._patience) // self.steps)

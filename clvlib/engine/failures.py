@@ -7,7 +7,7 @@ from ..integrators.dynamics import Dynamics
 from ..integrators.stepper import Stepper, Timing
 from ..kernels.forward_pass import Scratch
 from ..kernels.frames import TINY
-from .run import Run
+from .run import Overflow, Run
 
 LINEAR_HINT = (
     ". The system is linear, so every orbit has the same exponents and vectors: start at x0 = 0, "
@@ -19,9 +19,15 @@ class FrameError(OrbitError):
     """The tangent vectors have failed, while the orbit goes on."""
 
 
+class FrameOverflow(FrameError, Overflow):
+    """They have failed by growing."""
+
+
 def explain(run: Run, stepper: Stepper, x: np.ndarray, index: int, scratch: Scratch) -> OrbitError:
     """For the interval `index`, which ended in `x`."""
     time = None
+    if run.dynamics:
+        run.dynamics.confirm(np.array([index * run.clock.interval]), run.strain.latest_state[None])
     if run.system.length is None:  # a sequence of matrices has no state
         time = stepper.time_of_blow_up(x, run.strain.latest_state, index)
     return _frame_error(run, stepper.timing, index, scratch) if time is None else blow_up(run, time)
@@ -58,7 +64,7 @@ def _frame_error(run: Run, timing: Timing, index: int, scratch: Scratch) -> Fram
     skip = "If that is a special point, skip it with burn_in"
     collapsed = np.flatnonzero(scratch.lengths[: run.k] <= TINY)
     if not collapsed.size or not np.isfinite(scratch.squares_before[: run.k]).all():
-        return FrameError(
+        return FrameOverflow(
             f"the tangent vectors grow beyond {1 / TINY:g} {when}: the Jacobian is huge or not "
             f"finite there{shorten}. {skip}; otherwise look for 0/0 or an exp that overflows"
         )

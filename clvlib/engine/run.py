@@ -1,15 +1,17 @@
 """One computation: the parts that all of its phases share."""
 
 import copy
+import functools
 import warnings
-from typing import Any, Self
+from collections.abc import Callable
+from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 
-from ..errors import AccuracyWarning, InputError
+from ..errors import AccuracyWarning, InputError, OrbitError
 from ..inputs import whole
 from ..kernels.records import Strain
-from ..systems.base import Steps, System
+from ..systems.base import Restart, Steps, System
 from ..version import __version__
 from .clock import Clock
 from .memory import require_room
@@ -17,6 +19,29 @@ from .progress import Progress
 from .randomness import RandomVectors
 
 FRAMES = 8  # about as many as any call holds at once
+NOT_DIFFERENTIABLE = (
+    "its exact derivative is not finite on this orbit. Look for the root of a zero, or an exp that "
+    "overflows"
+)
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+class Overflow(OrbitError):
+    """The tangent vectors are no longer finite, although the orbit is."""
+
+
+def restartable(compute: F) -> F:
+    """For a public call, whose first argument is the system. It starts again after a `Restart`."""
+
+    @functools.wraps(compute)
+    def call(system: Any, *args: Any, **options: Any) -> Any:
+        while True:
+            try:
+                return compute(system, *args, **options)
+            except Restart as restart:
+                system = restart.system
+
+    return cast(F, call)
 
 
 class Run:
@@ -71,6 +96,7 @@ class Run:
         self.progress = Progress(progress)
         self.strain = Strain.none(self.n, self.k)
         self.doubts: list[str] = []
+        self.warns = True
 
     @property
     def unroll(self) -> bool:
@@ -117,6 +143,7 @@ class Run:
             "seed": self.random.seed,
             **self.stepper.settings(),
             **({"units": self.units.tolist()} if self.units.size else {}),
+            **({"function": self.dynamics.path} if self.dynamics and self.dynamics.path else {}),
             **more,
             "clvlib": __version__,
         }
@@ -124,8 +151,10 @@ class Run:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, failure: Any, *details: Any) -> None:
+    def __exit__(self, kind: Any, failure: Any, traceback: Any) -> None:
         self.progress.close()
-        if not failure:
+        if isinstance(failure, Overflow) and self.dynamics:
+            self.dynamics.distrust(NOT_DIFFERENTIABLE)
+        if failure is None and self.warns:
             for doubt in self.doubts:
-                warnings.warn(doubt, AccuracyWarning, stacklevel=3)
+                warnings.warn(doubt, AccuracyWarning, stacklevel=4)

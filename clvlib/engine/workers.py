@@ -126,7 +126,7 @@ class Workers:
         outcome = self._here(arguments)
         if self._client and self._submit:
             message = f"the work is done here, since a worker does not have your system: {reason}"
-            warnings.warn(message, RuntimeWarning, stacklevel=5)
+            warnings.warn(message, RuntimeWarning, stacklevel=6)
         self._submit = None
         return outcome
 

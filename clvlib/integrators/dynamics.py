@@ -44,6 +44,7 @@ class Dynamics(ABC):
     is_driven: bool | None = None  # the field depends on time; None if unknown
     is_interpreted = False  # every evaluation goes through Python
     is_matrix_free = False  # so nothing of size N by N should be made, and the trace is unknown
+    path = ""  # for a user's function: whether it is read or called, and why
 
     @abstractmethod
     def equal_steps(self, scheme: str, k: int) -> Code:
@@ -66,9 +67,28 @@ class Dynamics(ABC):
         """Any reason to distrust the Jacobian at this point of an orbit."""
         return ""
 
+    def doubt_along(self, times: np.ndarray, states: np.ndarray) -> str:
+        """The same for some points that are spread along an orbit."""
+        return first_doubt(self.doubt_at, times, states)
+
+    def confirm(self, times: np.ndarray, states: np.ndarray) -> None:
+        """Equations that were read from a function must agree with it at these points."""
+        return
+
+    def distrust(self, reason: str) -> None:
+        """Equations that were read from a function give way to it, and the call starts again."""
+        return
+
     def jacobian(self, t: float, x: np.ndarray) -> np.ndarray:
         return self.linearisation().jacobian(t, x)
 
     def sensitivity(self, t: float, x: np.ndarray, changes: np.ndarray) -> np.ndarray:
         """About the most that each row of the field moves, for changes of x of these sizes."""
         return np.nan_to_num(np.abs(self.jacobian(t, x))) @ changes
+
+
+def first_doubt(doubt_at: Callable[..., str], times: np.ndarray, states: np.ndarray) -> str:
+    """A Jacobian's check is dear, so it looks at no more than eight of the points."""
+    count = min(8, len(times))
+    chosen = [i * (len(times) - 1) // max(count - 1, 1) for i in range(count)]
+    return next(filter(None, (doubt_at(float(times[i]), states[i]) for i in chosen)), "")

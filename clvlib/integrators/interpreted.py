@@ -3,33 +3,45 @@
 import copy
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
+from ..kernels.compiler import inlined
+from ..kernels.lanes import call_c, shift
+from .calls import Field
 from .dynamics import Code, Dynamics
-from .linearisation import Linearisation, Linearise, from_python
+from .linearisation import Linearisation
 from .looped import Looped
 from .schemes import SCHEMES
 from .schemes.operands import Equations
 
 
-class Interpreted(Dynamics):
-    """`value(t, x)` is the right side, and `linearise(t, x)` is that with its Jacobian.
+@inlined
+def _call_back(t: float, x: Any, n: int, parameters: Any, f: Any, linear: Any) -> None:
+    """`parameters` holds the address of a linearisation, and then its own parameters."""
+    call_c(int(parameters[0]), (t, x, shift(parameters, 1), f, linear))
 
-    If the same function exists as machine code, `compiled` describes it.
+
+class Interpreted(Dynamics):
+    """`value(t, x)` is the right side, and `linearise(t, x)` is that with its Jacobian's entries.
+
+    If the same function exists as machine code, that is `compiled`.
     """
 
     def __init__(
         self,
         n: int,
-        value: Callable[[float, np.ndarray], np.ndarray],
-        linearise: Linearise,
-        compiled: Looped | None = None,
+        value: Field,
+        linearise: Callable[[float, np.ndarray], tuple[np.ndarray, np.ndarray]],
+        compiled: Linearisation | None = None,
         doubt_at: Callable[[float, np.ndarray], str] | None = None,
     ) -> None:
         self._doubt_at = doubt_at
         self.n, self._value, self._linearise, self.compiled = n, value, linearise, compiled
-        self.parameters = compiled.parameters if compiled else np.empty(0)
+        self.parameters = (
+            np.append(compiled.address, compiled.parameters) if compiled else np.empty(0)
+        )
         self.is_interpreted = compiled is None
 
     def in_python(self) -> "Interpreted":
@@ -41,22 +53,25 @@ class Interpreted(Dynamics):
         step = SCHEMES[scheme]
 
         def steps(x: np.ndarray, frame: np.ndarray, first: float, count: int, dt: float) -> float:
-            traces: list[float] = []
-            equations, divergence = Equations(1, functools.partial(self._field, traces)), 0.0
+            stages: list[np.ndarray] = []
+            equations, divergence = Equations(1, functools.partial(self._field, stages)), 0.0
             for i in range(count):
                 t = round(first) + i if scheme == "map" else (first + i) * dt
                 x[:], frame[:] = step(equations, t, [x, frame], dt)
-                divergence += dt * sum(traces[:1])  # as at the start of the step
-                traces.clear()
+                if scheme != "map":
+                    divergence += dt * stages[0].trace()  # as at the start of the step
+                stages.clear()
             return divergence
 
-        code = self.compiled.equal_steps(scheme, k) if self.compiled else Code()
-        return code._replace(python=steps)
+        if not self.compiled:
+            return Code(python=steps)
+        looped = Looped(self.n, self.parameters, _call_back)
+        return looped.equal_steps(scheme, k)._replace(python=steps)
 
     def linearisation(self) -> Linearisation:
-        if self.compiled:
-            return self.compiled.linearisation()
-        return from_python(self.n, self._linearise)
+        found = self.compiled or self._linearise
+        assert isinstance(found, Linearisation)  # a sequence of matrices is no flow
+        return found
 
     def field(self, times: np.ndarray, states: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
@@ -67,13 +82,12 @@ class Interpreted(Dynamics):
 
     def jacobian(self, t: float, x: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
-            return self._linearise(t, x)[1]
+            return self._linearise(t, x)[1].reshape(self.n, self.n)
 
-    def _field(self, traces: list[float], t: float, z: list[np.ndarray]) -> list[np.ndarray]:
-        """Here z has two entries: the whole state, and the whole frame."""
+    def _field(self, stages: list[np.ndarray], t: float, z: list[np.ndarray]) -> list[np.ndarray]:
+        """Here z is the whole state and the whole frame. `stages` collects the Jacobians."""
         x, frame = z
-        if not np.isfinite(x).all():
-            return z
-        value, jacobian = self._linearise(t, x)
-        traces.append(jacobian.trace())
+        value, entries = self._linearise(t, x)
+        jacobian = entries.reshape(self.n, self.n)
+        stages.append(jacobian)
         return [value, jacobian @ frame]

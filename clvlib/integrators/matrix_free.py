@@ -11,9 +11,10 @@ import numpy as np
 from ..kernels.compiler import inlined, specialise
 from ..kernels.frames import aligned_zeros, lane_width, panel_count
 from ..kernels.lanes import call_c, fma, pointer_at, record_at, shift
+from .calls import Call, Field, Jvp, linearised, through_python
 from .dynamics import Code, Dynamics, Precision
-from .linearisation import Linearisation, from_python
-from .products import Field, Jvp, Products
+from .linearisation import Linearisation
+from .products import Products
 from .stepper import ADVANCE, CONTEXT, DONE, call_advance
 
 # What the two loops read in `context.parameters`.
@@ -67,13 +68,13 @@ def rk4_products(x: Any, frame: Any, index: int, context: Any) -> float:
 class MatrixFree(Dynamics):
     """With no `jvp`, differences of this `step` are taken along each vector.
 
-    If the same functions exist as machine code, `compiled` is their address, as a `products.CALL`.
+    If the same functions exist as machine code, `compiled` calls them.
     """
 
     n: int
     f: Field
     jvp: Jvp | None
-    compiled: int = 0
+    compiled: Call | None = None
     step: float = 0.0
     coarseness: float = 1.0
     precision: Precision = Precision()
@@ -85,15 +86,11 @@ class MatrixFree(Dynamics):
         self.parameters, self.is_interpreted = np.empty(0), not self.compiled
 
     def in_python(self) -> "MatrixFree":
-        return dataclasses.replace(self, compiled=0)
+        return dataclasses.replace(self, compiled=None)
 
     def products(self, k: int) -> Products:
-        products = Products(self.n, k, self.step, self.coarseness)
-        if self.compiled:
-            products.call_compiled(self.compiled)
-        else:
-            products.call_interpreted(self.f, self.jvp)
-        return products
+        call = self.compiled or through_python(self.n, k, self.f, self.jvp)
+        return Products(call, self.n, k, self.step, self.coarseness)
 
     def times(self, t: float, x: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         """The Jacobian at x times the columns of `vectors`."""
@@ -120,7 +117,7 @@ class MatrixFree(Dynamics):
 
     def linearisation(self) -> Linearisation:
         """The whole matrix after all, which only the stiff scheme asks for."""
-        return from_python(self.n, lambda t, x: (self.f(t, x), self.jacobian(t, x)))
+        return linearised(through_python(self.n, self.n, self.f, self.times), self.n)
 
     def jacobian(self, t: float, x: np.ndarray) -> np.ndarray:
         return self.times(t, x, np.eye(self.n))

@@ -1,8 +1,7 @@
 """A field, and its Jacobian times a frame, in machine code and without the matrix.
 
-The user's side is one C function, `call(t, x, vectors, k, out, mailbox)`. With k = 0 it writes the
-field into `out`, and otherwise the Jacobian times the (n, k) `vectors`. If it cannot do the second,
-differences along each vector stand in. Our side is two C functions:
+The user's side is a `Call`. If it cannot multiply by the Jacobian, differences along each vector
+stand in. Our side is two C functions:
 
 - `locate(t, x, setup, f, point)` writes the field, and notes t, x and the field in `point`;
 - `multiply(point, setup, frame, product, k, width)` applies the Jacobian there to a frame.
@@ -10,7 +9,6 @@ differences along each vector stand in. Our side is two C functions:
 
 import ctypes
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -20,11 +18,8 @@ from numba import types
 from ..kernels.compiler import inlined, outlined, specialise
 from ..kernels.frames import aligned_zeros, copy_numbers, from_panels, lane_width, to_panels
 from ..kernels.lanes import POINTER, call_c, larger, largest, load, pointer_at, shift, store, zeros
-from .linearisation import call_python
+from .calls import Call, mean_slope
 
-Field = Callable[[float, np.ndarray], np.ndarray]
-Jvp = Callable[[float, np.ndarray, np.ndarray], np.ndarray]
-CALL = types.float64(types.float64, POINTER, POINTER, types.int64, POINTER, POINTER)
 SETUP = np.dtype(
     [
         ("n", np.int64),
@@ -42,7 +37,6 @@ _MULTIPLY = types.float64(POINTER, SETUP_TYPE, POINTER, POINTER, types.int64, ty
 _ADDRESS, _REAL, _WHOLE = ctypes.c_void_p, ctypes.c_double, ctypes.c_int64
 _C_LOCATE = ctypes.PYFUNCTYPE(_REAL, _REAL, *[_ADDRESS] * 4)
 _C_MULTIPLY = ctypes.PYFUNCTYPE(_REAL, *[_ADDRESS] * 4, _WHOLE, _WHOLE)
-_IDENTITY, _SIZE, _TIME, _COLUMNS, _ARRAYS = range(5)  # the mailbox: these, x, and the vectors
 
 
 def locate(t: float, x: Any, setup: Any, f: Any, point: Any) -> float:
@@ -121,71 +115,26 @@ def _differentiate(point: Any, setup: Any, vector: Any, result: Any, stride: int
         if attempt == 0 or mismatch < 0.5 * best * size:
             best = mismatch / size if size > 0 else 0.0
             for i in range(n):
-                y[i] = _mean_slope(rising[i], falling[i], setup.straight * size)
+                y[i] = mean_slope(rising[i], falling[i], setup.straight * size)
             _copy_rows(y, 1, result, stride, n, 1)
         if best < setup.straight or step <= least:
             break
         step *= 0.01
 
 
-@inlined
-def _mean_slope(a: float, b: float, small: float) -> float:
-    """Slopes that are very unlike mean a jump, or the edge of the domain, on one side."""
-    a_is_wild = (not abs(a) <= 1e3 * abs(b) + small) & (abs(b) < math.inf)
-    b_is_wild = not abs(b) <= 1e3 * abs(a) + small
-    return b if a_is_wild else a if b_is_wild else (a + b) / 2
-
-
-def _through_python(t: float, x: Any, vectors: Any, k: int, out: Any, mailbox: Any) -> float:
-    n = int(mailbox[_SIZE])
-    state, parcel = shift(mailbox, _ARRAYS), shift(mailbox, _ARRAYS + n)
-    mailbox[_TIME], mailbox[_COLUMNS] = t, k
-    copy_numbers(x, state, n)
-    copy_numbers(vectors, parcel, n * k)
-    if call_python(int(mailbox[_IDENTITY])):
-        copy_numbers(parcel, out, n * max(k, 1))
-    else:
-        for i in range(n * max(k, 1)):
-            out[i] = math.nan
-    return 0.0
-
-
 class Products:
-    """The two C functions, with room for up to k vectors. Give it a `call` before use."""
+    """The two C functions, with room for up to k vectors."""
 
-    def __init__(self, n: int, k: int, step: float, coarseness: float) -> None:
-        self.n, self._k = n, max(k, 1)
+    def __init__(self, call: Call, n: int, k: int, step: float, coarseness: float) -> None:
+        self.n, self._call = n, call
         self.locate = specialise(locate, _LOCATE, (), c=True).address
         self.multiply = specialise(multiply, _MULTIPLY, (), c=True).address
         self.setup: Any = np.zeros((), SETUP)
-        self._scratch = aligned_zeros(4 * (n + 8) if step else n * self._k)
+        self._scratch = aligned_zeros(4 * (n + 8) if step else n * max(k, 1))
         self.setup["n"], self.setup["scratch"] = n, self._scratch.ctypes.data
         self.setup["step"], self.setup["least_step"] = step, 1e-9 * coarseness**2
         self.setup["straight"] = min(1e-3 * coarseness, 0.1)
-
-    def call_compiled(self, address: int) -> None:
-        self.setup["call"] = address
-
-    def call_interpreted(self, f: Field, jvp: Jvp | None) -> None:
-        """An exception comes out as `linearisation.from_python` describes."""
-        n = self.n
-        mailbox = np.zeros(_ARRAYS + n + n * (self._k if jvp else 1))
-        x, parcel = np.split(mailbox[_ARRAYS:], [n])
-
-        def callback() -> None:
-            t, k = float(mailbox[_TIME]), int(mailbox[_COLUMNS])
-            if not np.isfinite(x).all():
-                parcel[:] = np.nan
-            elif jvp and k:
-                vectors = parcel[: n * k].reshape(n, k)
-                vectors[:] = jvp(t, x, vectors)
-            else:
-                parcel[:n] = f(t, x)
-
-        mailbox[_IDENTITY], mailbox[_SIZE] = id(callback), n
-        self._callback = callback  # which keeps the mailbox alive too
-        self.setup["call"] = specialise(_through_python, CALL, (), c=True).address
-        self.setup["mailbox"] = mailbox.ctypes.data
+        self.setup["call"], self.setup["mailbox"] = call.address, call.mailbox.ctypes.data
 
     def __call__(self, t: float, x: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         """The Jacobian at x times the columns of `vectors`."""

@@ -65,6 +65,8 @@ def summary(
         steps += " (error not controlled)"
     scheme = "its own stepper" if is_own else settings["scheme"] or "scheme varies"
     lines["integration"] = f"{scheme}, {steps}, {shown('interval')}"
+    if "function" in settings:
+        lines["function"] = settings["function"] or "read for some orbits, and called for others"
     if energy_error is not None:
         lines["energy error"] = f"{energy_error:.1e}"
     rows = [*lines.items(), *(("warning", text) for text in warnings)]

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -36,6 +36,14 @@ class Steps(NamedTuple):
     interval: Any
     duration: Any = 1.0
     every: Any = 1
+    keeps_points: bool = True  # so the usual interval is kept, however slow the system is
+
+
+class Restart(Exception):
+    """A short cut has failed, so the public call must start again, with this system."""
+
+    def __init__(self, system: "System") -> None:
+        self.system = system
 
 
 class System:
@@ -65,6 +73,7 @@ class System:
     reversible = False  # the past of an orbit can be computed
     symplectic = False  # so a symplectic scheme is kept when the error is controlled
     conservative = False  # there is an energy, and with it a pair of zero exponents
+    may_be_slow = True  # until a long interval has proved too long for it
     unroll_up_to = 8  # the dimension up to which loops compiled for its size repay their compiling
 
     def __init__(self, names: tuple[str, ...], parameters: Mapping[str, Any] | None = None) -> None:
@@ -117,6 +126,10 @@ class System:
         """What the user's own function returns at this point, if there is such a function."""
         return np.empty(0)
 
+    def for_scan(self, x0: np.ndarray, varied: Collection[str]) -> Self:
+        """The system, with all work done that the orbits of a scan can share."""
+        return self
+
     def steps_after(self, used: int) -> float:
         """How many steps there are beyond the first `used`."""
         if self.length is not None and used > self.length:
@@ -130,7 +143,9 @@ class System:
         """The stepper for k vectors on the orbit from x0. A system may bring one of its own."""
         request = self._request(steps.scheme, steps.dt, steps.interval, steps.rtol)
         request = request._replace(
-            duration=positive("duration", steps.duration), every=whole("every", steps.every)
+            duration=positive("duration", steps.duration),
+            every=whole("every", steps.every),
+            may_lengthen=self.may_be_slow and not steps.keeps_points,
         )
         return choose(self.dynamics(x0), request, k, x0)
 

@@ -1,12 +1,13 @@
 """From equations to `Formulas`, with SymPy. Here all names are ours: x000, a000 and t."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import sympy
 
 from .formulas import Formulas, Term
-from .functions import JUMPS, gradient
+from .functions import CONDITIONS, JUMPS, PARTIALS, choose
 from .parser import parse
 
 TIME = sympy.Symbol("t")
@@ -23,6 +24,37 @@ def read(
     symbols = dict(zip([*variables, *parameters], ours, strict=True))
     symbols.setdefault("t", TIME)
     return [parse(source, symbols, label) for label, source in sources.items()]
+
+
+@functools.lru_cache(maxsize=1 << 14)
+def gradient(expression: sympy.Expr) -> dict[sympy.Symbol, sympy.Expr]:
+    """The derivatives that are not zero, by symbol. A sparse system costs only its entries."""
+    args = expression.args
+    if not args:
+        return {expression: sympy.S.One} if expression.is_Symbol else {}
+    name = getattr(expression, "name", "")
+    if name in CONDITIONS:
+        return {}
+    if name == "choose":
+        condition, zero = args[0], sympy.S.Zero
+        then, otherwise = gradient(args[1]), gradient(args[2])
+        return {
+            symbol: choose(condition, then.get(symbol, zero), otherwise.get(symbol, zero))
+            for symbol in then | otherwise
+        }
+    if expression.is_Add:
+        partials = [1] * len(args)
+    elif expression.is_Mul:
+        partials = [sympy.Mul(*args[:i], *args[i + 1 :]) for i in range(len(args))]
+    elif expression.is_Pow:  # the exponent is a number: other powers are calls of `pow`
+        partials = [args[1] * args[0] ** (args[1] - 1), 0]
+    else:
+        partials = PARTIALS[name](*args)
+    terms: dict[sympy.Symbol, list[sympy.Expr]] = {}
+    for partial, arg in zip(partials, args, strict=True):
+        for symbol, inner in gradient(arg).items():
+            terms.setdefault(symbol, []).append(partial * inner)
+    return {symbol: total for symbol, parts in terms.items() if (total := sympy.Add(*parts)) != 0}
 
 
 class Terms:

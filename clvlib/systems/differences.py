@@ -60,22 +60,6 @@ def differences(f: Any, t: float, x: np.ndarray, here: np.ndarray, steps: np.nda
     return np.column_stack(columns)
 
 
-def quick_differences(
-    f: Function, t: float, x: np.ndarray, here: np.ndarray, steps: np.ndarray
-) -> np.ndarray:
-    """The same numbers, all columns at once, wherever the first steps will do."""
-    coarseness = steps[-1]
-    shifts = np.diag(np.maximum(steps[:-1], 1e-9 * coarseness**2 * np.abs(x)))
-    above, below = x + shifts, x - shifts  # a row for each variable
-    rising = (np.array([f(t, y) for y in above]) - here) / (above.diagonal() - x)[:, None]
-    falling = (here - np.array([f(t, y) for y in below])) / (x - below.diagonal())[:, None]
-    a, b = np.abs(rising), np.abs(falling)
-    are_alike = np.abs(rising - falling).sum(axis=1) <= 0.99e-4 * coarseness * (a + b).sum(axis=1)
-    if not (are_alike.all() and np.isfinite(a + b).all()):
-        return differences(f, t, x, here, steps)
-    return _mean_slope(rising, falling).T.copy()
-
-
 def _equal(x: np.ndarray, step: float, coarseness: float) -> np.ndarray:
     return np.append(np.full(x.size, step), coarseness)
 

@@ -1,5 +1,6 @@
 """Evaluate a formula on floats, arrays or traced values, in one fixed order."""
 
+import operator
 from collections.abc import Callable
 from typing import Any
 
@@ -19,7 +20,19 @@ def _if_below(x: Any, y: Any, then: Any, otherwise: Any) -> Any:
     return Value(traced.builder, traced.align([x])[0]).if_below(y, then, otherwise)
 
 
-_LOGIC: dict[str, Callable[..., Any]] = {
+def _remainder(x: Any, y: Any) -> Any:
+    """Python's x % y to the last bit, where `mod` is quicker."""
+    rest = apply("fmod", x, y)
+    return _if_below(rest * apply("side", y), 0.0, rest + y, rest)
+
+
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    "add": operator.add,  # these four round once each, where a sum of products is fused
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "remainder": _remainder,
+    "is_number": lambda x: _if_below(-1.0, apply("abs", x), 1.0, 0.0),
     "below": lambda x, y: _if_below(x, y, 1.0, 0.0),
     "at_most": lambda x, y: _if_below(y, x, 0.0, 1.0),
     "both": lambda a, b: a * b,
@@ -36,8 +49,8 @@ def apply(name: str, *args: Any) -> Any:
         return apply("copysign", 1.0, args[0])
     if name == "mod":
         return args[0] - args[1] * apply("floor", args[0] / args[1])
-    if name in _LOGIC:
-        return _LOGIC[name](*args)
+    if name in _OPERATIONS:
+        return _OPERATIONS[name](*args)
     traced = next((arg for arg in args if isinstance(arg, Value)), None)
     if traced is not None and name == "sign":
         return traced.if_below(0.0, -1.0, (0.0 - traced).if_below(0.0, 1.0, 0.0))

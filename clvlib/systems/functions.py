@@ -4,15 +4,22 @@ To SymPy they are opaque names. It would otherwise turn a kink into Dirac deltas
 parts, where a tangent map needs a one-sided derivative, and can spend minutes on nested calls.
 """
 
-import functools
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import sympy
+if TYPE_CHECKING:
+    import sympy
 
 
-def call(name: str, *args: Any) -> sympy.Expr:
+def call(name: str, *args: Any) -> Any:
+    """Of SymPy's expressions, or of the symbols that record a Python function."""
+    if args and hasattr(args[0], "recording"):
+        return args[0].call(name, *args)
+    import sympy
+
     return sympy.Function(name)(*args)
 
 
@@ -52,34 +59,3 @@ JUMPS = {"mod", "sign", "side", "floor", "below", "at_most"}
 def choose(condition: sympy.Expr, then: sympy.Expr, otherwise: sympy.Expr) -> sympy.Expr:
     """`then if condition else otherwise`. The branch that is not chosen may be NaN."""
     return then if then == otherwise else call("choose", condition, then, otherwise)
-
-
-@functools.lru_cache(maxsize=1 << 14)
-def gradient(expression: sympy.Expr) -> dict[sympy.Symbol, sympy.Expr]:
-    """The derivatives that are not zero, by symbol. A sparse system costs only its entries."""
-    args = expression.args
-    if not args:
-        return {expression: sympy.S.One} if expression.is_Symbol else {}
-    name = getattr(expression, "name", "")
-    if name in CONDITIONS:
-        return {}
-    if name == "choose":
-        condition, zero = args[0], sympy.S.Zero
-        then, otherwise = gradient(args[1]), gradient(args[2])
-        return {
-            symbol: choose(condition, then.get(symbol, zero), otherwise.get(symbol, zero))
-            for symbol in then | otherwise
-        }
-    if expression.is_Add:
-        partials = [1] * len(args)
-    elif expression.is_Mul:
-        partials = [sympy.Mul(*args[:i], *args[i + 1 :]) for i in range(len(args))]
-    elif expression.is_Pow:  # the exponent is a number: other powers are calls of `pow`
-        partials = [args[1] * args[0] ** (args[1] - 1), 0]
-    else:
-        partials = PARTIALS[name](*args)
-    terms: dict[sympy.Symbol, list[sympy.Expr]] = {}
-    for partial, arg in zip(partials, args, strict=True):
-        for symbol, inner in gradient(arg).items():
-            terms.setdefault(symbol, []).append(partial * inner)
-    return {symbol: total for symbol, parts in terms.items() if (total := sympy.Add(*parts)) != 0}

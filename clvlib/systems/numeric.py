@@ -1,29 +1,42 @@
 """Flows and maps given as Python functions, plain or jitted."""
 
 import contextlib
-import dataclasses
+import copy
 import functools
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Collection
+from typing import Any, NoReturn, Self
 
 import numba
 import numpy as np
 from numba.extending import is_jitted
 
 from ..errors import InputError
-from ..inputs import whole
+from ..inputs import switch, whole
+from ..integrators.calls import Call, linearised, through_python
 from ..integrators.dynamics import MOST_DENSE, Dynamics, Precision
 from ..integrators.interpreted import Interpreted
 from ..integrators.matrix_free import MatrixFree
+from . import arguments
 from .arguments import OTHER_ORDER, check_names, names_the_time, remedy, timed, timed_product
-from .base import System
+from .base import Restart, System
 from .checks import Derivative, directions, finest_delta
-from .differences import SINGLE, SMALL, choose_steps, coarseness_of, quick_differences
+from .differences import SINGLE, SMALL, choose_steps, coarseness_of
 from .directional import with_differences
-from .jitted import as_c_function, as_c_function_of_jvp, as_c_products, as_looped
+from .jitted import as_c_function
+from .reading import MISREAD, Read, Reading
+from .recording import Unreadable
 from .returns import checked, is_out_of_domain, points_near
 
+# The most variables and terms that are read: by default, and with symbolic=True.
+WORTH_READING, READABLE = (64, 2500), (256, 20_000)
 _WRONG_CALL = TypeError, IndexError, AttributeError, ValueError, numba.TypingError
+
+
+class _MachineCode(dict):
+    """Copies of a system share it, but it cannot be sent to another process."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _MachineCode, ()
 
 
 class FunctionSystem(System):
@@ -33,6 +46,11 @@ class FunctionSystem(System):
     _args: tuple[Any, ...] = ()
     _given_order = ""
     _jvp: Callable[..., Any] | None = None
+    _symbolic: bool | None = None
+    _places: dict[str, int] = {}  # of the parameters, in `args`
+    # What one public call has settled: the equations, or why the function is called. The user's own
+    # system never has it, since a global or an attribute may change before the next call.
+    _settled: Reading | str | None = None
 
     def __init__(
         self,
@@ -43,25 +61,33 @@ class FunctionSystem(System):
         args: Any,
         order: str,
         jvp: Callable[..., Any] | None = None,
+        symbolic: bool | None = None,
     ) -> None:
         functions = [f, *(given for given in (jacobian, jvp) if given is not None)]
         if not all(map(callable, functions)):
             raise InputError("f, and jacobian or jvp if it is given, must be functions")
         if not isinstance(args, tuple | list):
             raise InputError("args must be a tuple: for one argument A, write args=(A,)")
-        super().__init__(tuple(f"x{i}" for i in range(whole("dim", dim))))
-        self.kind, self._f, self._jacobian, self._jvp = kind, f, jacobian, jvp
         self._args, self._given_order = tuple(args), order
+        self._places = arguments.numbers_among(self._args, f, order)
+        parameters = {name: args[place] for name, place in self._places.items()}
+        super().__init__(tuple(f"x{i}" for i in range(whole("dim", dim))), parameters)
+        self.kind, self._f, self._jacobian, self._jvp = kind, f, jacobian, jvp
+        self._symbolic = None if symbolic is None else switch("symbolic", symbolic)
         self.equations = {"f": getattr(f, "__name__", type(f).__name__)}
         if self._args:
-            self.equations["args"] = f"{self._args!r:.1000}"
-        self._jitted = all(map(is_jitted, functions))
+            names = {place: name for name, place in self._places.items()}
+            shown = ", ".join(names.get(i) or repr(arg) for i, arg in enumerate(args))
+            self.equations["args"] = f"({shown:.1000})"
+        self._jitted, self._c_functions = all(map(is_jitted, functions)), _MachineCode()
         if kind == "Flow":
             self.schemes = ("rk4",)
         else:
             self.dt = self.interval = 1.0
-        if self.discrete or not self._jitted:
             self.patience = 100_000
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"_c_functions": _MachineCode()} | state)
 
     @property
     def _order(self) -> str:
@@ -72,17 +98,30 @@ class FunctionSystem(System):
 
     def _timed(self, name: str, order: str = "") -> Any:
         function, bind = self._function(name), timed_product if name == "jvp" else timed
-        return function and bind(function, order or self._order, self._args)
+        return bind(function, order or self._order)
+
+    def _arguments(self) -> tuple[Any, ...]:
+        """`args`, with the present values of the parameters. A whole number keeps its type."""
+        args = list(self._args)
+        for name, value in self.parameter_values().items():
+            given = args[self._places[name]]
+            if value != given:
+                is_whole = not isinstance(given, float) and value % 1 == 0 and abs(value) < 2**53
+                args[self._places[name]] = int(value) if is_whole else value
+        return tuple(args)
 
     def _caller(self, name: str, order: str = "") -> Callable[..., np.ndarray]:
         """That function, as one of (t, x) or (t, x, V) that returns checked doubles."""
-        function = self._timed(name, order)
+        function, args, is_jvp = self._timed(name, order), self._arguments(), name == "jvp"
         usual = (self.dim,) if name == "f" else (self.dim, self.dim)
 
-        def call(t: float, x: np.ndarray, *vectors: np.ndarray) -> np.ndarray:
-            shape = vectors[0].shape if vectors else usual
+        def call(t: float, x: np.ndarray, vectors: Any = None) -> np.ndarray:
+            shape = vectors.shape if is_jvp else usual
             try:
-                returned = function(t, x.copy(), *vectors)
+                if is_jvp:
+                    returned = function(t, x.copy(), vectors, args)
+                else:
+                    returned = function(t, x.copy(), args)
             except (ArithmeticError, ValueError) as error:
                 if not is_out_of_domain(error):
                     raise
@@ -95,37 +134,102 @@ class FunctionSystem(System):
         with np.errstate(all="ignore"):
             return self._caller("f")(t, x)
 
-    def __getstate__(self) -> dict[str, Any]:
-        """Machine code cannot be sent to another process."""
-        return {name: value for name, value in vars(self).items() if name != "_c_functions"}
+    def dynamics(self, x0: np.ndarray) -> Dynamics:
+        settled = self._settle(x0) if self._settled is None else self._settled
+        if isinstance(settled, Reading):
+            return self._read_dynamics(settled)
+        with np.errstate(all="ignore"):
+            dynamics = self._called_dynamics(x0)
+        dynamics.path = f"called, because {settled}"
+        if not self._jitted:
+            dynamics.path += ". Calls are far faster if the function is jitted with numba"
+        if arguments.ignores_the_time(self._f, self._order):
+            dynamics.is_driven = False
+        return dynamics
 
-    @functools.cached_property
-    def _c_functions(self) -> dict[Any, Any]:
-        return {}
+    def for_scan(self, x0: np.ndarray, varied: Collection[str]) -> Self:
+        return self._with(self._settled or self._settle(x0, varied))
 
-    def _compiled(self, compile_: Callable[..., Any], derivative: Any) -> Any:
-        if compile_ not in self._c_functions:
-            made = None
+    def _with(self, settled: Reading | str) -> Self:
+        other = copy.copy(self)
+        other._settled = settled
+        return other
+
+    def _settle(self, x0: np.ndarray, varied: Collection[str] = ()) -> Reading | str:
+        """The equations, for any values of the `varied` parameters; or why there are none."""
+        with np.errstate(all="ignore"):
+            self._check_calls(x0, points_near(x0))
+            try:
+                reading = self._reading(varied)
+                if not self._read_dynamics(reading).agrees_around(x0):
+                    raise Unreadable(MISREAD)
+            except Unreadable as reason:
+                return self._allowed_to_call(str(reason))
+            self._check_derivative(x0, 1.0)
+            return reading
+
+    def _reading(self, varied: Collection[str]) -> Reading:
+        if self._symbolic is False:
+            raise Unreadable("symbolic=False was given")
+        most_variables, room = READABLE if self._symbolic else WORTH_READING
+        if self.dim > most_variables:
+            raise Unreadable(f"it has more than {most_variables} variables")
+        if self._derivative == "jvp" and self.dim > SMALL and not self._symbolic:
+            raise Unreadable("it is large and has a jvp")
+        args, places = self._arguments(), [*self._places.values()]
+        read = functools.partial(Reading, self, self._f, self._order, args, places, room=room)
+        # A parameter may be needed as a plain number, as a size is. Whole ones are tried first.
+        steady = [place for name, place in self._places.items() if name not in varied]
+        whole_ones = [place for place in steady if not isinstance(args[place], float)]
+        *earlier, last = dict.fromkeys([(), tuple(whole_ones), tuple(steady)])
+        for fixed in earlier:
+            with contextlib.suppress(Unreadable):
+                return read(fixed)
+        return read(last)
+
+    def _allowed_to_call(self, reason: str) -> str:
+        if self._symbolic:
+            raise InputError(f"symbolic=True, but f cannot be read, because {reason}") from None
+        return reason
+
+    def _read_dynamics(self, reading: Reading) -> Read:
+        def give_up(reason: str) -> NoReturn:
+            raise Restart(self._with(self._allowed_to_call(reason)))
+
+        check = functools.partial(self._mistake, coarseness=1.0)
+        return reading.of(self, function=self._caller("f"), give_up=give_up, check_jacobian=check)
+
+    def _called_dynamics(self, x0: np.ndarray) -> Dynamics:
+        near = points_near(x0)
+        coarseness = coarseness_of(self._caller("f"), near)
+        self._check_derivative(x0, coarseness)
+        if self.dim > SMALL and self._derivative != "jacobian":
+            dynamics, is_sound = self._matrix_free(near[0], coarseness)
+            if is_sound or self.dim > MOST_DENSE:
+                return dynamics
+        return self._dense(x0, coarseness)
+
+    def _check_derivative(self, x0: np.ndarray, coarseness: float) -> None:
+        for t, x in zip((0.0, 0.37), points_near(x0), strict=True):
+            if mistake := self._mistake(t, x, coarseness):
+                raise InputError(mistake)
+
+    def _compiled(self) -> Call | None:
+        """Jitted functions as machine code. Of their `args`, numba freezes all but the numbers."""
+        if not self._jitted:
+            return None
+        args, name, places = self._arguments(), self._derivative, [*self._places.values()]
+        key = tuple(
+            hash(arg.tobytes()) if isinstance(arg, np.ndarray) else type(arg) for arg in args
+        )
+        if key not in self._c_functions:
+            made, functions = None, (self._timed("f"), self._timed(name) if name else None)
             # Odd arguments or an odd return type: Python can still call the function.
             with contextlib.suppress(numba.NumbaError, NotImplementedError):
-                if self._jitted:
-                    made = compile_(self._timed("f"), derivative, self.dim)
-            self._c_functions.setdefault(compile_, made)
-        return self._c_functions[compile_]
-
-    def dynamics(self, x0: np.ndarray) -> Dynamics:
-        f, near = self._caller("f"), points_near(x0)
-        with np.errstate(all="ignore"):
-            self._check_calls(x0, near)
-            coarseness = coarseness_of(f, near)
-            for t, x in zip((0.0, 0.37), near, strict=True):
-                if mistake := self._mistake(t, x, coarseness):
-                    raise InputError(mistake)
-            if self.dim > SMALL and self._derivative != "jacobian":
-                dynamics, is_sound = self._matrix_free(near[0], coarseness)
-                if is_sound or self.dim > MOST_DENSE:
-                    return dynamics
-            return self._dense(x0, coarseness)
+                made = as_c_function(*functions, name == "jvp", self.dim, args, places)
+            self._c_functions.setdefault(key, made)
+        mailbox = np.append([args[place] for place in places], np.zeros(self.dim))
+        return (made := self._c_functions[key]) and Call(made.address, mailbox, made)
 
     @property
     def _derivative(self) -> str:
@@ -153,9 +257,9 @@ class FunctionSystem(System):
     def _matrix_free(self, x: np.ndarray, coarseness: float) -> tuple[MatrixFree, bool]:
         """Also says whether its derivative is sound near x."""
         jvp = self._caller("jvp") if self._jvp else None
-        dynamics = MatrixFree(self.dim, self._caller("f"), jvp, coarseness=coarseness)
-        if c_function := self._compiled(as_c_products, self._timed("jvp")):
-            dynamics = dataclasses.replace(dynamics, compiled=c_function.address)
+        dynamics = MatrixFree(
+            self.dim, self._caller("f"), jvp, self._compiled(), coarseness=coarseness
+        )
         if not jvp:
             return with_differences(dynamics, x)
         delta = finest_delta(self._times(0.0, x), self.dim)
@@ -166,24 +270,16 @@ class FunctionSystem(System):
 
     def _dense(self, x0: np.ndarray, coarseness: float) -> Interpreted:
         f, name, n = self._caller("f"), self._derivative, self.dim
-        steps, doubt = (np.zeros(n + 1), "") if name else choose_steps(f, x0, coarseness)
-        supplied = self._caller(name) if name else None
-
-        def linearise(t: float, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            here = f(t, x)
-            if supplied is None:
-                return here, quick_differences(f, t, x, here, steps)
-            return here, supplied(t, x, np.eye(n)) if name == "jvp" else supplied(t, x)
+        steps, doubt = (None, "") if name else choose_steps(f, x0, coarseness)
 
         def doubt_at(t: float, x: np.ndarray) -> str:
             return self._mistake(t, x, coarseness) or doubt
 
-        if name == "jvp":
-            c_function = self._compiled(as_c_function_of_jvp, self._timed("jvp"))
-        else:
-            c_function = self._compiled(as_c_function, self._timed("jacobian"))
-        compiled = as_looped(c_function, n, steps) if c_function else None
-        dynamics = Interpreted(n, f, linearise, compiled, doubt_at)
+        # Times the identity, a `jvp` gives the matrix, and a `jacobian` need not look at that.
+        in_python = through_python(n, n, f, self._caller(name) if name else None)
+        call = self._compiled()
+        compiled = linearised(call, n, steps) if call else None
+        dynamics = Interpreted(n, f, linearised(in_python, n, steps), compiled, doubt_at)
         if coarseness == SINGLE:
             dynamics.precision = Precision(state=1e-6, jacobian=1e-6 if name else 1e-3)
         elif not name:

@@ -23,6 +23,7 @@ def _domain_errors() -> tuple[str, ...]:
 
 
 _DOMAIN_ERRORS = _domain_errors()
+_DOUBLE = np.dtype(float)
 
 
 def is_out_of_domain(error: Exception) -> bool:
@@ -45,7 +46,7 @@ def checked(name: str, returned: Any, shape: tuple[int, ...]) -> np.ndarray:
         value = np.array(returned, order="C")
     except ValueError:  # it is ragged
         value = np.empty(0)
-    if value.dtype == np.float64 and value.shape == shape:
+    if value.dtype is _DOUBLE and value.shape == shape:
         return value
     hint = ""
     is_real = value.dtype.kind in "iu" or value.dtype in (np.float64, np.float32)

@@ -8,19 +8,17 @@ import numpy as np
 
 from ..errors import InputError
 from ..inputs import switch
-from ..integrators.schemes.operands import Equations
-from ..integrators.unrolled import Traced
 from .base import System
-from .evaluation import Point, add_product
 from .formulas import Formulas, remembered
 from .numeric import FunctionSystem
 from .tokens import checked_name
+from .traced import TracedSystem
 
 MAX_NAMES = 256  # variables, and parameters
 MAX_TOTAL_LENGTH = 200_000  # characters in all the equations
 
 
-class SymbolicSystem(System):
+class SymbolicSystem(TracedSystem):
     """A system whose derivatives are derived. SymPy is imported only when that must be done."""
 
     def __init__(self, variables: Iterable[Any], parameters: Mapping[Any, Any] | None) -> None:
@@ -69,48 +67,6 @@ class SymbolicSystem(System):
         if "_formulas" not in state:  # the first release pickled SymPy's expressions instead
             self._formulas = self._derive([state["_h"]] if "_h" in state else self.right_sides)
 
-    def _point(self, constants: Any, t: Any, z: Any) -> Point:
-        return Point(self._formulas.terms, constants, t, z)
-
-    def _parameter_array(self) -> np.ndarray:
-        return np.array([*self.parameter_values().values()])
-
-    def _tangent(self, row: int, at: Point, z: list[Any], total: Any = None, h: Any = 1.0) -> Any:
-        """total + h * (the Jacobian times a vector of z), for the entry at `z[row]`."""
-        i = row % self.dim
-        for j, entry in self._formulas.jacobian[i]:
-            total = add_product(total, [h, *at.factors(entry), z[row - i + j]])
-        return 0.0 if total is None else total
-
-    def _field(self, constants: list[Any], t: Any, z: list[Any]) -> list[Any]:
-        at = self._point(constants, t, z)
-        tangents = [self._tangent(row, at, z) for row in range(self.dim, len(z))]
-        return [at(side) for side in self._formulas.sides] + tangents
-
-    def _entries(self, constants: list[Any], t: Any, x: list[Any]) -> list[dict[int, Any]]:
-        at = self._point(constants, t, x)
-        return [{j: at(entry) for j, entry in row} for row in self._formulas.jacobian]
-
-    def _equations(self, constants: list[Any]) -> Equations:
-        def divergence(t: Any, z: list[Any]) -> Any:
-            at, rows = self._point(constants, t, z), enumerate(self._formulas.jacobian)
-            return sum(at(entry) for i, row in rows for j, entry in row if j == i)
-
-        field = functools.partial(self._field, constants)
-        return Equations(self.dim, field, divergence=None if self.discrete else divergence)
-
-    def dynamics(self, x0: np.ndarray) -> Traced:
-        formulas = self._formulas
-        return Traced(
-            self.dim,
-            self._parameter_array(),
-            f"{self.kind} {formulas.identity}",
-            self._equations,
-            self._entries,
-            [[j for j, _ in row] for row in formulas.jacobian],
-            **formulas.traits,  # type: ignore[arg-type]
-        )
-
 
 def _checked(equations: Any) -> Mapping[Any, Any]:
     if not isinstance(equations, Mapping):
@@ -155,18 +111,25 @@ class Flow(SymbolicSystem):
         jvp: Callable[..., Any] | None = None,
         args: Sequence[Any] = (),
         tfirst: bool = True,
+        symbolic: bool | None = None,
     ) -> System:
         """The flow `dx/dt = f(t, x, *args)` in `dim` dimensions.
 
         With `tfirst=False` it is `f(x, t, *args)`, as for SciPy's `odeint`.
 
+        The function is called once on symbols, to read its equations. It then runs as fast as they
+        would, with an exact Jacobian. If it cannot be read it is called at every step, and the
+        result's summary says why. `symbolic=False` always calls it, and `symbolic=True` raises an
+        `InputError` rather than do so. The numbers in `args` are the system's `parameters`, under
+        the names that the function gives them.
+
         `jacobian` takes the same arguments, and its entry [i, j] is the derivative of f[i] by x[j].
         For a large system give `jvp(t, x, V, *args)` instead: the Jacobian times a matrix V of N
-        rows and any number of columns. Either is checked in each computation. With neither, finite
-        differences are used. Functions jitted with numba run far faster than plain ones.
+        rows and any number of columns. Either is checked in each computation. With neither, a
+        function that is called gets finite differences. It is far faster if jitted with numba.
         """
         order = "t, x" if switch("tfirst", tfirst) else "x, t"
-        return FunctionSystem("Flow", f, dim, jacobian, args, order, jvp)
+        return FunctionSystem("Flow", f, dim, jacobian, args, order, jvp, symbolic)
 
 
 class Map(SymbolicSystem):
@@ -210,6 +173,7 @@ class Map(SymbolicSystem):
         *,
         jvp: Callable[..., Any] | None = None,
         args: Sequence[Any] = (),
+        symbolic: bool | None = None,
     ) -> System:
-        """The map `x -> f(x, *args)`. `jacobian` and `jvp(x, V)` are as in `Flow.from_function`."""
-        return FunctionSystem("Map", f, dim, jacobian, args, "x", jvp)
+        """The map `x -> f(x, *args)`, with `jvp(x, V)`. The rest is as in `Flow.from_function`."""
+        return FunctionSystem("Map", f, dim, jacobian, args, "x", jvp, symbolic)

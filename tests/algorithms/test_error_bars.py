@@ -119,7 +119,7 @@ def test_the_turns_do_not_depend_on_the_budget(turns, points):
 def test_every_kind_of_run_has_them():
     noise = np.random.default_rng(0).random((400, 3, 3))
     sequence = clvlib.MatrixSequence(np.diag([2.0, 1.0, 0.25]) + noise / 4)
-    function = clvlib.Map.from_function(lambda x: [2 * x[0] + x[1], x[1] / 2], 2)
+    function = clvlib.Map.from_function(lambda x: [2 * x[0] + x[1], x[1] / 2], 2, symbolic=False)
     for system, x0, options in [
         (HH, HH.x0, {"at_x0": True}),
         (HH, HH.x0, {"k": 1}),

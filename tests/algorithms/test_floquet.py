@@ -86,7 +86,7 @@ def test_a_driven_flow_has_the_period_of_its_forcing():
 
     for system in (
         Flow({"x": "v", "v": "-0.1*v - x + cos(2*t)"}),
-        Flow.from_function(f, 2, lambda t, x: [[0, 1], [-1, -0.1]]),
+        Flow.from_function(f, 2, lambda t, x: [[0, 1], [-1, -0.1]], symbolic=False),
     ):
         result = floquet_vectors(system, [0, 0], np.pi, points=8)
         assert_allclose(

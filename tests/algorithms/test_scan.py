@@ -45,8 +45,12 @@ ALONE = {
     "controlled": (PENDULUM, 20, {}),
     "implicit": (Hamiltonian("p^2*(1 + q^2)/2 + q^2/2", "q", "p"), 10, {"dt": 0.05}),
     "lorenz96": (systems.lorenz96(6), 10, {}),
-    "jitted": (Map.from_function(numba.njit(lambda x: 3.9 * x * (1 - x)), 1), 100, {}),
-    "plain": (Map.from_function(lambda x: 3.9 * x * (1 - x), 1), 100, {}),
+    "jitted": (
+        Map.from_function(numba.njit(lambda x: 3.9 * x * (1 - x)), 1, symbolic=False),
+        100,
+        {},
+    ),
+    "plain": (Map.from_function(lambda x: 3.9 * x * (1 - x), 1, symbolic=False), 100, {}),
     "own stepper": (systems.kuramoto_sivashinsky(), 2, {"k": 3}),
 }
 
@@ -196,7 +200,7 @@ def test_plain_functions_go_to_other_processes(monkeypatch, tmp_path):
         return 3.9 * x * (1 - x)
 
     monkeypatch.setattr(workers, "WORTH_PROCESSES", 0)
-    system, starts = Map.from_function(noted, 1), np.linspace(0.1, 0.4, 6)
+    system, starts = Map.from_function(noted, 1, symbolic=False), np.linspace(0.1, 0.4, 6)
     shared, alone = (clvlib.scan(system, starts, 20, jobs=jobs) for jobs in (2, 1))
     assert_array_equal(shared.exponents, alone.exponents)
     assert len(list(tmp_path.iterdir())) > 1

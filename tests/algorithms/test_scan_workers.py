@@ -26,7 +26,7 @@ def henon(x):
 
 
 def called(f, dim):
-    return Map.from_function(f, dim)
+    return Map.from_function(f, dim, symbolic=False)
 
 
 @pytest.fixture
@@ -133,8 +133,8 @@ def test_a_parallel_function_under_numbas_simplest_thread_pool(tmp_path):
                 new[i] = x[i] / 2
             return new
 
-        system = clvlib.Map.from_function(halve, 2)
-        print(clvlib.scan(system, np.ones((8, 2)), 200, jobs=4).exponents.mean())
+        systems = [clvlib.Map.from_function(halve, 2, symbolic=s) for s in (False, True)]
+        print(np.mean([clvlib.scan(s, np.ones((64, 2)), 50, jobs=4).exponents for s in systems]))
         """
     found = run_script(script, tmp_path, NUMBA_THREADING_LAYER="workqueue")
     assert found == pytest.approx(np.log(0.5))
@@ -146,7 +146,7 @@ def test_inside_a_process_that_may_have_no_children(tmp_path):
 
         def work():
             clvlib.engine.workers.WORTH_PROCESSES = 0
-            system = clvlib.Map.from_function(lambda x: x / 2, 1)
+            system = clvlib.Map.from_function(lambda x: x / 2, 1, symbolic=False)
             return clvlib.scan(system, [1, 2, 3, 4], 10, jobs=2).exponents.mean()
 
         if __name__ == "__main__":

@@ -26,7 +26,7 @@ def test_every_crossing_of_a_circle_is_found_at_its_time(steps, level):
 
 
 @pytest.mark.parametrize(
-    "system", [Flow({"x": "cos(t)"}), Flow.from_function(lambda t, x: np.cos(t), 1)]
+    "system", [Flow({"x": "cos(t)"}), Flow.from_function(lambda t, x: np.cos(t), 1, symbolic=False)]
 )
 @pytest.mark.parametrize("dt", [0.01, None])
 def test_a_driven_flow_and_a_start_on_the_section(system, dt):

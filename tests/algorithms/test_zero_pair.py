@@ -31,7 +31,9 @@ def test_henon_heiles_and_a_pendulum():
     flow = Flow({"x": "u", "y": "v", "u": "-x - 2*x*y", "v": "y^2 - y - x^2"})
     r = vectors(flow, clvlib.systems.henon_heiles().x0, 100, k=3)
     assert r.multiplicities == (1, 2) and r.forward_transient < 2000
-    r = vectors(Flow.from_function(lambda t, x: [x[1], -np.sin(x[0])], 2), [2, 0], 5)
+    r = vectors(
+        Flow.from_function(lambda t, x: [x[1], -np.sin(x[0])], 2, symbolic=False), [2, 0], 5
+    )
     assert r.multiplicities == (2,) and r.forward_transient < 50
 
 

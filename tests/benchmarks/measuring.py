@@ -8,16 +8,18 @@ from contextlib import contextmanager
 from typing import Any
 
 
-def best_seconds(*calls: Callable[[], Any], rounds: int = 5) -> list[float]:
+def best_seconds(
+    *calls: Callable[[], Any], rounds: int = 5, clock: Callable[[], float] = time.perf_counter
+) -> list[float]:
     """The fastest time of each call. They take turns, so that a busy spell hits them all."""
-    times = [[seconds(call) for call in calls] for _ in range(rounds)]
+    times = [[seconds(call, clock) for call in calls] for _ in range(rounds)]
     return [min(column) for column in zip(*times, strict=True)]
 
 
-def seconds(call: Callable[[], Any]) -> float:
-    began = time.perf_counter()
+def seconds(call: Callable[[], Any], clock: Callable[[], float] = time.perf_counter) -> float:
+    began = clock()
     call()
-    return time.perf_counter() - began
+    return clock() - began
 
 
 @contextmanager

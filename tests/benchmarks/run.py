@@ -8,6 +8,7 @@ if __name__ == "__main__":
         os.environ[f"{library}_NUM_THREADS"] = "1"
 
     from against_peers import first_result, speed
+    from functions import called_functions, read_functions, slow_systems
     from large import jax_recipe, large_checks, large_models, read_off
     from options import controlled_steps, error_bars
     from scaling import duration, forward_pass, interrupt, paper, size, special_cases
@@ -16,6 +17,7 @@ if __name__ == "__main__":
     usual = speed, first_result, forward_pass, duration, size, special_cases, interrupt
     usual += controlled_steps, error_bars, large_models, large_checks, read_off
     usual += jax_recipe, lanes, scans, fixed_cost
+    usual += read_functions, called_functions, slow_systems
     parts = {part.__name__: part for part in (*usual, paper)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"no benchmark named {min(unknown)}: choose from {', '.join(parts)}")

@@ -42,8 +42,8 @@ def test_the_catalogue_raises_no_alarm(name):
     ("system", "x0"),
     [
         (Flow({"x": "y", "y": "-x - sign(z)*y", "z": "y^2 - exp(-x^2)"}), [-1.34, -0.21, 0.33]),
-        (Flow.from_function(thermostat, 3), [-1.34, -0.21, 0.33]),
-        (Flow.from_function(numba.njit(thermostat), 3), [-1.34, -0.21, 0.33]),
+        (Flow.from_function(thermostat, 3, symbolic=False), [-1.34, -0.21, 0.33]),
+        (Flow.from_function(numba.njit(thermostat), 3, symbolic=False), [-1.34, -0.21, 0.33]),
         (Hamiltonian("p^2/2 + abs(q)", "q", "p"), [1, 0]),
         (Flow({"x": "v", "v": "9*sign(sin(5*t)) - 4*x - v + (0.01 if x > 0 else 0)"}), [1, 0]),
         (Flow({"x": "0.1*sign(sin(t) - x) - 0.1*x"}), [0.3]),
@@ -78,7 +78,7 @@ def test_a_steep_function_is_no_jump():
     def relay(t, s):
         return [s[1], np.cos(t) - 0.3 * s[1] - np.tanh(1e3 * s[0])]
 
-    assert spectrum(Flow.from_function(relay, 2), [1, 0], 15).warnings == ()
+    assert spectrum(Flow.from_function(relay, 2, symbolic=False), [1, 0], 15).warnings == ()
 
 
 def test_every_kind_of_result_keeps_its_warnings():

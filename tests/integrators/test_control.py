@@ -135,7 +135,7 @@ def test_functions_are_controlled_too(wrap):
     def pulse(t, x):
         return np.array([1.0, (500 * np.exp(-(((x[0] - 0.53) / 0.001) ** 2)) - 1) * x[1]])
 
-    _, m = propagator(Flow.from_function(wrap(pulse), 2), [0, 1], 1)
+    _, m = propagator(Flow.from_function(wrap(pulse), 2, symbolic=False), [0, 1], 1)
     assert m[1, 1] == pytest.approx(np.exp(0.5 * np.sqrt(np.pi) - 1), rel=1e-6)
 
 

@@ -71,7 +71,7 @@ def robertson(t, y):
     "flow",
     [
         Flow({"a": "1e4*b*c - 0.04*a", "b": "0.04*a - 1e4*b*c - 3e7*b^2", "c": "3e7*b^2"}),
-        Flow.from_function(robertson, 3),
+        Flow.from_function(robertson, 3, symbolic=False),
     ],
     ids=["equations", "function"],
 )

@@ -114,7 +114,9 @@ RUNS = {
     "henon_map": lambda: vectors(systems.henon_map(), backward_transient=30),
     "flow": lambda: vectors(*typed_systems()["flow"], dt=0.005),
     "hamiltonian": lambda: vectors(*typed_systems()["hamiltonian"], dt=0.02, interval=0.5),
-    "function": lambda: vectors(clvlib.Flow.from_function(rossler, 3), [-9, 0, 0], dt=0.02),
+    "function": lambda: vectors(
+        clvlib.Flow.from_function(rossler, 3, symbolic=False), [-9, 0, 0], dt=0.02
+    ),
     "matrices": matrices,
     "scheme alone": lambda: orbit("fast", scheme="rk4"),
     "orbit": lambda: orbit("flow", dt=0.003, interval=0.1, every=7, burn_in=1),

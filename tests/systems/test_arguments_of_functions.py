@@ -3,12 +3,14 @@
 import numba
 import numpy as np
 import pytest
+from called import called_flow, called_map
 from numpy.testing import assert_allclose
 
 import clvlib
-from clvlib import Flow, InputError, Map
+from clvlib import InputError, Map
 from clvlib import lyapunov_spectrum as spectrum
-from clvlib.systems.differences import differences, quick_differences
+from clvlib.integrators.calls import linearised, through_python
+from clvlib.systems.differences import differences
 
 OMEGA = np.linspace(-0.2, 0.2, 5)
 
@@ -27,7 +29,7 @@ def lorenz_jacobian(t, s, sigma, rho, beta):
 
 
 def test_time_last():
-    r = spectrum(Flow.from_function(kuramoto, 5, tfirst=False), OMEGA, 8, burn_in=4)
+    r = spectrum(called_flow(kuramoto, 5, tfirst=False), OMEGA, 8, burn_in=4)
     assert_allclose(r.exponents, [0, -1.99, -1.99, -1.99, -1.99], atol=0.02)
 
 
@@ -46,31 +48,31 @@ def test_time_last():
 )
 def test_the_wrong_order_is_never_silent(f, tfirst):
     with pytest.raises(InputError, match=f"tfirst={not tfirst}"):
-        clvlib.orbit(Flow.from_function(f, 5, tfirst=tfirst), OMEGA, 1)
+        clvlib.orbit(called_flow(f, 5, tfirst=tfirst), OMEGA, 1)
 
 
 def test_a_field_may_ignore_the_state():
     for f in (lambda t, x: np.cos(t) + np.zeros(1)), (lambda a, b: [1.0]):
-        assert spectrum(Flow.from_function(f, 1), 0, 1).exponents == [0]
+        assert spectrum(called_flow(f, 1), 0, 1).exponents == [0]
 
 
 def test_a_parameter_before_the_state():
     with pytest.raises(InputError, match="state before"):
-        clvlib.orbit(Map.from_function(lambda r, x: r * x * (1 - x), 1, args=(3.9,)), 0.3, 1)
+        clvlib.orbit(called_map(lambda r, x: r * x * (1 - x), 1, args=(3.9,)), 0.3, 1)
 
 
 @pytest.mark.parametrize("wrap", [lambda f: f, numba.njit], ids=["plain", "jitted"])
 def test_args(wrap):
-    system = Flow.from_function(wrap(lorenz), 3, wrap(lorenz_jacobian), args=(10.0, 28.0, 8 / 3))
+    system = called_flow(wrap(lorenz), 3, wrap(lorenz_jacobian), args=(10.0, 28.0, 8 / 3))
     assert bool(system.dynamics(np.ones(3)).compiled) == (wrap is numba.njit)
     exact = clvlib.propagator(clvlib.systems.lorenz63(), [1, 1, 20], 1, dt=1e-4)[1]
     assert_allclose(clvlib.propagator(system, [1, 1, 20], 1)[1], exact, atol=1e-7)
-    scaling = Map.from_function(wrap(lambda x, w: w * x), 2, args=(np.array([0.5, 0.25]),))
+    scaling = called_map(wrap(lambda x, w: w * x), 2, args=(np.array([0.5, 0.25]),))
     assert_allclose(spectrum(scaling, [0, 0], 9, burn_in=40).exponents, np.log([0.5, 0.25]))
     with pytest.raises(InputError, match="args"):
-        clvlib.orbit(Flow.from_function(wrap(lorenz), 3), [1, 1, 1], 1)
+        clvlib.orbit(called_flow(wrap(lorenz), 3), [1, 1, 1], 1)
     with pytest.raises(InputError, match=r"tuple.*write args=\(A,\)$"):
-        Map.from_function(np.dot, 2, args=np.eye(2))
+        called_map(np.dot, 2, args=np.eye(2))
 
 
 @pytest.mark.parametrize("returned", [np.float32, np.float64], ids=["float32", "disguised"])
@@ -84,8 +86,8 @@ def test_single_precision_works_to_the_digits_that_it_has(returned):
         )
 
     for make in (
-        (lambda f: Flow.from_function(lambda t, h: f(h), 6)),
-        (lambda f: Map.from_function(f, 6)),
+        (lambda f: called_flow(lambda t, h: f(h), 6)),
+        (lambda f: called_map(f, 6)),
     ):
         single, double = make(network), make(lambda h: network(h, np.float64))
         found, exact = (clvlib.propagator(s, np.linspace(-1, 1, 6), 2)[1] for s in (single, double))
@@ -95,9 +97,9 @@ def test_single_precision_works_to_the_digits_that_it_has(returned):
 
 def test_what_is_not_supported_names_the_way_round():
     with pytest.raises(InputError, match="float16"):
-        clvlib.orbit(Map.from_function(lambda x: x.astype("f2"), 1), 1, 1)
+        clvlib.orbit(called_map(lambda x: x.astype("f2"), 1), 1, 1)
     with pytest.raises(InputError, match="real and imaginary"):
-        clvlib.orbit(Map.from_function(lambda x: 1j * x, 1), 1, 1)
+        clvlib.orbit(called_map(lambda x: 1j * x, 1), 1, 1)
     with pytest.raises(InputError, match="real and imaginary"):
         clvlib.orbit(Map({"z": "z^2"}), 0.3j, 1)
     with pytest.raises(InputError, match="from_function"):
@@ -111,7 +113,7 @@ def test_ctrl_c_inside_a_function_is_not_swallowed():
         return -x
 
     with pytest.raises(KeyboardInterrupt):
-        spectrum(Flow.from_function(interrupted, 1), 1, 10)
+        spectrum(called_flow(interrupted, 1), 1, 10)
 
 
 def test_both_ways_of_differencing_give_the_same_bits():
@@ -119,6 +121,6 @@ def test_both_ways_of_differencing_give_the_same_bits():
         return np.array([x[0] * x[1], abs(x[2]) + np.sin(x[0]), np.floor(x[1]) + 1e-9 * x[2] ** 2])
 
     rng, steps = np.random.default_rng(0), np.array([6e-6, 6e-6, 6e-7, 1])
+    compiled = linearised(through_python(3, 0, f, None), 3, steps)
     for x in np.round(rng.normal(size=(300, 3)), 1) + rng.choice([0, 1e-7, 0.01], (300, 3)):
-        quick, careful = (way(f, 0, x, f(0, x), steps) for way in (quick_differences, differences))
-        assert np.array_equal(quick, careful)
+        assert np.array_equal(compiled.jacobian(0, x), differences(f, 0, x, f(0, x), steps))

@@ -4,10 +4,11 @@ import pickle
 import numba
 import numpy as np
 import pytest
+from called import called_flow, called_map
 from numpy.testing import assert_allclose
 
 import clvlib
-from clvlib import Flow, Map, systems
+from clvlib import Flow, systems
 
 
 def pendulum(t, x):
@@ -33,9 +34,7 @@ def wrap(request):
 
 @pytest.mark.parametrize("with_jacobian", [True, False])
 def test_flows_match_their_equations(wrap, with_jacobian):
-    system = Flow.from_function(
-        wrap(pendulum), 2, wrap(pendulum_jacobian) if with_jacobian else None
-    )
+    system = called_flow(wrap(pendulum), 2, wrap(pendulum_jacobian) if with_jacobian else None)
     assert bool(system.dynamics(np.ones(2)).compiled) == (wrap is numba.njit)
     written = Flow({"x": "v", "v": "-0.5*v - sin(x) + cos(t)"})
     a, b = (clvlib.lyapunov_spectrum(s, [1, 0], 10, burn_in=2) for s in (system, written))
@@ -44,7 +43,7 @@ def test_flows_match_their_equations(wrap, with_jacobian):
 
 @pytest.mark.parametrize("with_jacobian", [True, False])
 def test_maps_match_their_equations(wrap, with_jacobian):
-    system = Map.from_function(wrap(henon), 2, wrap(henon_jacobian) if with_jacobian else None)
+    system = called_map(wrap(henon), 2, wrap(henon_jacobian) if with_jacobian else None)
     fixed = {"forward_transient": 14, "backward_transient": 20}  # short, since the orbits part
     a, b = (
         clvlib.covariant_vectors(s, [0.1, 0.1], 5, **fixed) for s in (system, systems.henon_map())
@@ -54,12 +53,12 @@ def test_maps_match_their_equations(wrap, with_jacobian):
 
 @pytest.mark.parametrize("scale", [1e-9, 1.0, 1e9])
 def test_differences_find_the_scale_of_the_problem(scale):
-    system = Map.from_function(lambda x: scale * np.sin(x / scale), 1)
+    system = called_map(lambda x: scale * np.sin(x / scale), 1)
     assert clvlib.propagator(system, scale, 1)[1] == pytest.approx(np.cos(1), rel=1e-7)
 
 
 def test_differences_step_around_a_jump():
-    system = Map.from_function(lambda x: 3 * x[0] % 1, 1)
+    system = called_map(lambda x: 3 * x[0] % 1, 1)
     assert clvlib.propagator(system, 1 / 3 - 1e-9, 1)[1] == pytest.approx(3)
 
 
@@ -72,7 +71,7 @@ def test_a_wrong_entry_is_named_even_from_the_origin(row, column, mistake):
         return matrix
 
     with pytest.raises(clvlib.InputError, match=rf"jacobian\[{row}, {column}\]"):
-        clvlib.lyapunov_spectrum(Map.from_function(henon, 2, jacobian), [0, 0], 10)
+        clvlib.lyapunov_spectrum(called_map(henon, 2, jacobian), [0, 0], 10)
 
 
 def test_a_users_exception_reaches_the_user(wrap):
@@ -82,7 +81,7 @@ def test_a_users_exception_reaches_the_user(wrap):
         return -x
 
     with pytest.raises(KeyError, match="out of data"):
-        clvlib.lyapunov_spectrum(Flow.from_function(wrap(fails_later), 1), 1, 10)
+        clvlib.lyapunov_spectrum(called_flow(wrap(fails_later), 1), 1, 10)
 
 
 def test_a_function_may_scribble_on_its_argument(wrap):
@@ -90,22 +89,22 @@ def test_a_function_may_scribble_on_its_argument(wrap):
         x *= 0.5
         return x
 
-    end, matrix = clvlib.propagator(Map.from_function(wrap(halve), 1), 8, 3)
-    assert clvlib.orbit(Map.from_function(wrap(halve), 1), 8, 3).states[-1] == end == 1
+    end, matrix = clvlib.propagator(called_map(wrap(halve), 1), 8, 3)
+    assert clvlib.orbit(called_map(wrap(halve), 1), 8, 3).states[-1] == end == 1
     assert matrix == pytest.approx(1 / 8)
 
 
 def test_wrong_shapes_and_blow_ups():
     with pytest.raises(clvlib.InputError, match=r"shape \(3,\)"):
-        clvlib.orbit(Map.from_function(henon, 3), [0, 0, 0], 1)
+        clvlib.orbit(called_map(henon, 3), [0, 0, 0], 1)
     with pytest.raises(clvlib.InputError, match="jacobian must return"):
-        clvlib.orbit(Map.from_function(henon, 2, henon), [0, 0], 1)
+        clvlib.orbit(called_map(henon, 2, henon), [0, 0], 1)
     with pytest.raises(clvlib.OrbitError, match=r"t = 1\b"):
-        clvlib.lyapunov_spectrum(Flow.from_function(lambda t, x: float(x[0]) ** 2, 1), 1, 2)
+        clvlib.lyapunov_spectrum(called_flow(lambda t, x: float(x[0]) ** 2, 1), 1, 2)
 
 
 def test_differences_follow_a_variable_far_below_its_start(wrap):
-    gompertz = Flow.from_function(wrap(lambda t, x: -x * np.log(x / 1e-7)), 1)
+    gompertz = called_flow(wrap(lambda t, x: -x * np.log(x / 1e-7)), 1)
     assert clvlib.lyapunov_spectrum(gompertz, 1, 5, burn_in=20).exponents == pytest.approx([-1])
 
 
@@ -113,16 +112,16 @@ def test_mistakes_that_hide_from_a_check_at_the_start():
     def lozi(x):
         return 1 - 1.7 * abs(x[0]) + x[1], 0.5 * x[0]
 
-    right = Map.from_function(lozi, 2, lambda x: [[-1.7 * np.sign(x[0]), 1], [0.5, 0]])
+    right = called_map(lozi, 2, lambda x: [[-1.7 * np.sign(x[0]), 1], [0.5, 0]])
     assert clvlib.lyapunov_spectrum(right, [0.1, 0.1], 2000).exponents[0] == pytest.approx(
         0.47, abs=0.02
     )
-    unsigned = Map.from_function(lozi, 2, lambda x: [[-1.7, 1], [0.5, 0]])
+    unsigned = called_map(lozi, 2, lambda x: [[-1.7, 1], [0.5, 0]])
     with pytest.warns(clvlib.AccuracyWarning, match=r"jacobian\[0, 0\]"):
         clvlib.lyapunov_spectrum(unsigned, [0.1, 0.1], 2000)
     with pytest.warns(clvlib.AccuracyWarning, match=r"jacobian\[0, 0\]"):
         clvlib.propagator(unsigned, [0.1, 0.1], 2)
-    dwarfed = Flow.from_function(
+    dwarfed = called_flow(
         lambda t, x: [1e8 * x[1] - x[0], -2 * x[1]], 2, lambda t, x: [[1, 1e8], [0, -2]]
     )
     with pytest.raises(clvlib.InputError, match=r"jacobian\[0, 0\]"):
@@ -135,16 +134,16 @@ def test_mistakes_that_hide_from_a_check_at_the_start():
 )
 def test_functions_of_the_wrong_form(f):
     with pytest.raises(clvlib.InputError, match="must|tfirst"):
-        clvlib.orbit(Flow.from_function(f, 2), [1, 1], 1)
+        clvlib.orbit(called_flow(f, 2), [1, 1], 1)
 
 
 def test_leaving_the_domain_of_a_math_function():
     with pytest.raises(clvlib.OrbitError, match=r"t = [12]\b"):
-        clvlib.lyapunov_spectrum(Map.from_function(lambda x: math.log(x[0]), 1), 0.5, 10)
+        clvlib.lyapunov_spectrum(called_map(lambda x: math.log(x[0]), 1), 0.5, 10)
 
 
 def test_a_used_system_can_go_to_another_process():
-    system = Map.from_function(numba.njit(henon), 2)
+    system = called_map(numba.njit(henon), 2)
     before = clvlib.orbit(system, [0, 0], 50).states
     assert np.array_equal(
         clvlib.orbit(pickle.loads(pickle.dumps(system)), [0, 0], 50).states, before
@@ -156,7 +155,7 @@ def test_a_brief_event_that_the_step_misses(wrap):
         return np.array([1.0, (500 * np.exp(-(((x[0] - 0.53) / 0.001) ** 2)) - 1) * x[1]])
 
     with pytest.warns(clvlib.AccuracyWarning, match=r"near t = 0\.5,"):
-        clvlib.lyapunov_spectrum(Flow.from_function(wrap(pulse), 2), [0, 0], 3, dt=0.01)
+        clvlib.lyapunov_spectrum(called_flow(wrap(pulse), 2), [0, 0], 3, dt=0.01)
 
 
 @pytest.mark.parametrize(
@@ -170,6 +169,6 @@ def test_a_users_exception_is_not_taken_for_a_blow_up(error):
             raise error
         return -x if vectors is None else (x / 2, vectors / 2)
 
-    for system in Flow.from_function(step, 1), clvlib.TangentModel(step, 1):
+    for system in called_flow(step, 1), clvlib.TangentModel(step, 1):
         with pytest.raises(type(error), match="particles"):
             clvlib.lyapunov_spectrum(system, 1, 10)

@@ -5,10 +5,11 @@ import tracemalloc
 import numba
 import numpy as np
 import pytest
+from called import called_flow, called_map
 from numpy.testing import assert_allclose
 
 import clvlib
-from clvlib import Flow, Map, systems
+from clvlib import systems
 
 RNG = np.random.default_rng(0)
 
@@ -42,12 +43,12 @@ def ring_jvp(t, x, V, forcing):
 
 JITTED = numba.njit(ring), numba.njit(ring_jvp)
 RINGS = {
-    "jitted jvp": Flow.from_function(JITTED[0], 40, jvp=JITTED[1], args=(8.0,)),
-    "jitted differences": Flow.from_function(JITTED[0], 40, args=(8.0,)),
-    "plain jvp": Flow.from_function(
+    "jitted jvp": called_flow(JITTED[0], 40, jvp=JITTED[1], args=(8.0,)),
+    "jitted differences": called_flow(JITTED[0], 40, args=(8.0,)),
+    "plain jvp": called_flow(
         lambda t, x: JITTED[0](t, x, 8.0), 40, jvp=lambda t, x, V: JITTED[1](t, x, V, 8.0)
     ),
-    "plain differences": Flow.from_function(lambda t, x: JITTED[0](t, x, 8.0), 40),
+    "plain differences": called_flow(lambda t, x: JITTED[0](t, x, 8.0), 40),
 }
 
 
@@ -83,9 +84,9 @@ def test_a_small_system_may_have_a_jvp_too():
     def jvp(x, t, V, rate):
         return [V[1] - rate * V[0], -3 * V[1]]
 
-    system = Flow.from_function(f, 2, jvp=jvp, args=(0.5,), tfirst=False)
+    system = called_flow(f, 2, jvp=jvp, args=(0.5,), tfirst=False)
     assert_allclose(clvlib.lyapunov_spectrum(system, [1, 1], 2, burn_in=10).exponents, [-0.5, -3])
-    jitted = Flow.from_function(JITTED[0], 5, jvp=JITTED[1], args=(8.0,))
+    jitted = called_flow(JITTED[0], 5, jvp=JITTED[1], args=(8.0,))
     x0 = RNG.random(5)
     a, b = (clvlib.propagator(s, x0, 0.5, dt=0.01)[1] for s in (jitted, systems.lorenz96(5)))
     assert_allclose(a, b, atol=1e-13)
@@ -93,7 +94,7 @@ def test_a_small_system_may_have_a_jvp_too():
 
 def test_a_step_costs_two_calls_for_each_vector():
     calls = []
-    system = Map.from_function(lambda x: calls.append(1) or lattice(x), 1024)
+    system = called_map(lambda x: calls.append(1) or lattice(x), 1024)
     counts = []
     for steps in 100, 1100:
         clvlib.lyapunov_spectrum(system, RNG.random(1024), steps, k=4, interval=10)
@@ -106,11 +107,11 @@ def test_a_step_costs_two_calls_for_each_vector():
 @pytest.mark.parametrize("steps", ["map", "fixed", "controlled"])
 def test_memory_is_proportional_to_n_k(steps, jvp):
     n, k = 20_000, 8
-    system = Map.from_function(lattice, n, jvp=lattice_jvp if jvp else None)
+    system = called_map(lattice, n, jvp=lattice_jvp if jvp else None)
     options = {"duration": 30}
     if steps != "map":
         product = (lambda t, x, V: lattice_jvp(x, V) - V) if jvp else None
-        system = Flow.from_function(lambda t, x: lattice(x) - x, n, jvp=product)
+        system = called_flow(lambda t, x: lattice(x) - x, n, jvp=product)
         options = {"duration": 0.1, "dt": 0.01 if steps == "fixed" else None}
     clvlib.lyapunov_spectrum(system, RNG.random(n), k=k, **options)  # compiling takes memory too
     tracemalloc.start()
@@ -124,7 +125,7 @@ def test_memory_is_proportional_to_n_k(steps, jvp):
 
 def test_all_the_vectors_of_a_huge_system_are_refused():
     with pytest.raises(clvlib.InputError, match="fewer vectors with `k`"):
-        clvlib.lyapunov_spectrum(Map.from_function(lattice, 300_000), np.zeros(300_000), 1)
+        clvlib.lyapunov_spectrum(called_map(lattice, 300_000), np.zeros(300_000), 1)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -140,7 +141,7 @@ def test_one_wrong_entry_among_a_million_is_named(form, seed):
             "jacobian": lambda x: matrix / np.cosh(x) ** 2,
             "jvp": lambda x, V: matrix @ (V / np.cosh(x)[:, None] ** 2),
         }
-        return Map.from_function(lambda x: weights @ np.tanh(x), n, **{form: derivatives[form]})
+        return called_map(lambda x: weights @ np.tanh(x), n, **{form: derivatives[form]})
 
     x0 = rng.normal(size=n)
     column = r"\d+" if seed % 3 == 2 else j  # a product spreads NaN along its row
@@ -153,7 +154,7 @@ def test_a_jvp_that_goes_wrong_along_the_orbit():
     def jvp(x, V):  # right only while x is positive
         return -1.9 * V
 
-    system = Map.from_function(lambda x: 1 - 1.9 * np.abs(x), 50, jvp=jvp)
+    system = called_map(lambda x: 1 - 1.9 * np.abs(x), 50, jvp=jvp)
     with pytest.warns(clvlib.AccuracyWarning, match="jvp gives -1.9"):
         clvlib.lyapunov_spectrum(system, RNG.random(50), 100, k=1)
 
@@ -161,7 +162,7 @@ def test_a_jvp_that_goes_wrong_along_the_orbit():
 @pytest.mark.parametrize("jvp", [lambda x, V: V[:, 0], lambda x: x, lambda x, V: x * V, 3])
 def test_a_jvp_of_the_wrong_form(jvp):
     with pytest.raises(clvlib.InputError, match="jvp"):
-        clvlib.orbit(Map.from_function(lattice, 50, jvp=jvp), RNG.random(50), 1)
+        clvlib.orbit(called_map(lattice, 50, jvp=jvp), RNG.random(50), 1)
 
 
 @pytest.mark.parametrize("dt", [0.01, None])
@@ -172,15 +173,15 @@ def test_an_exception_in_a_jvp_reaches_the_user(wrap, dt):
             raise KeyError("out of data")
         return -V
 
-    system = Flow.from_function(wrap(lambda t, x: -x), 40, jvp=wrap(jvp))
+    system = called_flow(wrap(lambda t, x: -x), 40, jvp=wrap(jvp))
     with pytest.raises(KeyError, match="out of data"):
         clvlib.lyapunov_spectrum(system, np.ones(40), 5, k=2, dt=dt)
 
 
 def test_differences_step_around_the_jumps_of_a_lattice():
-    system = Map.from_function(lambda x: (2.7 * x + 0.1 * np.roll(x, 1)) % 1, 2000)
+    system = called_map(lambda x: (2.7 * x + 0.1 * np.roll(x, 1)) % 1, 2000)
     matrix = lambda V: 2.7 * V + 0.1 * np.roll(V, 1, axis=0)  # noqa: E731
-    exact = Map.from_function(lambda x: 0 * x + matrix(x), 2000, jvp=lambda x, V: matrix(V))
+    exact = called_map(lambda x: 0 * x + matrix(x), 2000, jvp=lambda x, V: matrix(V))
     a = clvlib.lyapunov_spectrum(system, RNG.random(2000), 400, k=2)
     b = clvlib.lyapunov_spectrum(exact, np.zeros(2000), 400, k=2)
     assert_allclose(a.running, b.running, atol=1e-8)
@@ -189,7 +190,7 @@ def test_differences_step_around_the_jumps_of_a_lattice():
 def test_unequal_units_fall_back_on_a_step_for_each_variable():
     def scaled(n):
         units = np.where(np.arange(n) % 2, 1e-6, 1e6)
-        system = Map.from_function(lambda x: units * np.sin(np.roll(x / units, 1)), n)
+        system = called_map(lambda x: units * np.sin(np.roll(x / units, 1)), n)
         return system, units
 
     system, units = scaled(40)
@@ -201,7 +202,7 @@ def test_unequal_units_fall_back_on_a_step_for_each_variable():
 
 def test_lost_tails_are_doubted():
     rates = np.linspace(2, 1, 50) ** 8
-    system = Map.from_function(lambda x: rates * np.sin(x), 50)
+    system = called_map(lambda x: rates * np.sin(x), 50)
     with pytest.warns(clvlib.AccuracyWarning, match="lose their tails"):
         clvlib.covariant_vectors(system, np.zeros(50), 100, k=1)
 
@@ -212,15 +213,13 @@ def test_a_jump_of_a_large_flow_is_noticed(dt):
         return np.concatenate([x[20:], -np.sign(x[:20])])
 
     with pytest.warns(clvlib.AccuracyWarning, match="crosses a jump"):
-        clvlib.lyapunov_spectrum(Flow.from_function(f, 40), RNG.random(40), 3, k=1, dt=dt)
+        clvlib.lyapunov_spectrum(called_flow(f, 40), RNG.random(40), 3, k=1, dt=dt)
 
 
 def test_a_stiff_flow_is_solved_while_its_matrix_is_small_enough():
     def stiff(n):
         rates = np.append(1.0, np.full(n - 1, 1e5))
-        return Flow.from_function(
-            lambda t, x: rates * (1 - x), n, jvp=lambda t, x, V: -rates[:, None] * V
-        )
+        return called_flow(lambda t, x: rates * (1 - x), n, jvp=lambda t, x, V: -rates[:, None] * V)
 
     result = clvlib.lyapunov_spectrum(stiff(34), np.zeros(34), 1, k=1, burn_in=0.5, interval=0.5)
     assert result.settings["scheme"] == "lobatto6"
@@ -230,6 +229,6 @@ def test_a_stiff_flow_is_solved_while_its_matrix_is_small_enough():
 
 
 def test_a_lattice_that_lands_on_an_unstable_point():
-    system = Map.from_function(lambda x: 2 * x % 1, 40, jvp=lambda x, V: 2 * V)
+    system = called_map(lambda x: 2 * x % 1, 40, jvp=lambda x, V: 2 * V)
     with pytest.warns(clvlib.AccuracyWarning, match="unstable fixed point"):
         clvlib.lyapunov_spectrum(system, RNG.random(40), 100, k=1)

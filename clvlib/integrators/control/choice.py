@@ -13,10 +13,12 @@ from ..stepper import Stepper, Timing
 from ..trials.interface import probes
 from .controlled import ControlledSteps, Stall
 from .fixed import FixedSteps
-from .probe import USUAL_STEP, Probe, probed, shorter_than
+from .probe import USUAL_STEP, Probe, longest_below, probed, shorter_than
 
 USUAL_STEPS = 10  # in an interval
 HOPELESS_STEPS = 1e11
+SLOW_RATE = 0.05  # below this, the usual interval wastes over nine tenths of the work
+FEWEST_INTERVALS = 20  # in a slow system's run: one for each batch of the standard errors
 
 
 class Request(NamedTuple):
@@ -29,6 +31,7 @@ class Request(NamedTuple):
     controlled_scheme: str = "dop853"
     duration: float = 0.0  # of the whole call, where that is known
     every: int = 1
+    may_lengthen: bool = False  # the interval, to suit a slow system
 
 
 class Stepping(NamedTuple):
@@ -37,6 +40,7 @@ class Stepping(NamedTuple):
     interval: float
     is_shortened: bool = False  # the motion at x0 was too fast for the usual step
     dynamics: Dynamics | None = None  # for diagnostics that look at the field itself
+    is_lengthened: bool = False  # the motion at x0 was very slow
 
 
 def covering(name: str, length: float, unit: float) -> int:
@@ -48,6 +52,8 @@ def covering(name: str, length: float, unit: float) -> int:
 
 def choose(dynamics: Dynamics, request: Request, k: int, x0: np.ndarray) -> Stepping:
     dt, interval, is_shortened = request.dt, request.interval, False
+    slow_step = _step_of_slow_system(dynamics, request, x0)
+    dt = slow_step or dt
     if dt is None:
         fixed = FixedSteps(dynamics, request.scheme, probed(dynamics, k), Timing(USUAL_STEP, 1))
         probe = Probe(fixed, x0)
@@ -71,12 +77,42 @@ def choose(dynamics: Dynamics, request: Request, k: int, x0: np.ndarray) -> Step
         stepper: Stepper = ControlledSteps(dynamics, scheme, k, timing, request.rtol)
     else:
         stepper = FixedSteps(dynamics, scheme, k, timing)
-    return Stepping(stepper, scheme, interval, is_shortened, dynamics)
+    return Stepping(stepper, scheme, interval, is_shortened, dynamics, bool(slow_step))
+
+
+def _step_of_slow_system(dynamics: Dynamics, request: Request, x0: np.ndarray) -> float | None:
+    """A step in the system's own unit of time, if that is far longer than the usual one.
+
+    A driven system keeps the usual step, since a longer one could miss a short pulse.
+    """
+    is_free = request.may_lengthen and request.rtol and not (request.dt or request.interval)
+    if not is_free or dynamics.is_driven is not False or _is_large(dynamics):
+        return None
+    speeds = np.abs(dynamics.field(np.zeros(1), x0[None])[0]) / np.maximum(np.abs(x0), 1)
+    if not speeds.max() < SLOW_RATE:
+        return None
+    growth = spectral_radius(np.abs(dynamics.jacobian(0.0, x0)))
+    if not 0 < growth < SLOW_RATE:
+        return None
+    longest = USUAL_STEPS * longest_below(0.5 / max(growth, speeds.max()))
+    # Standard errors need several intervals, which cost nothing unless Python is called in them.
+    fewest = 1 if dynamics.is_interpreted else FEWEST_INTERVALS
+    dt = (
+        request.duration
+        / max(fewest, covering("duration", request.duration, longest))
+        / USUAL_STEPS
+    )
+    return dt if dt > 2 * USUAL_STEP else None
+
+
+def _is_large(dynamics: Dynamics) -> bool:
+    """Too large for the eigenvalues of its Jacobian."""
+    return dynamics.n > 100 or dynamics.is_matrix_free
 
 
 def _fastest_time(dynamics: Dynamics, x0: np.ndarray) -> float:
     """One over the largest rate at x0. Unequal units can hide it from the probe."""
-    if dynamics.n > 100 or dynamics.is_matrix_free:
+    if _is_large(dynamics):
         return math.inf
     rate = spectral_radius(dynamics.jacobian(0.0, x0))
     return 1 / rate if rate else math.inf

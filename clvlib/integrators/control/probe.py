@@ -94,6 +94,11 @@ def shorter_than(dt: float, time: float) -> float:
     return dt if dt < time else next((step for step in _CANDIDATES if step < time), dt)
 
 
+def longest_below(time: float) -> float:
+    """The longest round step that is below `time`, and at least the usual one."""
+    return max([USUAL_STEP, *(step for step in _LONGER if step < time)])
+
+
 @functools.lru_cache(maxsize=4)
 def probe_vector(n: int) -> np.ndarray:
     return np.random.default_rng(0).random(n) - 0.5

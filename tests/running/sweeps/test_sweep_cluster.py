@@ -136,7 +136,7 @@ def test_a_scan_that_loses_a_worker_gives_the_local_numbers(cluster, tmp_path):
             os.kill(os.getpid(), signal.SIGKILL)
         return 3.9 * x * (1 - x)
 
-    system, starts = clvlib.Map.from_function(logistic, 1), np.arange(1, 17) / 64
+    system, starts = clvlib.Map.from_function(logistic, 1, symbolic=False), np.arange(1, 17) / 64
     remote = clvlib.scan(system, starts, 50, scheduler=address)
     assert workers[victim.read_text()].wait(timeout=60) == -signal.SIGKILL
     assert np.array_equal(remote.exponents, clvlib.scan(system, starts, 50, jobs=1).exponents)
