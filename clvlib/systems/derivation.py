@@ -5,11 +5,11 @@ from typing import Any
 
 import sympy
 
+from ..errors import InputError
+from .expressions import STATE, TIME
 from .formulas import Formulas, Term
 from .functions import JUMPS, gradient
 from .parser import parse
-
-TIME = sympy.Symbol("t")
 
 
 def _symbols(letter: str, count: int) -> list[sympy.Symbol]:
@@ -19,7 +19,7 @@ def _symbols(letter: str, count: int) -> list[sympy.Symbol]:
 def read(
     sources: Mapping[str, Any], variables: Sequence[str], parameters: Sequence[str]
 ) -> list[sympy.Expr]:
-    ours = _symbols("x", len(variables)) + _symbols("a", len(parameters))
+    ours = _symbols(STATE, len(variables)) + _symbols("a", len(parameters))
     symbols = dict(zip([*variables, *parameters], ours, strict=True))
     symbols.setdefault("t", TIME)
     return [parse(source, symbols, label) for label, source in sources.items()]
@@ -46,7 +46,7 @@ def _taken_apart(expression: sympy.Expr) -> tuple[str, Sequence[sympy.Expr], Any
     if expression == TIME:
         return "time", [], 0
     if expression.is_Symbol:
-        return "state" if expression.name[0] == "x" else "constant", [], int(expression.name[1:])
+        return "state" if expression.name[0] == STATE else "constant", [], int(expression.name[1:])
     if expression.is_Pow:
         kind = "square" if expression.exp == 2 else "power"
         return kind, [expression.base], float(expression.exp)
@@ -56,8 +56,18 @@ def _taken_apart(expression: sympy.Expr) -> tuple[str, Sequence[sympy.Expr], Any
     return "product" if expression.is_Mul else expression.name, expression.args, 0
 
 
+def _refuse_equality(expressions: list[sympy.Expr], continuous: list[sympy.Symbol]) -> None:
+    """A branch that is taken at a single point would give that point a wrong derivative."""
+    for call in sympy.Tuple(*expressions).atoms(sympy.Function):
+        if call.name == "equal" and call.has(*continuous):
+            raise InputError(
+                "== and != can compare only parameters, and the time of a map. For the variables "
+                "and the time of a flow, use <, <=, > or >="
+            )
+
+
 def _formulas(terms: Terms, sides: list[sympy.Expr], identity: Any) -> Formulas:
-    state, every_side = _symbols("x", len(sides)), sympy.Tuple(*sides)
+    state, every_side = _symbols(STATE, len(sides)), sympy.Tuple(*sides)
     calls = [call for call in every_side.atoms(sympy.Function) if call.has(*state, TIME)]
     roots = [p for p in every_side.atoms(sympy.Pow) if not (p.exp.is_Integer and p.exp > 0)]
     return Formulas(
@@ -77,11 +87,13 @@ def _formulas(terms: Terms, sides: list[sympy.Expr], identity: Any) -> Formulas:
 
 
 def of_flow(sides: list[sympy.Expr]) -> Formulas:
+    _refuse_equality(sides, [*_symbols(STATE, len(sides)), TIME])
     return _formulas(Terms(), sides, sides)
 
 
 def of_map(sides: list[sympy.Expr]) -> Formulas:
-    terms, state = Terms(), _symbols("x", len(sides))
+    terms, state = Terms(), _symbols(STATE, len(sides))
+    _refuse_equality(sides, state)
     formulas = _formulas(terms, sides, sides)
     for i, side in enumerate(sides):
         _, wrapped = side.as_independent(*state, TIME, as_Add=True)
@@ -91,13 +103,14 @@ def of_map(sides: list[sympy.Expr]) -> Formulas:
 
 
 def hamiltons_equations(energy: sympy.Expr, n: int) -> list[sympy.Expr]:
-    slopes = [_derivative(energy, x) for x in _symbols("x", n)]
+    slopes = [_derivative(energy, x) for x in _symbols(STATE, n)]
     return slopes[n // 2 :] + [-slope for slope in slopes[: n // 2]]
 
 
 def of_hamiltonian(energy: sympy.Expr, n: int) -> Formulas:
-    terms, state, sides = Terms(), _symbols("x", n), hamiltons_equations(energy, n)
+    terms, state, sides = Terms(), _symbols(STATE, n), hamiltons_equations(energy, n)
     q, p, velocities, forces = state[: n // 2], state[n // 2 :], sides[: n // 2], sides[n // 2 :]
+    _refuse_equality([energy], [*state, TIME])
     formulas = _formulas(terms, sides, energy)
     formulas.energy, formulas.is_conservative = terms.add(energy), not energy.has(TIME)
     formulas.energy_terms = [terms.add(term) for term in sympy.Add.make_args(energy)]

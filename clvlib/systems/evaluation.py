@@ -1,5 +1,6 @@
 """Evaluate a formula on floats, arrays or traced values, in one fixed order."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -22,6 +23,7 @@ def _if_below(x: Any, y: Any, then: Any, otherwise: Any) -> Any:
 _LOGIC: dict[str, Callable[..., Any]] = {
     "below": lambda x, y: _if_below(x, y, 1.0, 0.0),
     "at_most": lambda x, y: _if_below(y, x, 0.0, 1.0),
+    "equal": lambda x, y: _if_below(apply("abs", x - y), math.ulp(0.0), 1.0, 0.0),
     "both": lambda a, b: a * b,
     "either": lambda a, b: a + b - a * b,
     "undefined": lambda: np.nan,
@@ -34,6 +36,8 @@ def apply(name: str, *args: Any) -> Any:
     """The function `name` of numbers of any kind."""
     if name == "side":
         return apply("copysign", 1.0, args[0])
+    if name == "divide":
+        return args[0] / args[1]
     if name == "mod":
         return args[0] - args[1] * apply("floor", args[0] / args[1])
     if name in _LOGIC:

@@ -9,7 +9,7 @@ import sympy
 from ..errors import InputError
 from ..inputs import COMPLEX_HINT
 from .evaluation import apply
-from .functions import CONDITIONS, PARTIALS, call, choose
+from .functions import CONDITIONS, JUMPS, PARTIALS, call, choose
 
 MAX_DEPTH = 32  # nested brackets, calls and powers
 MAX_FACTORS = 32  # in one product
@@ -18,8 +18,10 @@ MAX_EXPONENT = 100
 ALIASES = {"ln": "log", "Abs": "abs", "Mod": "mod", "Min": "min", "Max": "max"}
 ALIASES |= {f"arc{name[1:]}": name for name in PARTIALS if name[0] == "a" and name != "abs"}
 _RECIPROCALS = {"cot": "tan", "sec": "cos", "csc": "sin", "coth": "tanh", "sech": "cosh"}
-FUNCTIONS = {*PARTIALS, *_RECIPROCALS, "sqrt"} - {"side"}
-COMPARISONS = "<", "<=", ">", ">="
+FUNCTIONS = {*PARTIALS, *_RECIPROCALS, "sqrt"} - {"side", "divide"}
+COMPARISONS = "<", "<=", ">", ">=", "==", "!="
+TIME = sympy.Symbol("t")
+STATE = "x"  # the letter with which our own names for the variables begin
 IMAGINARY_UNITS = "i", "j", "I", "J"
 DELAY_HINT = (
     "looks like a delay, and equations cannot have one. Make the recent history part of the state, "
@@ -79,7 +81,15 @@ def function(name: str, args: list[sympy.Expr]) -> sympy.Expr:
     if all(arg.is_Number for arg in args):
         with np.errstate(all="ignore"):
             return constant(float(apply(name, *(np.float64(arg) for arg in args))))
-    return call(name, *args)
+    return call(name, *(map(_exact_in_time, args) if name in JUMPS else args))
+
+
+def _exact_in_time(value: sympy.Expr) -> sympy.Expr:
+    """SymPy writes t/49 as t*(1/49), which is below 1 at t = 49. A jump would come a step late."""
+    if not value.has(TIME) or any(s.name.startswith(STATE) for s in value.free_symbols):
+        return value
+    numerator, denominator = value.as_numer_denom()
+    return value if denominator == 1 else call("divide", numerator, denominator)
 
 
 def logical(name: str, *args: sympy.Expr) -> sympy.Expr:
@@ -89,15 +99,23 @@ def logical(name: str, *args: sympy.Expr) -> sympy.Expr:
 
 
 def compared(operator: str, left: sympy.Expr, right: sympy.Expr) -> sympy.Expr:
-    if operator not in COMPARISONS:
-        raise InputError(f"a condition cannot use {operator}: compare with <, <=, > or >=")
+    left, right = _exact_in_time(left), _exact_in_time(right)
+    if operator in ("==", "!="):
+        if _is_condition(left) or _is_condition(right):
+            raise InputError(f"{operator} compares numbers: join conditions with and, or and not")
+        equal = logical("equal", left, right)
+        return equal if operator == "==" else logical("not", equal)
     if operator.startswith(">"):
         left, right = right, left
     return logical("at_most" if operator.endswith("=") else "below", left, right)
 
 
+def _is_condition(value: sympy.Expr) -> bool:
+    return value.is_Function and value.name in CONDITIONS
+
+
 def true_or_false(value: sympy.Expr) -> sympy.Expr:
-    if value not in (0, 1) and not (value.is_Function and value.name in CONDITIONS):
+    if value not in (0, 1) and not _is_condition(value):
         raise InputError("a condition must be a comparison, such as x < 1")
     return value
 

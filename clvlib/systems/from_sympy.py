@@ -17,7 +17,9 @@ from .tokens import checked_name
 
 def _conditional(node: Any, convert: Callable[[Any], sympy.Expr]) -> sympy.Expr:
     if isinstance(node, sympy.Heaviside):
-        return build.compared(">", convert(node.args[0]), sympy.S.Zero)
+        x, at_zero = (convert(arg) for arg in node.args)
+        at_most_zero = build.chosen(build.compared("<", x, sympy.S.Zero), sympy.S.Zero, at_zero)
+        return build.chosen(build.compared(">", x, sympy.S.Zero), sympy.S.One, at_most_zero)
     if isinstance(node, sympy.Piecewise):
         if len(node.args) > build.MAX_DEPTH:
             raise InputError(f"it has more than {build.MAX_DEPTH} pieces")

@@ -36,6 +36,7 @@ PARTIALS: dict[str, Callable[..., list[Any]]] = {
     "log10": lambda x: [1 / (x * math.log(10))],
     "erf": lambda x: [2 / math.sqrt(math.pi) * call("exp", -(x**2))],
     "pow": lambda x, y: [y * call("pow", x, y - 1), call("pow", x, y) * call("log", x)],
+    "divide": lambda x, y: [1 / y, -x / y**2],
     "abs": lambda x: [call("side", x)],
     "min": lambda x, y: [(1 + call("side", y - x)) / 2, (1 - call("side", y - x)) / 2],
     "max": lambda x, y: [(1 + call("side", x - y)) / 2, (1 - call("side", x - y)) / 2],
@@ -44,8 +45,8 @@ PARTIALS: dict[str, Callable[..., list[Any]]] = {
     "side": lambda x: [0],
     "floor": lambda x: [0],
 }
-# A condition is 1 or 0: x < y, x <= y, and the logic that joins them.
-CONDITIONS = {"below", "at_most", "both", "either", "not"}
+# A condition is 1 or 0: x < y, x <= y, x == y, and the logic that joins them.
+CONDITIONS = {"below", "at_most", "equal", "both", "either", "not"}
 JUMPS = {"mod", "sign", "side", "floor", "below", "at_most"}
 
 

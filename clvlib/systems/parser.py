@@ -1,7 +1,7 @@
 """Read equations as people type them. Text is parsed, never evaluated, and its size is limited."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import sympy
@@ -52,39 +52,47 @@ class _Reader:
         return build.chosen(condition, value, self.expression(depth + 1))
 
     def any_of(self, depth: int) -> sympy.Expr:
-        parts = [self.all_of(depth)]
-        while self.take("or", "|"):
-            parts.append(self.all_of(depth))
-        return build.joined("either", parts)
+        return self.joined("or", "either", self.all_of, depth)
 
     def all_of(self, depth: int) -> sympy.Expr:
-        parts = [self.comparison(depth)]
-        while self.take("and", "&"):
-            parts.append(self.comparison(depth))
-        return build.joined("both", parts)
+        return self.joined("and", "both", self.negation, depth)
+
+    def negation(self, depth: int) -> sympy.Expr:
+        if "not" in self.symbols or depth > build.MAX_DEPTH or not self.take("not"):
+            return self.joined("|", "either", self.conjunction, depth)
+        return build.logical("not", build.true_or_false(self.negation(depth + 1)))
+
+    def conjunction(self, depth: int) -> sympy.Expr:
+        return self.joined("&", "both", self.comparison, depth)
+
+    def joined(
+        self, operator: str, name: str, read_part: Callable[[int], sympy.Expr], depth: int
+    ) -> sympy.Expr:
+        parts = [read_part(depth)]
+        while self.take(operator):
+            parts.append(read_part(depth))
+        return build.joined(name, parts)
 
     def comparison(self, depth: int) -> sympy.Expr:
-        is_negated = "not" not in self.symbols and self.take("not")
         value, links = self.sum(depth), []
-        while operator := self.take(*build.COMPARISONS, "==", "!="):  # a chain, such as 0 < x < 1
+        while operator := self.take(*build.COMPARISONS):  # a chain, such as 0 < x < 1
             left, value = value, self.sum(depth)
             links.append(build.compared(operator, left, value))
-        if links:
-            value = build.joined("both", links)
-        return build.logical("not", build.true_or_false(value)) if is_negated else value
+        return build.joined("both", links) if links else value
 
     def sum(self, depth: int) -> sympy.Expr:
         terms = [self.product(depth)]
-        while self.tokens[-1] in ("+", "-"):  # the sign is read with the factor
-            terms.append(self.product(depth))
+        while operator := self.take("+", "-"):
+            terms.append(self.product(depth, -1 if operator == "-" else 1))
         return sympy.Add(*terms)
 
-    def product(self, depth: int) -> sympy.Expr:
-        value = self.factor(depth)
+    def product(self, depth: int, sign: int = 1) -> sympy.Expr:
+        """`sign` times the product. The sign stays outside a remainder: a - b % c."""
+        value = sign * self.factor(depth)
         while operator := self.take("*", "/", "%"):
             other = self.factor(depth)
             if operator == "%":
-                value, depth = build.function("mod", [value, other]), depth + 1
+                value, depth = sign * build.function("mod", [sign * value, other]), depth + 1
             elif operator == "/" and value.is_Number and other.is_Number and not other.is_zero:
                 value = build.limited(value / other)  # one rounding, where a reciprocal takes two
             else:

@@ -56,6 +56,7 @@ def test_the_tent_map(tent):
         ("x if x < 1", "else"),
         ("1 if x else 2", "comparison"),
         ("1 if x == 0 else 2", "=="),
+        ("1 if (t < 1) == (t < 2) else 2", "compares numbers"),
         ("0.2*x(t-17) - x", "delay.*from_function"),
         (sympy.Function("x")(sympy.Symbol("t") - 17), "delay"),
         ("x(1 - x)", "write \\* to multiply"),

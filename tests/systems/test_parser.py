@@ -116,7 +116,7 @@ def test_every_function_compiles_with_its_derivative():
     texts = [
         f"{name}(x + {int(name == 'acosh')}{', y' * (rule.__code__.co_argcount - 1)})"
         for name, rule in PARTIALS.items()
-        if name != "side"
+        if name not in ("side", "divide")
     ]
     equations = {"x": "x", "y": "y"} | {f"f{i}": text for i, text in enumerate(texts)}
     end, m = clvlib.propagator(clvlib.Map(equations), [0.7, 0.3, *[0] * len(texts)], 1)
