@@ -3,13 +3,17 @@
 A kernel is a plain function whose module has placeholder constants, such as a dimension. It is
 copied with the constants filled in and named after a hash of all that shapes its machine code.
 Each cache file therefore holds one version of one function, and processes that race to write it
-write the same thing.
+write the same thing. The files are ours and not numba's, because numba would load damaged machine
+code without noticing.
 """
 
 import contextlib
 import functools
 import hashlib
+import os
+import pickle
 import sys
+import uuid
 from collections.abc import Callable
 from pathlib import Path
 from types import FunctionType
@@ -17,7 +21,9 @@ from typing import Any, NamedTuple, TypeVar
 
 import llvmlite
 import numba
+from numba.core import serialize
 from numba.core.caching import FunctionCache
+from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
@@ -28,6 +34,8 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}  # no raising
 _HELPER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 # Every file that can shape machine code.
 _SOURCES = "kernels/*.py", "integrators/**/*.py", "systems/*.py", "algorithms/center_correction.py"
+_C_ONLY: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": False}
+_PYTHON_ONLY: dict[str, Any] = {"nogil": True, "no_cfunc_wrapper": True}
 _compiled: dict[str, Any] = {}
 
 
@@ -59,15 +67,42 @@ def _cpu() -> str:
     return str(cpu_target.target_context.codegen().magic_tuple())
 
 
-def cache_name(key: str) -> str:
+def _cache_name(key: str) -> str:
     """It changes with the key, and with the source that is running."""
     return hashlib.sha256(f"{key} {_ENVIRONMENT}".encode()).hexdigest()[:24]
 
 
 @functools.cache
-def cache_folder() -> Path:
-    """Where numba keeps our kernels. A RuntimeError means that there is no such place."""
-    return Path(FunctionCache(cache_name).cache_path)
+def _cache_folder() -> Path:
+    """Where numba would keep our kernels. A RuntimeError means that there is no such place."""
+    return Path(FunctionCache(_cache_name).cache_path)
+
+
+def read_cache(kind: str, key: str) -> bytes | None:
+    """What `write_cache` stored, or None if it is missing or damaged."""
+    with contextlib.suppress(OSError, RuntimeError):
+        stored = (_cache_folder() / f"{kind}_{_cache_name(key)}").read_bytes()
+        checksum, _, content = stored.partition(b"\n")
+        if checksum == _checksum(content):
+            return content
+    return None
+
+
+def write_cache(kind: str, key: str, content: bytes) -> None:
+    """Store the content, if there is anywhere to write."""
+    with contextlib.suppress(OSError, RuntimeError):
+        path = _cache_folder() / f"{kind}_{_cache_name(key)}"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft = path.with_suffix(f".{uuid.uuid4().hex}")  # another process may be reading
+        try:
+            draft.write_bytes(_checksum(content) + b"\n" + content)
+            os.replace(draft, path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def _checksum(content: bytes) -> bytes:
+    return hashlib.sha256(content).hexdigest().encode()
 
 
 def register_width() -> int:
@@ -109,31 +144,21 @@ def specialise(function: Any, signature: Any, key: object, *, c: bool, **constan
     if name not in _compiled:
         with global_compiler_lock:
             if name not in _compiled:  # another thread may have come first
-                copy = _copy(function, constants, cache_name(f"{name} {_cpu()}"), {})
-                _compiled[name] = _loaded(copy, signature, c) or _built(copy, signature, c)
+                _compiled[name] = _load_or_compile(function, signature, name, c, constants)
     return _compiled[name] if c else _compiled[name].entry_point
 
 
-def _loaded(function: Any, signature: Any, c: bool) -> Any:
-    """From the cache, if it is there.
-
-    numba's own way first readies its whole compiler, which takes a third of a process's time to a
-    first result. This way uses its internals, so any failure falls back on that one.
-    """
-    with contextlib.suppress(Exception):
-        found = FunctionCache(function)._load_overload(signature, cpu_target.target_context)
-        if found and c:
-            name = found.fndesc.llvm_cfunc_wrapper_name
-            return CFunction(found.library.get_pointer_to_function(name), found)
-        return found
-
-
-def _built(function: Any, signature: Any, c: bool) -> Any:
-    jit = numba.cfunc if c else functools.partial(numba.njit, nogil=True, no_cfunc_wrapper=True)
-    try:
-        made: Any = jit(signature, cache=True, **_OPTIONS)(function)
-    except Exception:  # an unwritable or damaged cache; a real fault is raised again below
-        made = jit(signature, **_OPTIONS)(function)
-        with contextlib.suppress(OSError, RuntimeError):
-            FunctionCache(function).flush()  # so that the next process can write it afresh
-    return CFunction(made.address, made) if c else made.overloads[signature.args]
+def _load_or_compile(function: Any, signature: Any, name: str, c: bool, constants: Any) -> Any:
+    key = f"{name} {_cpu()}"
+    if stored := read_cache("kernel", key):
+        # This does not start numba's compiler, which would take a third of a short script's time.
+        result = CompileResult._rebuild(cpu_target.target_context, *pickle.loads(stored))
+    else:
+        jit = numba.njit(signature, **_OPTIONS, **(_C_ONLY if c else _PYTHON_ONLY))
+        result = jit(_copy(function, constants, _cache_name(key), {})).overloads[signature.args]
+        if not result.library.has_dynamic_globals:  # their addresses hold only in this process
+            write_cache("kernel", key, serialize.dumps(result._reduce()))
+    if not c:
+        return result
+    wrapper = result.fndesc.llvm_cfunc_wrapper_name
+    return CFunction(result.library.get_pointer_to_function(wrapper), result)

@@ -4,19 +4,14 @@ SymPy derives them, and takes longer to import than all the rest of a short scri
 kept beside the compiled kernels, and a later process finds them by the text of the equations.
 """
 
-import contextlib
 import functools
-import hashlib
 import importlib.metadata
 import json
-import os
-import uuid
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
-from ..kernels.compiler import cache_folder, cache_name
+from ..kernels.compiler import read_cache, write_cache
 
 # (kind, parts, number). The kind is "number", "time", "state", "constant", "sum", "product",
 # "square", "power", or a function. The number is a value, a position or an exponent.
@@ -43,34 +38,14 @@ class Formulas:
 
 def remembered(description: Any, derive: Callable[[], Formulas]) -> Formulas:
     """What `derive` returns, now or in an earlier process. The description must identify it."""
-    name = cache_name(json.dumps([description, _sympy_version()]))
-    with contextlib.suppress(OSError, RuntimeError, ValueError):  # missing or damaged
-        checksum, text = _path(name).read_bytes().split(b"\n")
-        if checksum == _checksum(text):
-            return Formulas(**json.loads(text))
+    key = json.dumps([description, _sympy_version()])
+    if stored := read_cache("formulas", key):
+        return Formulas(**json.loads(stored))
     formulas = derive()
-    with contextlib.suppress(OSError, RuntimeError):  # nowhere to write
-        _write(_path(name), json.dumps(vars(formulas)).encode())
+    write_cache("formulas", key, json.dumps(vars(formulas)).encode())
     return formulas
 
 
 @functools.cache
 def _sympy_version() -> str:
     return importlib.metadata.version("sympy")
-
-
-def _path(name: str) -> Path:
-    return cache_folder() / f"formulas_{name}.txt"
-
-
-def _checksum(text: bytes) -> bytes:
-    return hashlib.sha256(text).hexdigest().encode()
-
-
-def _write(path: Path, text: bytes) -> None:
-    draft = path.with_suffix(f".{uuid.uuid4().hex}")  # another process may be reading
-    try:
-        draft.write_bytes(_checksum(text) + b"\n" + text)
-        os.replace(draft, path)
-    finally:
-        draft.unlink(missing_ok=True)

@@ -58,16 +58,20 @@ def test_same_bits_on_another_cpu_target():
 
 def test_cache_is_shared_reused_and_mended(tmp_path):
     def reads_cache():
-        log = output(start(ONE_STEP, NUMBA_CACHE_DIR=tmp_path, NUMBA_DEBUG_CACHE=1))
-        assert log.endswith(answer)
-        return "data loaded" in log and "data saved" not in log
+        before = {file: file.stat().st_ino for file in tmp_path.rglob("kernel_*")}
+        assert output(start(ONE_STEP, NUMBA_CACHE_DIR=tmp_path)) == answer
+        return before and before == {f: f.stat().st_ino for f in tmp_path.rglob("kernel_*")}
+
+    def zeroed(content):
+        return content[:500] + bytes(500) + content[1000:]
 
     racing = [start(ONE_STEP, NUMBA_CACHE_DIR=tmp_path) for _ in range(3)]
     (answer,) = {output(process) for process in racing}
     assert reads_cache()
-    for file in tmp_path.rglob("*.nb?"):
-        file.write_bytes(file.read_bytes()[:50])
-    assert [reads_cache() for _ in range(3)] == [False, False, True]  # emptied, written, read
+    for damage in (lambda content: content[:50]), zeroed:
+        for file in tmp_path.rglob("kernel_*"):
+            file.write_bytes(damage(file.read_bytes()))
+        assert [reads_cache() for _ in range(2)] == [False, True]
 
 
 def test_known_equations_need_no_sympy_unless_their_file_is_damaged(tmp_path):
