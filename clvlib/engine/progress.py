@@ -6,6 +6,8 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
+from ..inputs import switch
+
 
 def _someone_is_watching() -> bool:
     """True in a terminal or a live notebook; papermill and nbval do not allow input."""
@@ -20,7 +22,7 @@ class Progress:
 
     def __init__(self, show: bool | None) -> None:
         self._delay = 2.0 if show is None else 0.0
-        self._show = _someone_is_watching() if show is None else show
+        self._show = _someone_is_watching() if show is None else switch("progress", show)
         self._bar: Any = None
         self._slice = 1
         self.stop: threading.Event | None = None  # how Ctrl-C reaches a thread

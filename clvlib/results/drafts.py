@@ -10,6 +10,8 @@ from typing import BinaryIO
 
 from ..errors import InputError
 
+_ACCESS_LIST = "system.posix_acl_access"  # on Linux
+
 
 class WriteError(InputError, OSError):
     """A file could not be written, and whatever had its name is unchanged."""
@@ -47,4 +49,7 @@ def _copy_permissions(old: Path, draft: Path) -> None:
             os.chown(draft, -1, old.stat().st_gid)
             os.chown(draft, old.stat().st_uid, -1)
     with suppress(OSError):
-        shutil.copystat(old, draft)  # unlike copymode, with Linux's access lists
+        shutil.copymode(old, draft)  # not macOS's flags, which could lock the draft
+    if hasattr(os, "setxattr"):
+        with suppress(OSError):
+            os.setxattr(draft, _ACCESS_LIST, os.getxattr(old, _ACCESS_LIST))

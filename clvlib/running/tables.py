@@ -9,12 +9,14 @@ import io
 import json
 import math
 import re
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import xlsxwriter
 
+from clvlib.results.drafts import WriteError
 from clvlib.running.files import write_bytes, write_text
 
 MAX_TEXT = 32_767  # Excel's limit on a cell.
@@ -27,7 +29,11 @@ def write_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, 
     text = io.StringIO()
     csv.writer(text).writerows(map(_no_formula, row) for row in cells)
     write_text(path, text.getvalue())
-    write_bytes(workbook_beside(path), _workbook(cells))
+    try:
+        write_bytes(workbook_beside(path), _workbook(cells))
+    except WriteError as error:  # Windows locks a workbook that is open
+        advice = f"{path.name} is up to date. If the workbook is open, close it and run again"
+        warnings.warn(f"{error}. {advice}", stacklevel=2)
 
 
 def workbook_beside(path: Path) -> Path:

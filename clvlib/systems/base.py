@@ -89,6 +89,7 @@ class System:
         other = copy.copy(self)
         other.parameters = self.parameters | values
         other.parameters = other.parameter_values()
+        other.x0, other.equations = copy.copy(self.x0), dict(self.equations)
         return other
 
     def parameter_values(self) -> dict[str, float]:

@@ -42,3 +42,14 @@ HH = systems.henon_heiles()
 def test_bad_arguments(options, message):
     with pytest.raises(InputError, match=message):
         vectors(**({"system": HH, "x0": HH.x0, "duration": 10} | options))
+
+
+def test_text_is_no_switch_for_the_progress_bar():
+    with pytest.raises(InputError, match="progress must be True or False"):
+        vectors(systems.henon_map(), [0, 0], 1, progress="false")
+
+
+def test_a_copy_with_other_parameters_has_a_start_of_its_own():
+    lorenz = systems.lorenz63()
+    lorenz.with_parameters(rho=20).x0[0] = 99
+    assert lorenz.x0[0] == -5.8

@@ -3,6 +3,7 @@
 import errno
 import json
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -86,3 +87,17 @@ def test_half_a_copy_is_not_left_to_pass_for_an_edited_notebook(tmp_path):
     with pytest.raises(ClvError, match="cannot write"), files_of_at_most(100):
         copy_notebooks(tmp_path)
     assert not state(tmp_path) and copy_notebooks(tmp_path) == []
+
+
+def test_a_workbook_that_is_held_open_stops_nothing(tmp_path, monkeypatch):
+    replace = Path.replace
+
+    def as_on_windows(draft, target):
+        if target.suffix == ".xlsx":
+            raise PermissionError(errno.EACCES, "Access is denied")
+        return replace(draft, target)
+
+    monkeypatch.setattr(Path, "replace", as_on_windows)
+    with pytest.warns(UserWarning, match="t_for_excel.xlsx.*close it"):
+        write_table(tmp_path / "t.csv", ["a"], [{"a": 1}])
+    assert [path.read_text().split() for path in tmp_path.iterdir()] == [["a", "1"]]

@@ -10,6 +10,7 @@ from typing import Any
 from tqdm import tqdm
 
 from clvlib.errors import InputError
+from clvlib.inputs import switch
 from clvlib.running.files import read_text, write_json
 from clvlib.running.in_notebook.plain_yaml import parse_yaml
 from clvlib.running.in_notebook.values import convert
@@ -95,7 +96,7 @@ def _finish(
         total=len(runs),
         initial=len(runs) - len(pending),
         unit="run",
-        disable=not progress,
+        disable=not switch("progress", progress),
     )
     with bar, closing(ended):
         for _ in ended:
