@@ -12,7 +12,7 @@ from ..diagnostics.energy import energy_error
 from ..diagnostics.evidence import Evidence
 from ..diagnostics.resolution import tails_are_lost
 from ..diagnostics.review import review
-from ..diagnostics.transients import twins_agreed_too_soon, zero_pair_differs
+from ..diagnostics.transients import stopped_at_a_tangency, twins_agreed_too_soon, zero_pair_differs
 from ..engine.cursor import Cursor
 from ..engine.memory import budget, require_room
 from ..engine.run import Run
@@ -181,7 +181,11 @@ def _result(
     lengths = (forward, options.forward), (backward, options.backward)
     stopped = [history for history, length in lengths if length is None]
     tolerance = transients.tolerance
-    run.doubt(twins_agreed_too_soon(kept.frames, splitting.boundaries, stopped, tolerance))
+    too_soon = twins_agreed_too_soon(kept.frames, splitting.boundaries, stopped, tolerance)
+    for phase, length, i in ("forward", options.forward, 0), ("backward", options.backward, -1):
+        if length is None and not too_soon:
+            run.doubt(stopped_at_a_tangency(phase, kept.frames[i], splitting.boundaries, tolerance))
+    run.doubt(too_soon)
     for columns in splitting.subspaces:
         exponents[columns] = np.sort(exponents[columns])[::-1]
     evidence = Evidence(

@@ -10,8 +10,8 @@ from ..engine.run import Run
 from ..geometry.principal_angles import distance
 from .evidence import Evidence, spread_over
 
-MOST_SINE = 0.01
-QUANTILE = 0.995  # the odd near-tangency magnifies any error
+MOST_SINE, QUANTILE = 0.01, 0.995  # the sine that this share of the points must stay below
+WORST_SINE = 0.3  # for the others, since the odd near-tangency magnifies any error
 
 
 def _lower_quantile(values: np.ndarray, share: float) -> float:
@@ -58,14 +58,31 @@ def field_leaves_its_subspace(evidence: Evidence) -> str:
 
     # Exponents from a short run are no guide to which subspace it is, so try the nearest ones.
     nearest = sorted(evidence.subspaces, key=lambda columns: np.abs(exponents[columns]).min())
-    best, is_moving = 1.0, field.any(axis=1)
+    chosen, field = chosen[field.any(axis=1)], field[field.any(axis=1)]
+    by_subspace = []
     for columns in nearest:
-        sines = distance(vectors[chosen[is_moving]][..., columns], field[is_moving, :, None])
-        best = min(best, _lower_quantile(sines, QUANTILE))
-        if best <= MOST_SINE:
+        sines = distance(vectors[chosen][..., columns], field[:, :, None])
+        if _lower_quantile(sines, QUANTILE) <= MOST_SINE and sines.max() <= WORST_SINE:
             return ""
+        by_subspace.append(sines)
+    return _explanation(run, evidence.times(chosen), np.array(by_subspace))
+
+
+def _explanation(run: Run, times: np.ndarray, sines: np.ndarray) -> str:
+    """`sines` has a row for each subspace, and a column for each time."""
+    early, late = (np.median(part, axis=1) for part in np.array_split(sines, 8, axis=1)[::7])
+    if early.argmin() != late.argmin() and max(early.min(), late.min()) < MOST_SINE:
+        change = times[np.flatnonzero(sines[late.argmin()] > MOST_SINE)[-1]]
+        return (
+            f"the motion changes its kind before t = {change:.4g}, as when chaos ends on a cycle. "
+            "The exponents then change their order, so the result mixes two kinds of motion: give "
+            "a burn_in that passes that time, or a duration that ends well before the change"
+        )
+    if run.doubts:  # a transient has been blamed already
+        return ""
+    best = sines[np.median(sines, axis=1).argmin()]
     return (
         f"the field should lie in the subspace of exponent zero, but leaves it by a sine of "
-        f"{best:.2g}, so the vectors are no better than that: {run.remedy}, and look for a jump "
-        "in the field"
+        f"{best.max():.2g} near t = {times[best.argmax()]:.6g}, so the vectors there are no better "
+        f"than that: {run.remedy}, and look for a jump in the field"
     )

@@ -29,6 +29,22 @@ def zero_pair_differs(pair: np.ndarray, count: int, clock: Clock) -> str:
     )
 
 
+def stopped_at_a_tangency(
+    phase: str, vectors: np.ndarray, boundaries: list[int], tolerance: float
+) -> str:
+    """`vectors` are those where this transient ended. Delta cannot see below their angles."""
+    angles = np.abs(np.linalg.qr(vectors)[1].diagonal())
+    narrow = [j for j in boundaries[:-1] if angles[j] < min(100 * tolerance, 1e-6)]
+    if not narrow:
+        return ""
+    return (
+        f"the {phase} transient stopped where vector {narrow[0] + 1} almost coincides with those "
+        "before it, as happens very near an invariant line or plane. Two estimates agree there "
+        "even if both are wrong, so the vectors may be wrong near that end of the window: give a "
+        f"{phase}_transient of many times one over the gap between the exponents"
+    )
+
+
 def twins_agreed_too_soon(
     vectors: np.ndarray, boundaries: list[int], histories: list[History], tolerance: float
 ) -> str:

@@ -102,3 +102,30 @@ def test_chaos_that_ends_on_a_stable_point_is_not_called_unstable():
     assert r.exponents[0] > 0.1 and r.warnings == ()
     focus = Flow({"x": "10*(y - x)", "y": "16*x - x*z", "z": "x*y - 2.6667*z"})
     assert spectrum(focus, [-3.038, -1.981, 14.657], 1800).warnings == ()
+
+
+LIU_CHEN = clvlib.Flow({"x": "0.4*x + y*z", "y": "-12*y - x*z", "z": "-5*z - x*y"})
+
+
+def sines_to_the_field(result, j):
+    x, y, z = result.states.T
+    field = np.stack([0.4 * x + y * z, -12 * y - x * z, -5 * z - x * y], axis=1)
+    return clvlib.subspace_distance(result.subspace(j), field[..., None])
+
+
+def test_a_transient_that_stops_beside_an_invariant_axis_is_blamed_and_the_remedy_works():
+    with pytest.warns(clvlib.AccuracyWarning) as caught:
+        fooled = clvlib.covariant_vectors(LIU_CHEN, [4, 3, 2], 1000)
+    assert len(caught) == 1 and "give a backward_transient" in fooled.warnings[0]
+    mended = clvlib.covariant_vectors(LIU_CHEN, [4, 3, 2], 1000, backward_transient=300)
+    assert sines_to_the_field(fooled, 1).max() > 0.5 and sines_to_the_field(mended, 1).max() < 1e-6
+
+
+def test_chaos_that_ends_on_a_cycle_is_named_and_the_remedy_works():
+    fixed = {"forward_transient": 600, "backward_transient": 600}
+    with pytest.warns(clvlib.AccuracyWarning) as caught:
+        clvlib.covariant_vectors(LIU_CHEN, [1, 1, 1], 1000)
+    assert "chaos ends on a cycle" in str(caught[-1].message)
+    assert not any("rtol" in str(warning.message) for warning in caught)
+    on_the_cycle = clvlib.covariant_vectors(LIU_CHEN, [1, 1, 1], 1000, burn_in=900, **fixed)
+    assert sines_to_the_field(on_the_cycle, 0).max() < 1e-6
