@@ -1,6 +1,5 @@
 """The public call `floquet_vectors`: the covariant vectors of a periodic orbit."""
 
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,13 +10,20 @@ from ..engine.memory import require_room
 from ..engine.run import Run
 from ..errors import ConvergenceError, InputError
 from ..inputs import positive, require, whole
+from ..integrators.hops import Hopper, Hops
+from ..integrators.stepper import Timing
 from ..results import FloquetVectors, History
 from ..systems.base import Steps, System
 from ..systems.hamiltonian import Hamiltonian
 from .periodic_schur import Mode, modes
-from .shooting import Loop, Shooting
+from .shooting import Loop, Path, Shooting, failure
 
 RTOL = 1e-12
+LOOSEST_RTOL = 1e-8  # beyond it, an open orbit could pass for a closed one
+MOST_STEPS = 1e8  # in a period, of those that the motion at x0 needs
+# The parts into which a period is at least divided, so that a short pulse of forcing is seen.
+PARTS_FOR_DRIVEN_EQUATIONS, PARTS = 2**14, 2**8
+MOST_PARTS = 1e5  # slow motion needs no more, however many time units it takes
 MOST_SQUEEZE = 1e3  # of one direction against another, by one matrix
 MOST_MATRICES = 200_000
 
@@ -31,12 +37,15 @@ def floquet_vectors(
     ----------
     system : Hamiltonian, Flow, Map or TangentModel
     x0 : array of shape (N,)
-        A guess at a point of the orbit, at time 0. A Hamiltonian's orbit keeps its energy.
+        A guess at a point of the orbit, at time 0. Of a family of orbits, the member nearest to
+        `x0` is returned. A Hamiltonian's orbit keeps the energy of `x0`.
     period : float
         A guess, if the system is a flow that does not depend on time. Otherwise it is exact: a
-        number of steps, or a multiple of the forcing's period.
+        number of steps, or a multiple of the forcing's period. If `x0` is an equilibrium, its
+        multipliers are those over this time.
     rtol : float, optional
-        For the steps of a flow, which are always controlled here; by default 1e-12.
+        For the steps of a flow, which are always controlled here; by default 1e-12, and never
+        more than 1e-8.
     points : int
         The parts into which a flow's period is divided. A map keeps every step.
 
@@ -53,31 +62,36 @@ def floquet_vectors(
     if system.length is not None:
         raise InputError("a MatrixSequence has no orbit to close")
     period, points = positive("period", period), whole("points", points)
-    steps = Steps(None, RTOL if rtol is None else rtol, "dop853", period, period)
+    rtol = RTOL if rtol is None else min(positive("rtol", rtol), LOOSEST_RTOL)
+    steps = Steps(None, rtol, "dop853", period, period)
     if system.discrete:
         points = _whole_steps(period, system.dt or 1.0)
         steps = Steps(None, None, None, period, period)
+    if points > MOST_MATRICES:
+        name = "the steps in a period" if system.discrete else "points"
+        raise InputError(f"{name} must be at most {MOST_MATRICES}, not {points}")
     require_room(6 * points * system.dim**2, "all N vectors are needed at each point")
 
-    with Run(system, x0, steps) as run:
+    with Run(system, x0, steps) as run, np.errstate(all="ignore"):
         assert run.dynamics
-        shooting = Shooting(run, has_free_period=not (system.discrete or _is_driven(run, period)))
         accuracy = max(run.stepper.rtol or 1e-15, run.dynamics.precision.state / 10)
-        loop = shooting.close(period, wanted=1e3 * accuracy)
-        times = np.linspace(0, loop.period, points + 1)
-        states, matrices, kept = _propagators(shooting, loop, times)
-        if (
-            shooting.has_free_period
-            and np.abs(np.ptp(states, axis=0) / shooting.sizes).max() < 1e-6
-        ):
-            raise ConvergenceError(
-                f"the orbit will not close: it shrinks to the equilibrium {states[0]}. For that "
-                "point's own vectors, pass it to covariant_vectors"
-            )
-        error = max(accuracy, run.dynamics.precision.jacobian, loop.gap) * np.sqrt(len(matrices))
-        found = modes(matrices, error)
-        _review(shooting, times, states, matrices, found)
-        return _result(run, loop, times, states, kept, found)
+        shooting = Shooting(run, min(1e3 * accuracy, 1e-5), _step(run, period))
+        is_driven = _is_driven(shooting, period)
+        shooting.has_free_period = not (system.discrete or is_driven or _is_equilibrium(run))
+        loop, family = shooting.close(period)
+
+        fractions = np.arange(points + 1) / points
+        path, units = _resolved(shooting, loop, fractions)
+        if path.gap > 100 * shooting.tolerance:
+            raise failure(f"followed again with other steps, it has a gap of {path.gap:.1e}")
+        error = max(accuracy, path.gap) * np.sqrt(len(path.matrices))
+        found = modes(path.matrices, error + run.dynamics.precision.jacobian, units)
+
+        _doubt_the_orbit(shooting, loop, path, units)
+        _doubt_the_multipliers(shooting, found, family + system.conservative)
+        if shooting.has_free_period or (system.discrete and not is_driven):
+            run.doubt(_goes_round_twice(shooting, loop, path))
+        return _result(run, loop, path, np.searchsorted(path.fractions, fractions), found)
 
 
 def _whole_steps(period: float, dt: float) -> int:
@@ -86,123 +100,157 @@ def _whole_steps(period: float, dt: float) -> int:
     return round(period / dt)
 
 
-def _is_driven(run: Run, period: float) -> bool:
-    """If the field depends on time, it must repeat after `period`."""
+def _parts(run: Run) -> int:
     assert run.dynamics
-    times = period * np.random.default_rng(0).random(64)
-    states = np.tile(run.x0 + 0.0137 * (np.abs(run.x0) + (run.x0 == 0)), (len(times), 1))
-    now, later = (np.nan_to_num(run.dynamics.field(t, states)) for t in (times, times + period))
-    swing, miss = np.ptp([*now, *later], axis=0), np.abs(now - later).max(axis=0)
-    if (miss > 1e-9 * swing + 10 * run.dynamics.precision.state * np.abs(now).max(axis=0)).any():
+    return PARTS_FOR_DRIVEN_EQUATIONS if run.dynamics.is_driven else PARTS
+
+
+def _step(run: Run, period: float) -> float:
+    dt = run.clock.dt
+    if run.system.discrete:
+        return dt
+    if period > MOST_STEPS * dt:
         raise InputError(
-            f"the field depends on time, and does not repeat after period = {period!r}: give a "
+            f"period = {period:g} is too long: the motion at x0 needs steps of {dt:g}, and one "
+            f"period may take at most {MOST_STEPS:g} of them. Check the period and its unit"
+        )
+    return float(np.clip(dt, period / MOST_PARTS, period / _parts(run)))
+
+
+def _is_driven(shooting: Shooting, period: float) -> bool:
+    """Whether the equations depend on time. If so, they must repeat after `period`."""
+    run, dynamics, dt = shooting.run, shooting.run.dynamics, shooting.dt
+    assert dynamics
+    if dynamics.is_driven is False:
+        return False
+    rng = np.random.default_rng(0)
+    if run.system.discrete:
+        times = np.arange(max(run.clock.steps, _parts(run))) * dt
+    else:
+        count = 4 * round(period / dt)
+        times = (np.arange(count) + rng.random(count)) * period / count
+    # Beside the orbit, since the forcing may vanish on it, as it does where it multiplies a zero.
+    orbit = shooting.follow(Loop.through(run.x0, period), shooting.samples).states
+    states = rng.choice(1.0137 * orbit + 0.0137 * (orbit == 0), len(times))
+
+    def sides(times: np.ndarray) -> np.ndarray:
+        if run.system.discrete:
+            return Hopper(run.stepper, run.x0)(states, Hops(dt, 1, np.round(times / dt)))
+        return dynamics.field(times, states)
+
+    first, now, later = (np.nan_to_num(sides(t)) for t in (0 * times, times, times + period))
+    swing, miss = np.abs(now - first).max(axis=0), np.abs(now - later).max(axis=0)
+    if (miss > 1e-9 * swing + 10 * dynamics.precision.state * np.abs(now).max(axis=0)).any():
+        raise InputError(
+            f"the equations depend on time, and do not repeat after period = {period!r}: give a "
             "multiple of the forcing's period, with all its digits"
         )
     return bool(swing.any())
 
 
-def _propagators(
-    shooting: Shooting, loop: Loop, times: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The states at `times`, matrices that lead through them, and how many come before each.
+def _is_equilibrium(run: Run) -> bool:
+    """Whether the field at x0 is no more than the rounding of x0 could cause."""
+    assert run.dynamics
+    field = run.dynamics.field(np.zeros(1), run.x0[None])[0]
+    rounding = run.dynamics.sensitivity(0.0, run.x0, run.dynamics.precision.state * np.abs(run.x0))
+    return bool((np.abs(field) <= rounding).all())
+
+
+def _resolved(shooting: Shooting, loop: Loop, fractions: np.ndarray) -> tuple[Path, np.ndarray]:
+    """The path through these fractions, and units that suit its matrices.
 
     A matrix that squeezes hard has lost digits of its small directions, so its time is halved.
     """
-    run, states, matrices, kept = shooting.run, [loop.states[0]], [], [0]
-    nodes = loop.fractions * loop.period
-    for start, end in pairwise(times):
-        state, ends = states[-1], [end]
-        while ends:
-            new, matrix = shooting.leg(state, start, ends[-1])
-            if not run.system.discrete and _squeezes(shooting.scaled(matrix)):
-                ends.append((start + ends[-1]) / 2)
-            else:
-                state, start = new, ends.pop()
-                matrices.append(matrix)
-            if len(ends) > 40 or len(matrices) > MOST_MATRICES:
-                raise ConvergenceError(
-                    f"the orbit closes, with period {loop.period:.12g}, but it is too stiff for "
-                    f"its multipliers to be resolved in {MOST_MATRICES} pieces"
-                )
-        # Errors grow along an unstable orbit, so take it up again from each point of the loop.
-        node = int(np.searchsorted(nodes, end * (1 + 1e-12), side="right")) - 1
-        if nodes[node] > times[len(states) - 1] * (1 + 1e-12):
-            state = loop.states[node % len(loop.states)]
-            if end - nodes[node] > 1e-12 * end:
-                state = shooting.leg(state, nodes[node], end)[0]
-        states.append(state)
-        kept.append(len(matrices))
-    return np.array(states), np.array(matrices), np.array(kept)
+    units = shooting.units(shooting.follow(loop, shooting.samples).matrices)
+    while len(fractions) <= 2 * MOST_MATRICES and np.diff(fractions).min() > 1e-12:
+        path = shooting.follow(loop, fractions)
+        scaled = np.nan_to_num(path.matrices * units / units[:, None], nan=0, posinf=0, neginf=0)
+        singular = np.linalg.svd(scaled, compute_uv=False)
+        squeezes = np.maximum(1, singular[:, 0]) > MOST_SQUEEZE * singular[:, -1]
+        if shooting.run.system.discrete or not squeezes.any():
+            return path, units
+        middles = (path.fractions[:-1] + path.fractions[1:]) / 2
+        fractions = np.union1d(path.fractions, middles[squeezes])
+    raise ConvergenceError(
+        f"the orbit closes, with period {loop.period:.12g}, but it is too stiff for its "
+        f"multipliers to be resolved in {MOST_MATRICES} pieces"
+    )
 
 
-def _squeezes(matrix: np.ndarray) -> bool:
-    if not np.isfinite(matrix).all():
-        return True
-    values = np.linalg.svd(matrix, compute_uv=False)
-    return bool(max(1.0, values[0]) > MOST_SQUEEZE * values[-1])
-
-
-def _review(
-    shooting: Shooting,
-    times: np.ndarray,
-    states: np.ndarray,
-    matrices: np.ndarray,
-    found: list[Mode],
-) -> None:
-    run, dynamics = shooting.run, shooting.run.dynamics
+def _doubt_the_orbit(shooting: Shooting, loop: Loop, path: Path, units: np.ndarray) -> None:
+    run, dynamics, states = shooting.run, shooting.run.dynamics, path.states
     assert dynamics
     if not run.system.discrete:
+        run.stepper = run.stepper.retimed(Timing(shooting.dt, round(loop.period / shooting.dt)))
         run.stepper.advance(run.stepper.start(states[0]), run.stepper.empty_frame(), 0)
         run.doubt(crosses_a_jump(Evidence(run, [0], states[:1])))
+    times = path.fractions * loop.period
     doubts = (dynamics.doubt_at(times[i], states[i]) for i in spread_over(len(times)))
     run.doubt(next(filter(None, doubts), ""))
 
-    small, large = sorted([np.abs(run.x0).max(), np.abs(states).max()])
-    if np.abs(shooting.difference(states[0], run.x0)).max() > 0.5 * large and small > 1e-9 * large:
+    small, large = sorted([np.abs(run.x0 / units).max(), np.abs(states / units).max()])
+    moved = np.abs(shooting.difference(states[0], run.x0) / units).max()
+    if moved > 0.5 * large and small > 1e-9 * large:
         run.doubt(f"the orbit that closed, through {states[0]}, is far from x0")
-    rows = matrices / (np.abs(matrices).max(axis=2, keepdims=True) + 1e-300)
-    if np.linalg.svd(rows, compute_uv=False).min() < 1e-10 and run.system.discrete:
+    rows = path.matrices * units
+    rows /= np.abs(rows).max(axis=2, keepdims=True) + 1e-300
+    if run.system.discrete and np.linalg.svd(rows, compute_uv=False).min() < 1e-10:
         run.doubt(
             "the Jacobian is singular or nearly so on this orbit, so the last multipliers cannot "
             "be told from 0, and their exponents and vectors are unreliable"
         )
-    if shooting.has_free_period:
-        miss = min(np.abs(mode.logarithms + np.log(mode.phases)).min() for mode in found)
-        if miss > max(1e-6, 1e4 * dynamics.precision.jacobian, 1e3 * (run.stepper.rtol or 0)):
+
+
+def _doubt_the_multipliers(shooting: Shooting, found: list[Mode], family: int) -> None:
+    """Each dimension of a family of orbits explains up to two multipliers of 1."""
+    run, dynamics = shooting.run, shooting.run.dynamics
+    assert dynamics
+    misses = [np.abs(mode.logarithms + np.log(mode.phases)).min() for mode in found]  # from 1
+    for mode, miss in zip(found, misses, strict=True):
+        if mode.spread and not (miss < mode.spread and len(mode.phases) <= 2 * family):
+            mean = np.exp(mode.logarithms[0]) * mode.phases[0]
             run.doubt(
-                f"one multiplier of a flow's cycle must be 1, but the nearest is off by "
-                f"{miss:.0e}, and the others may be no better: lower rtol, and look for a jump"
+                f"{len(mode.phases)} multipliers near {mean if mean.imag else mean.real:.6g} "
+                f"cannot be told apart. They share a subspace and are given their mean, from "
+                f"which each may differ by a fraction of {mode.spread:.0e}"
             )
-    is_steady = shooting.has_free_period or (run.system.discrete and not dynamics.is_driven)
-    if is_steady and (turns := _turns(shooting, times, states)) > 1:
+    allowed = max(1e-6, 100 * shooting.tolerance, 10 * dynamics.precision.jacobian)
+    if shooting.has_free_period and min(misses) > allowed and not run.doubts:
         run.doubt(
-            f"the orbit already closes after {times[-1] / turns:.12g}, so the multipliers are "
-            f"those of {turns} turns"
+            f"one multiplier of a flow's cycle must be 1, but the nearest is off by "
+            f"{min(misses):.0e}, and the others may be no better. The cycle magnifies errors "
+            "strongly, as it does if it passes very near to an equilibrium"
         )
 
 
-def _turns(shooting: Shooting, times: np.ndarray, states: np.ndarray) -> int:
-    """How many times the orbit goes round in its period."""
-    is_map, parts = shooting.run.system.discrete, len(times) - 1
-    for turns in range(parts if is_map else 12, 1, -1):
-        state, is_kept = states[parts // turns], parts % turns == 0
-        if not (is_kept or is_map):
-            state = shooting.leg(state, times[parts // turns], times[-1] / turns)[0]
-        miss = np.abs(shooting.difference(state, states[0]) / shooting.sizes).max()
-        if miss < 1e-7 and (is_kept or not is_map):
-            return turns
-    return 1
+def _goes_round_twice(shooting: Shooting, loop: Loop, path: Path) -> str:
+    """Or more often."""
+    is_map = shooting.run.system.discrete
+    for turns in range(len(path.matrices) if is_map else 12, 1, -1):
+        i = np.searchsorted(path.fractions, 1 / turns, side="right") - 1
+        state = path.states[i]
+        if path.fractions[i] < 1 / turns:
+            if is_map:
+                continue
+            state = shooting.leg(state, path.fractions[i] * loop.period, loop.period / turns)[0]
+        miss = np.abs(shooting.difference(state, path.states[0]) / loop.sizes[0]).max()
+        if miss < max(1e-7, 10 * shooting.tolerance):
+            return (
+                f"the orbit already closes after {loop.period / turns:.12g}, so the multipliers "
+                f"are those of {turns} turns"
+            )
+    return ""
 
 
 def _result(
-    run: Run, loop: Loop, times: np.ndarray, states: np.ndarray, kept: np.ndarray, found: list[Mode]
+    run: Run, loop: Loop, path: Path, kept: np.ndarray, found: list[Mode]
 ) -> FloquetVectors:
+    times, states = np.linspace(0, loop.period, len(kept)), path.states[kept]
     logarithms = np.concatenate([mode.logarithms for mode in found])
     growth = np.concatenate([mode.growth for mode in found], axis=1)
     vectors = np.concatenate([mode.bases[kept] for mode in found], axis=2)
     vectors *= np.sign(vectors[0, np.abs(vectors[0]).argmax(axis=0), np.arange(run.n)])
-    with np.errstate(over="ignore", invalid="ignore"):
-        multipliers = np.exp(logarithms) * np.concatenate([mode.phases for mode in found])
+    multipliers = np.exp(logarithms) * np.concatenate([mode.phases for mode in found])
     energy_error = None
     if isinstance(run.system, Hamiltonian) and run.system.conservative:
         energy = float(run.system.energy(run.x0))
@@ -223,5 +271,5 @@ def _result(
         multipliers=multipliers,
         energy_error=energy_error,
         warnings=tuple(run.doubts),
-        settings=run.settings(duration=float(loop.period), interval=float(times[1]), gap=loop.gap),
+        settings=run.settings(duration=float(loop.period), interval=float(times[1]), gap=path.gap),
     )

@@ -22,31 +22,37 @@ class Mode(NamedTuple):
     phases: np.ndarray  # the eigenvalues over their moduli
     bases: np.ndarray  # orthonormal, before each matrix and after the last
     growth: np.ndarray  # the logarithm of each column's stretch by each matrix
+    spread: float  # the relative uncertainty of eigenvalues that were given their mean; or 0
 
 
-def modes(matrices: np.ndarray, error: float) -> list[Mode]:
-    """By falling modulus. `error` is the relative one of the matrices, summed over the cycle."""
-    q, r, clusters, turns = _forward(matrices)
+def modes(matrices: np.ndarray, error: float, units: np.ndarray) -> list[Mode]:
+    """By falling modulus. `error` is the relative one of the matrices, summed over the cycle.
+
+    The work is done with the variables measured in `units`, and the bases are converted back.
+    """
+    q, r, clusters, turns = _forward(matrices * units / units[:, None])
     wrap, found = q[0].T @ q[-1], []  # it takes the coefficients from the end to the start
     for cluster in clusters:
-        embeddings = q[:, :, : cluster.stop] @ _backward(r, wrap, cluster, turns)
+        embeddings = units[:, None] * q[:, :, : cluster.stop] @ _backward(r, wrap, cluster, turns)
         blocks = r[:, cluster, cluster]
         product, logarithm = np.eye(blocks.shape[1]), 0.0
         for block in blocks:
             product = block @ product
             size = np.abs(product).max()
             product, logarithm = product / size, logarithm + np.log(size)
-        for values, start in _eigenspaces(wrap[cluster, cluster] @ product, error):
+        for values, spread, start in _eigenspaces(wrap[cluster, cluster] @ product, error):
             moduli = np.maximum(np.abs(values), 1e-300)
             bases, growth = _carried(start, blocks, embeddings)
-            found.append(Mode(logarithm + np.log(moduli), values / moduli, bases, growth))
+            found.append(Mode(logarithm + np.log(moduli), values / moduli, bases, growth, spread))
     # Among equal moduli, rounding should not choose the order.
     return sorted(found, key=lambda m: (-round(m.logarithms.mean(), 9), -m.phases[0].real))
 
 
 def _qr(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """With a positive diagonal. Large rows go first, so that small ones keep their digits."""
-    order = np.argsort(-np.abs(matrix).max(axis=1))
+    """With a positive diagonal. The rows are pivoted, so that tiny entries keep their digits."""
+    from scipy.linalg import lu
+
+    order = np.argsort(lu(matrix, p_indices=True, check_finite=False)[0])
     q, r = np.linalg.qr(matrix[order])
     signs = np.where(r.diagonal() < 0, -1.0, 1.0)
     r *= signs[:, None]
@@ -89,8 +95,8 @@ def _backward(r: np.ndarray, wrap: np.ndarray, cluster: slice, turns: int) -> np
     return c
 
 
-def _eigenspaces(matrix: np.ndarray, error: float) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Eigenvalues in groups, each with a real basis of its invariant subspace.
+def _eigenspaces(matrix: np.ndarray, error: float) -> list[tuple[np.ndarray, float, np.ndarray]]:
+    """Eigenvalues in groups, each with its spread and a real basis of its invariant subspace.
 
     Those that the error could have split, as it does a Jordan block, are given their mean.
     """
@@ -113,7 +119,11 @@ def _eigenspaces(matrix: np.ndarray, error: float) -> list[tuple[np.ndarray, np.
 
         members = means[groups == group]
         basis = schur(matrix, sort=belongs)[1][:, : len(members)]
-        spaces.append((members[np.argsort(-members.imag)], basis))
+        spread = 0.0
+        if len(set(members)) < len(members):
+            doubt = (np.abs(values - means) + reach)[groups == group].max()
+            spread = float(doubt / max(abs(members[0]), 1e-300))
+        spaces.append((members[np.argsort(-members.imag)], spread, basis))
     return spaces
 
 

@@ -10,16 +10,21 @@ def spectral_radius(matrix: np.ndarray) -> float:
     return float(np.abs(np.linalg.eigvals(matrix)).max()) if np.isfinite(matrix).all() else 0.0
 
 
-def balancing_units(sizes: np.ndarray, slowest: float) -> np.ndarray | None:
-    """Units in which no variable drives another faster than the system's fastest rate.
+def enlarged_units(least: np.ndarray, couplings: np.ndarray, slowest: float) -> np.ndarray:
+    """The smallest units in which no variable drives another faster than the fastest rate.
 
-    `sizes` are magnitudes of the Jacobian's entries, and that rate counts as at least `slowest`.
-    The units are powers of two, so using them rounds nothing. None means that 1 will do for all.
+    `couplings` are magnitudes of the Jacobian's entries, and that rate is at least `slowest`.
     """
-    if sizes.max() < WORTH_BALANCING * max(slowest, sizes.diagonal().max()):
-        return None
     # The odd factor keeps a round Jacobian away from a tie, which LAPACK's rounding would decide.
-    rate, units = 1.07 * max(slowest, spectral_radius(sizes)), np.ones(len(sizes))
-    for _ in range(len(sizes)):
-        units = np.maximum(units, (sizes * units).max(axis=1) / rate)
+    rate, units = 1.07 * max(slowest, spectral_radius(couplings)), least
+    for _ in range(len(couplings)):
+        units = np.maximum(units, (couplings * units).max(axis=1) / rate)
+    return units
+
+
+def balancing_units(couplings: np.ndarray, slowest: float) -> np.ndarray | None:
+    """Such units as powers of two, which round nothing. None means that 1 will do for all."""
+    if couplings.max() < WORTH_BALANCING * max(slowest, couplings.diagonal().max()):
+        return None
+    units = enlarged_units(np.ones(len(couplings)), couplings, slowest)
     return np.ldexp(0.5, np.frexp(units)[1]) if units.max() >= WORTH_BALANCING else None
