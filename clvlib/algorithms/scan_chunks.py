@@ -78,7 +78,7 @@ class Task(NamedTuple):
                 findings, is_suspect = Lanes(run, starts, parameters).spectra(skipped, count)
             findings.note(own_settings(run, self.steps.duration, self.burn_in))
             if isinstance(self.system, FunctionSystem):
-                self._confirm(parameters, findings)
+                self._confirm(parameters, findings, ~is_suspect)
         for i in np.flatnonzero(is_suspect).tolist():
             self._alone(starts[i], parameters[i], stop, findings, i)
         return findings
@@ -101,9 +101,9 @@ class Task(NamedTuple):
         run.progress.stop, run.warns = stop, False
         return run
 
-    def _confirm(self, parameters: np.ndarray, findings: Findings) -> None:
+    def _confirm(self, parameters: np.ndarray, findings: Findings, is_done: np.ndarray) -> None:
         """Lanes leave out the check of a single run, that read equations match their function."""
-        ends = np.flatnonzero(findings.status == Status.OK)
+        ends = np.flatnonzero(is_done & (findings.status == Status.OK))
         for i in ends[spread_over(len(ends), CONFIRMED)].tolist():
             dynamics = with_values(self.system, parameters[i]).dynamics(findings.final_states[i])
             dynamics.confirm(np.array([self._end]), findings.final_states[i, None])

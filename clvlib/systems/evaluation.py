@@ -1,5 +1,6 @@
 """Evaluate a formula on floats, arrays or traced values, in one fixed order."""
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -35,6 +36,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "is_number": lambda x: _if_below(-1.0, apply("abs", x), 1.0, 0.0),
     "below": lambda x, y: _if_below(x, y, 1.0, 0.0),
     "at_most": lambda x, y: _if_below(y, x, 0.0, 1.0),
+    "equal": lambda x, y: _if_below(apply("abs", x - y), math.ulp(0.0), 1.0, 0.0),
     "both": lambda a, b: a * b,
     "either": lambda a, b: a + b - a * b,
     "undefined": lambda: np.nan,

@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import functools
 import linecache
 import math
 import traceback
@@ -19,7 +18,6 @@ from ..integrators.dynamics import first_doubt
 from ..integrators.unrolled import Traced
 from .arguments import timed
 from .base import System
-from .checks import Derivative
 from .evaluation import Point
 from .formulas import Formulas
 from .recording import Array, Recording, Symbol, Unreadable
@@ -137,6 +135,11 @@ def _quoted(code: CodeType, line: int) -> str:
     return f"line {line}, in {code.co_name}" + (f": {source:.100}" if source else "")
 
 
+def _direction(x: np.ndarray) -> np.ndarray:
+    """A generic one, in the units of each variable."""
+    return (np.abs(x) + (x == 0)) * probe_vector(x.shape[-1])
+
+
 class _Jittered(Point):
     """Moves every term a little, to show how much rounding can matter."""
 
@@ -179,7 +182,7 @@ class Read(Traced):
         """Also beside the points: on an orbit at rest, any two slopes give the same value."""
         with np.errstate(all="ignore"):
             values = np.array([*map(self.function, times.tolist(), states)])
-            beside = states + NUDGE * (np.abs(states) + (states == 0)) * probe_vector(self.n)
+            beside = states + NUDGE * _direction(states)
             if not (self.agrees(times, states, values) and self._agrees_if_defined(times, beside)):
                 self.give_up(MISREAD)
             # On a switch, the branch that is taken may have a wrong slope, as sign(x)*abs(x) has
@@ -198,8 +201,10 @@ class Read(Traced):
         return found
 
     def _has_wrong_slope(self, t: float, x: np.ndarray) -> bool:
-        f, matrix = functools.partial(self.function, t), self.jacobian(t, x)
-        return bool(Derivative("jacobian", f, matrix.dot, x).mistake())
+        """Whether the Jacobian at x is unlike that on either side."""
+        here, step = self.jacobian(t, x), NUDGE**3 * _direction(x)
+        jumps = [np.abs(self.jacobian(t, y) - here).max() for y in (x + step, x - step)]
+        return not np.fmin(*jumps) <= NUDGE * np.abs(here).max()
 
     def agrees_around(self, x0: np.ndarray) -> bool:
         """Near the start, and at scattered points."""

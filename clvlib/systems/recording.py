@@ -29,7 +29,6 @@ _PARTIALS: dict[str, Callable[..., list[Any]]] = PARTIALS | {
     "add": lambda x, y: [1, 1],
     "subtract": lambda x, y: [1, -1],
     "multiply": lambda x, y: [y, x],
-    "divide": lambda x, y: [y**-1, -(x / y) * y**-1],
     "remainder": lambda x, y: [1, -(x // y)],
     "log1p": lambda x: [(1 + x) ** -1],
     "expm1": lambda x: [x.call("exp", x)],
@@ -96,7 +95,7 @@ class Recording:
     def switches(self) -> list[list[int]]:
         """Pairs of terms that are equal where the state is at a kink or a jump."""
         zero = self.term("number", number=0.0)
-        kinds = "below", "at_most", "min", "max", "abs", "sign", "side"
+        kinds = "below", "at_most", "equal", "min", "max", "abs", "sign", "side"
         found = (s for s in self.symbols if s.kind in kinds and s.has & STATE)
         return [[part.position for part in (*s.parts, zero)[:2]] for s in found]
 
@@ -138,7 +137,7 @@ class Symbol:
             self.has |= part.has
         if self.has and parts and not self._is_polynomial():
             self.has |= CURVE
-        if self.has & STATE and (kind in JUMPS or kind == "remainder"):
+        if self.has & STATE and (kind in JUMPS or kind in ("remainder", "equal")):
             self.has |= SWITCH
 
     def _is_polynomial(self) -> bool:
@@ -303,7 +302,7 @@ OPERATIONS: dict[str, Callable[..., Symbol]] = {
     "less_equal": lambda a, b: a.call("both", a.call("at_most", a, b), a.call("is_number", a - b)),
     "greater": lambda a, b: b < a,
     "greater_equal": lambda a, b: b <= a,
-    "equal": lambda a, b: a.call("both", a <= b, b <= a),
+    "equal": _named("equal"),
     "not_equal": lambda a, b: a.call("not", a == b),
     "bitwise_and": _logic("both"),
     "bitwise_or": _logic("either"),
