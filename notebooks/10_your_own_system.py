@@ -17,7 +17,11 @@
 #
 # **What are the covariant Lyapunov vectors of your equations, and how far can you trust them?**
 # This notebook is a template. It comes filled in with
-# [Lorenz's equations](../docs/bibliography.md#lorenz-1963), and three lines make it yours:
+# [Lorenz's equations](../docs/bibliography.md#lorenz-1963), and you can replace them in two ways:
+#
+# 1. **With a Python function**, such as you would give to SciPy. Paste it into the first open cell,
+#    with its start. Then set `use_function = True`, at the top of the second folded cell.
+# 2. **With typed equations.** Change these three lines, in that same folded cell:
 #
 # ```python
 # equations = {"x": "sigma*(y - x)", "y": "x*(rho - z) - y", "z": "x*y - beta*z"}
@@ -25,8 +29,7 @@
 # x0 = [1.0, 1.0, 20.0]
 # ```
 #
-# They are at the top of the second folded cell below. Change them there, and run everything. You
-# need no Jacobian, no step and no guess at a transient. For the ideas, see
+# Then run everything. You need no Jacobian, no step and no guess at a transient. For the ideas, see
 # [notebook 00](00_start_here.ipynb).
 #
 # <details><summary>If your system is a map or a Hamiltonian</summary>
@@ -76,6 +79,7 @@ warnings.simplefilter("ignore", clvlib.AccuracyWarning)  # each result prints it
 
 # %% tags=["parameters", "hide-input"]
 # All that you need.
+use_function: bool = False  # study the function in the first open cell, and not these equations
 equations: dict[str, str] = {"x": "sigma*(y - x)", "y": "x*(rho - z) - y", "z": "x*y - beta*z"}
 parameters: dict[str, float] = {"sigma": 10.0, "rho": 28.0, "beta": 8 / 3}
 x0: list[float] = [1.0, 1.0, 20.0]  # the start
@@ -122,12 +126,39 @@ settings |= {"multiplicities": multiplicities, "center_correction": center_corre
 settings |= {"at_x0": at_x0, "every": every}
 
 # %% [markdown]
-# ## From equations to a picture
+# ## Start from your function
 #
-# One call does the whole computation. Check that the equations printed here are those you meant.
+# Write the right side as you would for SciPy's `solve_ivp`, and say how many variables it has. For
+# a map, write `f(x)` and use `clvlib.Map.from_function`.
+
 
 # %%
-if kind == "hamiltonian":
+def my_function(t, state, sigma, rho, beta):
+    x, y, z = state
+    return [sigma * (y - x), x * (rho - z) - y, x * y - beta * z]
+
+
+my_system = clvlib.Flow.from_function(my_function, 3, args=(10, 28, 8 / 3))
+my_start = [1, 1, 20]
+print(clvlib.lyapunov_spectrum(my_system, my_start, 1000, burn_in=100))
+
+# %% [markdown]
+# Look at the last line. The library has *read* the function: it called it once on symbols instead
+# of numbers, and recorded the arithmetic. From that record it derived the exact Jacobian and
+# compiled the steps, so the function runs as fast as typed equations.
+#
+# Some functions cannot be read, such as one that looks up a table or keeps a counter. They are
+# called at every step, which is correct but much slower. That last line then gives the reason.
+# [The manual](../docs/library.md#functions) lists what can be read.
+#
+# ## From a system to a picture
+#
+# One call does the whole computation. Check that the system printed here is the one you meant.
+
+# %%
+if use_function:
+    system, x0 = my_system, my_start
+elif kind == "hamiltonian":
     system = clvlib.Hamiltonian(equations["H"], q, p, parameters)
 else:
     system = {"flow": clvlib.Flow, "map": clvlib.Map}[kind](equations, parameters)
@@ -435,7 +466,7 @@ report.figure(
 #
 # ## Three things to remember
 #
-# 1. Equations and a start are enough. Print the result, and read its warnings.
+# 1. A function or equations, and a start, are enough. Print the result, and read its warnings.
 # 2. Exponents say what kind of orbit you have. The vectors say where it is unstable, and where its
 #    directions nearly meet.
 # 3. Error bars cover the transients and rounding. Only a finer integration can show the

@@ -8,7 +8,7 @@ from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 
-from ..errors import AccuracyWarning, InputError, OrbitError
+from ..errors import AccuracyWarning, ConvergenceError, InputError, OrbitError
 from ..inputs import whole
 from ..kernels.records import Strain
 from ..systems.base import Restart, Steps, System
@@ -19,10 +19,6 @@ from .progress import Progress
 from .randomness import RandomVectors
 
 FRAMES = 8  # about as many as any call holds at once
-NOT_DIFFERENTIABLE = (
-    "its exact derivative is not finite on this orbit. Look for the root of a zero, or an exp that "
-    "overflows"
-)
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -153,8 +149,8 @@ class Run:
 
     def __exit__(self, kind: Any, failure: Any, traceback: Any) -> None:
         self.progress.close()
-        if isinstance(failure, Overflow) and self.dynamics:
-            self.dynamics.distrust(NOT_DIFFERENTIABLE)
+        if isinstance(failure, OrbitError | ConvergenceError) and self.dynamics:
+            self.dynamics.reconsider(self.x0, isinstance(failure, Overflow))
         if failure is None and self.warns:
             for doubt in self.doubts:
                 warnings.warn(doubt, AccuracyWarning, stacklevel=4)

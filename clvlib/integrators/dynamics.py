@@ -75,8 +75,8 @@ class Dynamics(ABC):
         """Equations that were read from a function must agree with it at these points."""
         return
 
-    def distrust(self, reason: str) -> None:
-        """Equations that were read from a function give way to it, and the call starts again."""
+    def reconsider(self, x0: np.ndarray, has_overflowed: bool) -> None:
+        """After a failure: if reading may be the cause, start again and call the function."""
         return
 
     def jacobian(self, t: float, x: np.ndarray) -> np.ndarray:

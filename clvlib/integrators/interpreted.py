@@ -50,17 +50,17 @@ class Interpreted(Dynamics):
         return other
 
     def equal_steps(self, scheme: str, k: int) -> Code:
-        step = SCHEMES[scheme]
+        step, stages = SCHEMES[scheme], list[np.ndarray]()
+        equations = Equations(1, functools.partial(self._field, stages))
 
         def steps(x: np.ndarray, frame: np.ndarray, first: float, count: int, dt: float) -> float:
-            stages: list[np.ndarray] = []
-            equations, divergence = Equations(1, functools.partial(self._field, stages)), 0.0
+            divergence = 0.0
             for i in range(count):
+                stages.clear()
                 t = round(first) + i if scheme == "map" else (first + i) * dt
                 x[:], frame[:] = step(equations, t, [x, frame], dt)
                 if scheme != "map":
                     divergence += dt * stages[0].trace()  # as at the start of the step
-                stages.clear()
             return divergence
 
         if not self.compiled:

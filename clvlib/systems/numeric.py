@@ -142,7 +142,7 @@ class FunctionSystem(System):
             dynamics = self._called_dynamics(x0)
         dynamics.path = f"called, because {settled}"
         if not self._jitted:
-            dynamics.path += ". Calls are far faster if the function is jitted with numba"
+            dynamics.path += ". Calls are far faster with numba.njit"
         if arguments.ignores_the_time(self._f, self._order):
             dynamics.is_driven = False
         return dynamics
@@ -172,10 +172,10 @@ class FunctionSystem(System):
         if self._symbolic is False:
             raise Unreadable("symbolic=False was given")
         most_variables, room = READABLE if self._symbolic else WORTH_READING
-        if self.dim > most_variables:
-            raise Unreadable(f"it has more than {most_variables} variables")
-        if self._derivative == "jvp" and self.dim > SMALL and not self._symbolic:
+        if self._jvp and self.dim > SMALL and not self._symbolic:
             raise Unreadable("it is large and has a jvp")
+        if self.dim > most_variables:
+            raise Unreadable(f"it has more than {most_variables} variables. A jvp would help")
         args, places = self._arguments(), [*self._places.values()]
         read = functools.partial(Reading, self, self._f, self._order, args, places, room=room)
         # A parameter may be needed as a plain number, as a size is. Whole ones are tried first.

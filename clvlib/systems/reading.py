@@ -33,6 +33,10 @@ MISREAD = (
     "its values differ from those of the equations that were read from it, as when it computes in "
     "float32, or when a global has changed since numba compiled it"
 )
+NOT_DIFFERENTIABLE = (
+    "its exact derivative is not finite on this orbit. Look for the root of a zero, or an exp that "
+    "overflows"
+)
 
 
 class Reading(TracedSystem):
@@ -223,9 +227,12 @@ class Read(Traced):
         has_value = np.isfinite(values).all(axis=1)
         return self.agrees(times[has_value], states[has_value], values[has_value])
 
-    def distrust(self, reason: str) -> None:
-        with contextlib.suppress(InputError):  # with symbolic=True, the run's own error is clearer
-            self.give_up(reason)
+    def reconsider(self, x0: np.ndarray, has_overflowed: bool) -> None:
+        with contextlib.suppress(InputError):  # with symbolic=True, the run's own error stands
+            if has_overflowed or not np.isfinite(self.jacobian(0.0, x0)).all():
+                self.give_up(NOT_DIFFERENTIABLE)
+            if any(kind == "undefined" for kind, _, _ in self.formulas.terms):
+                self.give_up("one of its branches returns nothing")
 
     def doubt_at(self, t: float, x: np.ndarray) -> str:
         return self.doubt_along(np.array([t]), x[None])

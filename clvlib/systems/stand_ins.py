@@ -150,7 +150,8 @@ class StandIns:
             return self(value.py_func)
         if inspect.isroutine(value):
             name = value.__name__
-            if any(getattr(module, name, None) is value for module in (np, np.linalg, np.fft)):
+            is_numpys = any(getattr(m, name, None) is value for m in (np, np.linalg, np.fft))
+            if is_numpys and "nan" not in name:  # those would not see a NaN in a symbol
                 return _numpy(value)
             if vars(math).get(name, math) is value:
                 return _scalar(value, _MATH_NAMES.get(name, name))

@@ -95,7 +95,7 @@ def equal_groups(reference):
 
 def build(case):
     if case.function:
-        return clvlib.Flow.from_function(case.function, len(case.x0))
+        return clvlib.Flow.from_function(case.function, len(case.x0), symbolic=False)
     if case.hamiltonian:
         half = len(case.coordinates)
         q, p = case.variables[:half], case.variables[half:]

@@ -160,6 +160,8 @@ def test_an_exact_derivative_that_is_not_finite_gives_way_to_differences():
     assert_allclose(result.exponents, -1, atol=1e-5)
     assert "not finite" in result.settings["function"]
     assert_allclose(clvlib.propagator(drag, [0, 0], 1)[1], np.eye(2) / np.e, atol=1e-5)
+    uneven = Flow.from_function(lambda t, v: -v * [1, 2] - np.sqrt(v @ v) * v, 2)
+    assert_allclose(clvlib.floquet_vectors(uneven, [0, 0], 1).exponents, [-1, -2], atol=1e-5)
     scanned = clvlib.scan(drag, [[1e-7, 0], [0, 0]], 2, dt=0.01)
     assert_allclose(scanned.exponents, -1, atol=1e-5)
     assert "called for others" in repr(scanned)
@@ -266,6 +268,11 @@ def test_leaving_the_domain_is_not_hidden_by_a_maximum():
     system = Map.from_function(lambda x: x - 1 + 1e-3 * np.maximum(np.log(x), 0), 1, symbolic=True)
     with pytest.raises(clvlib.OrbitError, match="t = 4"):
         clvlib.orbit(system, 2.5, 10)
+
+
+def test_a_branch_that_returns_nothing_is_not_taken_for_a_blow_up():
+    with pytest.raises(InputError, match="not None"):
+        spectrum(Map.from_function(lambda x: x / 2 if x[0] > 0.1 else None, 1), 1, 10)
 
 
 def test_a_supplied_jacobian_is_still_checked():
