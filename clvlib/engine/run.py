@@ -70,7 +70,7 @@ class Run:
         self.clock = Clock(system, stepping)
         self.progress = Progress(progress)
         self.strain = Strain.none(self.n, self.k)
-        self.doubts: list[str] = []
+        self.doubts: list[str] = [system.caveat] if system.caveat else []
 
     @property
     def unroll(self) -> bool:

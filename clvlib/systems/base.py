@@ -62,6 +62,7 @@ class System:
     length: int | None = None  # steps available, if the future is finite
     patience = 4_000_000  # steps in the default max_transient
     fastest_decay = math.inf  # beyond which its own stepper gives exponents that mean nothing
+    caveat = ""  # a warning that every result of this system must carry
     reversible = False  # the past of an orbit can be computed
     symplectic = False  # so a symplectic scheme is kept when the error is controlled
     conservative = False  # there is an energy, and with it a pair of zero exponents

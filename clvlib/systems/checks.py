@@ -76,7 +76,8 @@ class Derivative:
         allowed = 1e-4 * size + 1e-7 * np.minimum(rows, largest) + 1e-12 * rows
         if self.coarseness > 1:
             allowed = 1e-2 * size + 1e-3 * rows
-        allowed *= self.slack
+        # Rounding may reach any row, even one that the step damps to nothing.
+        allowed = self.slack * allowed + 1e-16 * max(largest, self.is_a_step)
 
         def estimate(step: float) -> np.ndarray:
             step *= self.coarseness

@@ -10,6 +10,8 @@ from ..inputs import positive, real_array, whole
 from .tangent_model import TangentModel
 
 HIGHEST_WAVENUMBER = 4.5  # by default; that mode is damped at a rate of 390
+LEAST_WAVENUMBER = 2.25  # with 1.8, the largest exponent on a long ring is a sixth too high
+MOST_MODES = 10**6  # setting up the scheme takes about 4 kB for each
 
 
 class Etdrk4:
@@ -64,9 +66,15 @@ class KuramotoSivashinsky(TangentModel):
         length = positive("length", length)
         if modes is None:
             modes = max(8, math.ceil(HIGHEST_WAVENUMBER * length / (2 * np.pi)))
-        modes, dt = whole("modes", modes), positive("dt", dt)
+        modes = whole(f"modes, for length {length:g},", modes, most=MOST_MODES)
+        dt = positive("dt", dt)
         super().__init__(Etdrk4(length, modes, dt), 2 * modes, dt)
         self.fastest_decay = 4 / dt  # up to there, exponents are right to about 1%
+        if modes < (needed := math.ceil(LEAST_WAVENUMBER * length / (2 * np.pi))):
+            self.caveat = (
+                f"{modes} modes do not resolve a ring of length {length:g}, so the results are not "
+                f"those of the equation: give at least {needed} modes, or leave modes out"
+            )
         self.names = tuple(f"{part}{m + 1}" for m in range(modes) for part in ("re", "im"))
         self.equations = {"du/dt": "-u_xx - u_xxxx - u*u_x", "length": repr(length)}
         q = np.repeat(2 * np.pi / length * np.arange(1, modes + 1), 2)

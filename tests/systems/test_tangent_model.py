@@ -162,3 +162,18 @@ def test_kuramoto_sivashinsky_doubts_the_exponents_that_its_step_damps():
         result = clvlib.lyapunov_spectrum(ks, ks.x0, 20, burn_in=50)
     q = 2 * np.pi / 22 * np.repeat([7, 8, 9], 2)  # these modes hardly feel the others
     assert_allclose(result.exponents[12:18], q**2 - q**4, rtol=0.02)
+
+
+def test_kuramoto_sivashinsky_needs_enough_modes_and_not_too_many():
+    coarse = systems.kuramoto_sivashinsky(100, modes=24)
+    with pytest.warns(clvlib.AccuracyWarning, match="24 modes do not resolve.*at least 36"):
+        clvlib.lyapunov_spectrum(coarse, coarse.x0, 1, k=1)
+    with pytest.raises(clvlib.InputError, match="modes, for length 1e.07"):
+        systems.kuramoto_sivashinsky(1e7)
+
+
+def test_a_state_that_decays_to_zero_is_no_reason_to_doubt_the_tangent():
+    short = systems.kuramoto_sivashinsky(5)
+    result = clvlib.lyapunov_spectrum(short, short.x0, 100, k=2, burn_in=100)
+    q = 2 * np.pi / 5
+    assert_allclose(result.exponents, q**2 - q**4)
