@@ -54,6 +54,8 @@ def orbit(
         options: dict[str, Any] = {"every": every, "burn_in": skipped * interval}
         if plane:
             plane.search(cursor, count)
+            run.progress.phase("orbit", count)
+            cursor.advance(count)  # the search keeps no record of the energy or the scheme
             times, states = plane.found.times, plane.found.states
             # The checks step on from each point, for which the nearest whole interval will do.
             review(Evidence(run, plane.found.indices.tolist(), states))

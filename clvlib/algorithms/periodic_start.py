@@ -1,11 +1,13 @@
 """Notice a start on an unstable periodic orbit, which rounding soon makes the run leave."""
 
+from typing import Any
+
 import numpy as np
 
 from ..engine.cursor import Cursor
 from ..errors import OrbitError
 from ..integrators.hops import Hopper, Hops
-from .section import Plane
+from .crossings import Brackets, Search
 
 # How near the orbit must come back, relative to its size. Chaos alone seldom comes so near so soon.
 NEAR_FOR_A_FLOW, NEAR_FOR_A_MAP = 2e-5, 1e-9
@@ -56,8 +58,14 @@ def _returns(end: Cursor, states: np.ndarray, sizes: np.ndarray) -> tuple[np.nda
         return np.empty(0), np.empty((0, run.n))
     hop = Hopper(run.stepper, run.x0)
     normal = (hop(run.x0[None], Hops(run.clock.dt, 1, 0))[0] - run.x0) / sizes**2
-    plane = Plane(run, normal, (normal * run.x0).sum())
-    found = plane.crossings(hop, indices, states[indices], states[indices + 1])
+
+    def height(times: Any, points: np.ndarray) -> np.ndarray:
+        return ((points - run.x0) * normal).sum(axis=1)
+
+    low, high = height(None, states[indices]), height(None, states[indices + 1])
+    zeros, width = np.zeros(len(indices)), np.full(len(indices), run.clock.interval)
+    brackets = Brackets(indices, zeros, states[indices], zeros, width, low, high, zeros, zeros)
+    found = Search(run, height).crossings(brackets)
     return found.times, found.states
 
 

@@ -1,14 +1,16 @@
-"""Poincaré sections: where an orbit rises through a plane, and its vectors there.
+"""Poincaré sections: where an expression rises through a value, and the vectors there.
 
-The orbit goes first and alone, to find the intervals that hold a crossing. The four phases keep
-the vectors at the starts of those, and a last partial step carries them onto the plane.
+The orbit goes first and alone, and every step of the integrator is searched for crossings. The four
+phases keep the vectors at the starts of the intervals that hold one, and these are then carried
+onto the section.
 """
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
+from ..diagnostics.evidence import spread_over
 from ..engine.cursor import Cursor
 from ..engine.memory import require_room
 from ..engine.run import Run
@@ -17,121 +19,107 @@ from ..geometry.gram_schmidt import orthonormalise_blocks
 from ..inputs import real
 from ..integrators.hops import Hopper, Hops
 from ..kernels.frames import from_panels, to_panels
-
-NUMBERS = 2**15  # in the states that are searched at one go
-MOST_PARTS = 1000  # of an interval
-
-
-class Crossings(NamedTuple):
-    """Each lies some `parts` of an interval, and then a `rest` of time, after point `indices`."""
-
-    indices: np.ndarray
-    parts: np.ndarray
-    rest: np.ndarray
-    states: np.ndarray
-    times: np.ndarray
+from ..systems.base import System
+from ..systems.evaluation import Point
+from .crossings import NUMBERS, Brackets, Crossings, Search, arcs_from, spanning, start_times
 
 
-class Plane:
-    """The points where `normal . x = level`. It is searched for at every step."""
+class Height:
+    """How far an expression in the variables and t is above a value."""
 
-    def __init__(self, run: Run, normal: np.ndarray, level: float) -> None:
-        self._run, self._level = run, level
-        self._used = np.flatnonzero(normal)
-        self._weights = normal[self._used]
-        self._parts = min(run.clock.steps, MOST_PARTS) if run.stepper.rtol else run.clock.steps
-        self._dt = run.clock.dt * (run.clock.steps / self._parts)
+    def __init__(self, system: System, expression: Any, value: float) -> None:
+        parameters = system.parameter_values()
+        self._value, self._constants = value, np.array([*parameters.values()])
+        if str(expression) in system.names:  # which saves importing SymPy
+            self._terms: list[Any] = [("state", [], system.names.index(str(expression)))]
+        else:
+            from ..systems import derivation
 
-    def height(self, states: np.ndarray) -> np.ndarray:
-        return (states[:, self._used] * self._weights).sum(axis=1) - self._level
+            terms = derivation.Terms()
+            terms.add(*derivation.read({"the section": expression}, system.names, [*parameters]))
+            self._terms = terms.listed
 
-    def crossings(self, hop: Hopper, indices: Any, starts: Any, ends: Any) -> Crossings:
-        """In the intervals with these indices, which lead from `starts` to `ends`."""
-        found, state, low = [], starts, self.height(starts)
-        for part in range(self._parts):
-            is_last = part == self._parts - 1
-            new = ends if is_last else hop(state, Hops(self._dt, 1, indices * self._parts + part))
-            high = self.height(new)
-            rises = np.flatnonzero((low <= 0) & (high > 0))
-            found.append((rises, np.full(len(rises), part), state[rises], low[rises], high[rises]))
-            state, low = new, high
-        rows, parts, states, low, high = (np.concatenate(a) for a in zip(*found, strict=True))
-        times = (indices[rows] * self._parts + parts) * self._dt
-        rest, states = self._settle(hop, times, states, low, high)
-        order = np.lexsort((parts, rows))
-        return Crossings(*(a[order] for a in (indices[rows], parts, rest, states, times + rest)))
+    def __call__(self, times: np.ndarray, states: np.ndarray) -> np.ndarray:
+        at, (kind, parts, _) = Point(self._terms, self._constants, times, states.T), self._terms[-1]
+        height = at(len(self._terms) - 1) - self._value + np.zeros(len(times))
+        if kind == "mod":  # so that a value of 0 is crossed, and not only touched
+            height -= at(parts[1]) * np.round(height / at(parts[1]))
+        return height
 
-    def _settle(self, hop: Hopper, times: Any, starts: Any, low: Any, high: Any) -> Any:
-        """The length of the step that ends on the plane, by the Illinois rule of false position."""
-        rest, states, enough = np.zeros(len(times)), starts.copy(), 1e-14 * (high - low)
-        todo = np.flatnonzero(low)
-        older, newer = np.zeros(len(todo)), np.full(len(todo), self._dt)
-        older_height, newer_height = low[todo], high[todo]
-        for _ in range(60):
-            if not todo.size:
-                break
-            guess = newer - newer_height * (newer - older) / (newer_height - older_height)
-            rest[todo] = guess = np.maximum(guess, 1e-16 * self._dt)
-            states[todo] = hop(starts[todo], Hops(guess, 1, times[todo] / guess))
-            height = self.height(states[todo])
-            has_passed = np.sign(height) != np.sign(newer_height)
-            older = np.where(has_passed, newer, older)
-            older_height = np.where(has_passed, newer_height, older_height / 2)
-            more = (np.abs(height) > enough[todo]) & (np.abs(guess - newer) > 1e-14 * self._dt)
-            todo, older, older_height = todo[more], older[more], older_height[more]
-            newer, newer_height = guess[more], height[more]
-        return rest, states
+    def turns(self, times: np.ndarray, states: np.ndarray) -> np.ndarray:
+        """From each point to the next, the most that a periodic function in it goes round."""
+        at, most = Point(self._terms, self._constants, times, states.T), np.zeros(len(times) - 1)
+        for kind, parts, _ in self._terms:
+            if kind in ("sin", "cos", "tan", "mod", "floor"):
+                period = at(parts[1]) if kind == "mod" else 1 if kind == "floor" else 2 * np.pi
+                turns = np.abs(np.diff(at(parts[0]) / period + 0 * times))
+                most = np.fmax(most, np.nan_to_num(turns, posinf=0))
+        return most
 
 
-class Section(Plane):
+class Section:
     """A call's `section`. Its `found` are the crossings in the window, once `search` has run."""
 
     def __init__(self, run: Run, section: Any, every: Any) -> None:
-        names = run.system.names
         if not isinstance(section, Mapping) or len(section) != 1:
-            raise InputError(f"section must name one variable, as {{'x': 0}} does, not {section!r}")
-        ((name, value),) = section.items()
-        if str(name) not in names:
-            known = ", ".join(names) if len(names) <= 12 else f"{names[0]} to {names[-1]}"
-            raise InputError(f"section names {name!r}, but the variables are {known}")
+            raise InputError(f"section must have one entry, as {{'x': 0}} has, not {section!r}")
         if run.system.discrete:
             raise InputError(f"a {run.system.kind} steps over a section, and cannot land on it")
         if every != 1:
             raise InputError("section and every both choose the points: give one of the two")
-        self.name, self.value = str(name), real("the section's value", value)
-        self._variable = names.index(self.name)
-        super().__init__(run, np.eye(1, run.n, self._variable)[0], self.value)
+        ((expression, value),) = section.items()
+        self._run, self.name, self.value = run, str(expression), real("the section's value", value)
+        self._height = Height(run.system, expression, self.value)
 
     def search(self, cursor: Cursor, length: int) -> np.ndarray:
         """The intervals that hold a crossing, among the next `length`. The cursor stays."""
-        run = cursor.run
-        walker = Cursor(run.without_vectors() if run.k else run)
-        walker.place(cursor.index, cursor.x, np.empty((run.n, 0)))
-        run.progress.phase("section", length)
-        hop, chunk = Hopper(walker.stepper, run.x0), max(1, NUMBERS // run.n)
-        pieces, count, lowest, highest = [], 0, np.inf, -np.inf
-        for done in range(0, length, chunk):
-            indices = walker.index + np.arange(min(chunk, length - done))
-            path = walker.samples(len(indices) + 1, 1)
-            walker.advance(len(indices), path)
-            crossings = self.crossings(hop, indices, path.states[:-1], path.states[1:])
-            if crossings.times.size:
+        run, record, pieces, count = self._run, _Record(), [], 0
+        with np.errstate(all="ignore"):
+            for crossings, share in self._pieces(cursor, length, record):
                 pieces.append(crossings)
-                count += crossings.times.size
-                require_room(count * (run.n + 4) * (run.k + 2), "shorten duration or lower `k`")
-            values = path.states[:, self._variable]
-            lowest, highest = min(lowest, values.min()), max(highest, values.max())
-        if not pieces:
-            start, end = (i * run.clock.interval for i in (cursor.index, walker.index))
+                count += len(crossings.times)
+                # A thousand crossings tell how many more there will be.
+                expected = count / share if count > 1000 else count
+                require_room(expected * (run.n + 4) * (run.k + 2), "shorten duration or lower `k`")
+
+        hint = "If it is an angle, put its sine in the section, as in {'sin(a)': 0}"
+        if not count:
+            start, end = (i * run.clock.interval for i in (cursor.index, cursor.index + length))
             raise OrbitError(
                 f"the orbit never crosses the section: from t = {start:g} to {end:g}, {self.name} "
-                f"keeps to about {lowest:.4g} to {highest:.4g} and does not rise through "
-                f"{self.value:g}. Move the section, or lengthen duration"
+                f"stays between about {record.lowest + self.value:.4g} and "
+                f"{record.highest + self.value:.4g}, and does not rise continuously through "
+                f"{self.value:g}. Move the section, or lengthen duration. {hint}"
             )
         self.found = Crossings(*map(np.concatenate, zip(*pieces, strict=True)))
-        self.found.states[:, self._variable] = self.value
+        if self.name in run.system.names:
+            self.found.states[:, run.system.names.index(self.name)] = self.value
+        if record.runs_away(self.found.times[-1]):
+            self._run.doubt(
+                f"the crossings stop at t = {self.found.times[-1]:.6g}, because {self.name} runs "
+                f"away from {self.value:g} and does not come back. {hint}"
+            )
         indices, self.slots = np.unique(self.found.indices, return_inverse=True)
         return indices
+
+    def _pieces(
+        self, cursor: Cursor, length: int, record: "_Record"
+    ) -> Iterator[tuple[Crossings, float]]:
+        """The crossings in large batches, each with the share of the window that is done."""
+        run = self._run.without_vectors() if self._run.k else self._run
+        run.progress.phase("section", length)
+        search, waiting, done = Search(run, self._height), [], 0
+        for arcs in arcs_from(run, cursor, length):
+            times = start_times(run, arcs)
+            heights = self._height(times, arcs.states)
+            record.note(times, heights)
+            waiting.append(Brackets.of_steps(arcs, heights, self._height.turns(times, arcs.states)))
+            run.progress.update(int(arcs.indices[-1]) - cursor.index - done)
+            done = int(arcs.indices[-1]) - cursor.index
+            is_full = sum(part.states.size for part in waiting) > NUMBERS / 4 or len(waiting) > 100
+            if is_full or done == length:
+                yield search.crossings(Brackets.joined(waiting)), max(done, 1) / length
+                waiting = []
 
     def carry(
         self, states: np.ndarray, vectors: np.ndarray, rates: np.ndarray, blocks: list[slice]
@@ -144,12 +132,34 @@ class Section(Plane):
         chunk = max(1, NUMBERS // run.n // run.k)
         for part in (slice(start, start + chunk) for start in range(0, len(slots), chunk)):
             frames, rest = to_panels(vectors[part]), found.rest[part]
-            whole_steps = Hops(self._dt, found.parts[part], found.indices[part] * self._parts)
-            before = hop(states[slots[part]], whole_steps, frames)
-            origins = (found.times[part] - rest) / np.where(rest > 0, rest, 1.0)
-            hop(before, Hops(rest, rest > 0, origins), frames)
+            first = found.indices[part] * run.clock.steps
+            before = hop(states[slots[part]], Hops(run.clock.dt, found.steps[part], first), frames)
+            hop(before, spanning(found.times[part] - rest, rest, run.clock.dt), frames)
             vectors[part] = from_panels(frames, run.k)
             logarithms[part] = orthonormalise_blocks(vectors[part], blocks)
         growth, spans = np.diff(logarithms, axis=0), np.diff(found.indices) * run.clock.interval
         growth[spans > 0] += rates * spans[spans > 0, None]
         return vectors, growth / np.diff(found.times)[:, None]
+
+
+class _Record:
+    """How far the orbit has been from the section, at a few of its steps."""
+
+    def __init__(self) -> None:
+        self.lowest, self.highest, self._steps = np.inf, -np.inf, 0
+        self._samples: list[np.ndarray] = []  # the number of the step, the time and the distance
+
+    def note(self, times: np.ndarray, heights: np.ndarray) -> None:
+        self.lowest = min(self.lowest, heights.min())
+        self.highest = max(self.highest, heights.max())
+        kept = spread_over(len(heights), 16)
+        self._samples.append(np.array([self._steps + kept, times[kept], np.abs(heights[kept])]))
+        self._steps += len(heights) - 1
+
+    def runs_away(self, start: float) -> bool:
+        """Whether, for hundreds of steps since `start`, it has gone ever farther than before."""
+        steps, times, distances = np.concatenate(self._samples, axis=1)
+        since = np.linspace(start, times[-1], 3)
+        then, halfway, now = np.interp(since, times, np.fmax.accumulate(distances))
+        is_long = self._steps - np.interp(start, times, steps) > 500
+        return bool(is_long and now > 5 * then and now > 1.3 * halfway)

@@ -77,8 +77,8 @@ def covariant_vectors(
     every : int
         Keep one point in this many intervals.
     section : dict, optional
-        In place of `every`, keep the points where one variable rises through a value, such as
-        `{"x": 0}`. For flows and Hamiltonians.
+        In place of `every`, keep the points where an expression in the variables and `t` rises
+        through a value, such as `{"x": 0}` or `{"sin(a)": 0}`. For flows and Hamiltonians.
     k : int, optional
         Compute only the first k vectors.
     burn_in : float

@@ -2,8 +2,9 @@ import tracemalloc
 
 import numpy as np
 import pytest
+import sympy
 from numpy.testing import assert_allclose
-from scipy.integrate import solve_ivp
+from scipy.integrate import quad, solve_ivp
 
 import clvlib
 from clvlib import Flow, Hamiltonian, systems
@@ -114,3 +115,74 @@ def test_sections_that_cannot_be_used(call):
         call(lorenz, lorenz.x0, 10, section={"x": 0}, every=2)
     with pytest.raises(clvlib.InputError, match="cannot land"):
         call(systems.henon_map(), [0, 0], 10, section={"x": 0})
+
+
+@pytest.mark.parametrize("options", [{}, {"interval": 7}, {"scheme": "dop853"}])
+def test_a_brief_passage_of_a_comet(options):
+    e = 0.99
+    kepler = Hamiltonian("(u^2 + v^2)/2 - 1/sqrt(x^2 + y^2)", ["x", "y"], ["u", "v"])
+    aphelion = [-1 - e, 0, 0, -np.sqrt((1 - e) / (1 + e))]
+    orbit = clvlib.orbit(kepler, aphelion, 40 * np.pi, section={"x": 0}, **options)
+    before_perihelion = np.arccos(e) - e * np.sqrt(1 - e**2)  # by Kepler's equation
+    assert_allclose(orbit.times, np.pi * np.arange(1, 40, 2) - before_perihelion, atol=1e-3)
+    assert_allclose(orbit.states[:, 1], e**2 - 1, rtol=1e-5)
+
+
+@pytest.mark.parametrize("interval", [None, 0.37, 10])
+def test_the_number_of_crossings_does_not_depend_on_the_interval(interval):
+    fast = Flow({"x": "1000*y", "y": "-1000*x"})
+    times = clvlib.orbit(fast, [-1, 0], 10, interval=interval, section={"x": 0}).times
+    assert_allclose(times[times < 10], (np.pi / 2 + 2 * np.pi * np.arange(1592)) / 1000, atol=1e-7)
+
+
+@pytest.mark.parametrize("steps", [{"interval": 10}, {"dt": 0.05, "scheme": "gauss6"}])
+def test_an_orbit_that_only_grazes_the_section(steps):
+    circle, level = Flow({"x": "y", "y": "-x"}), 1 - 1e-6
+    orbit = clvlib.orbit(circle, [0, 1], 100, section={"x": level}, **steps)
+    assert_allclose(orbit.times, np.arcsin(level) + 2 * np.pi * np.arange(16), atol=1e-4)
+
+
+def test_an_angle_that_keeps_growing():
+    pendulum = Flow({"a": "u", "u": "-sin(a)"})
+    with pytest.warns(clvlib.AccuracyWarning, match=r"a runs away.*sin\(a\)"):
+        assert len(clvlib.orbit(pendulum, [-1, 3], 1000, section={"a": 0}).times) == 1
+    energy = 4.5 - np.cos(1)
+    period = quad(lambda a: (2 * (energy + np.cos(a))) ** -0.5, 0, 2 * np.pi)[0]
+    for section in {"sin(a)": 0}, {"a % (2*pi)": 0}, {sympy.sin(sympy.Symbol("a")): 0}:
+        orbit = clvlib.orbit(pendulum, [-1, 3], 1000, section=section)
+        assert_allclose(np.diff(orbit.times), np.full(442, period), rtol=1e-7)
+        assert_allclose(orbit.states[:, 0], 2 * np.pi * np.arange(443), atol=1e-9)
+
+
+def test_an_orbit_that_comes_to_rest_does_not_run_away():
+    assert len(clvlib.orbit(Flow({"x": "5 - x"}), -0.01, 1000, section={"x": 0}).times) == 1
+
+
+@pytest.mark.parametrize("steps", [{}, {"interval": 5}, {"dt": 0.1}])
+@pytest.mark.parametrize("expression", ["sin(2*pi*t/T)", "mod(t, T)"])
+@pytest.mark.parametrize("period", [0.7, 0.013])
+def test_a_stroboscopic_map(steps, expression, period):
+    drift = Flow({"x": "1"}, {"T": period})
+    orbit = clvlib.orbit(drift, 0, 10, section={expression: 0}, **steps)
+    exact = np.arange(0, 10, period)
+    assert_allclose([orbit.times, orbit.states[:, 0]], [exact, exact], atol=1e-11)
+
+
+def test_a_jump_over_the_value_is_no_crossing():
+    clockwise = Flow({"x": "y", "y": "-x"})
+    with pytest.raises(clvlib.OrbitError, match="never crosses"):
+        clvlib.orbit(clockwise, [0, 1], 20, section={"atan2(y, x)": 0})
+
+
+def test_vectors_on_a_tilted_plane():
+    lorenz = systems.lorenz63()
+    result = clvlib.covariant_vectors(lorenz, lorenz.x0, 20, section={"x - y": 0.5}, rtol=1e-10)
+    assert_allclose(result.states[:, 0] - result.states[:, 1], 0.5, atol=1e-12)
+    field = lorenz_field(0, result.states.T).T
+    assert (field[:, 0] > field[:, 1]).all() and result.settings["section"] == {"x - y": 0.5}
+    assert clvlib.subspace_distance(result.subspace(1), field[..., None]).max() < 1e-7
+
+
+def test_an_absurd_duration_is_refused_from_the_first_crossings():
+    with pytest.raises(clvlib.InputError, match=r"e\+0\d GiB.*shorten duration"):
+        clvlib.orbit(systems.lorenz63(), [1, 1, 20], 1e12, section={"z": 27})

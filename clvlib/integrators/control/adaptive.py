@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from ...kernels.compiler import inlined, specialise
+from ...kernels.compiler import inlined, outlined, specialise
 from ...kernels.lanes import call_c, pointer_at, shift
 from ..stepper import DONE, UNFINISHED
 from ..trials.interface import (
@@ -70,6 +70,8 @@ def adaptive_steps(x: Any, frame: Any, index: int, context: Any) -> float:
         if context.roughness < math.inf and _is_rough(x, trial, n, context):
             note_roughness(x, trial, t, direction * h, context)
         context.divergence += scalars[DIVERGENCE]
+        if context.log_room:
+            log_step(x, index, elapsed, h, context)
         take_state(x, trial, n, context)
         for i in range(n if is_stiff else 0):
             carry[FLOORS + n + i] = scalars[SCALARS + i]
@@ -136,6 +138,16 @@ def take_state(x: Any, new: Any, n: int, context: Any) -> None:
     floors = shift(x, n + FLOORS)
     for i in range(n):
         x[i], floors[i] = new[i], max(floors[i], context.rounding * abs(new[i]))
+
+
+@outlined
+def log_step(x: Any, index: int, elapsed: float, h: float, context: Any) -> None:
+    if context.logged < context.log_room:
+        row = shift(pointer_at(context.log), context.logged * (context.n + 3))
+        row[0], row[1], row[2] = index, elapsed, h
+        for i in range(context.n):
+            row[3 + i] = x[i]
+    context.logged += 1
 
 
 @inlined

@@ -238,6 +238,15 @@ class ControlledSteps(Stepper):
         elif dies and rates.real.max() < decay / 10:
             carry[RUNG] = STIFF
 
+    def log_steps(self, room: int) -> np.ndarray:
+        """An empty log, whose rows the coming steps will fill."""
+        self._point("log", np.empty((room, self.n + 3)))
+        self.context["log_room"], self.context["logged"] = room, 0
+        return self._held["log"]
+
+    def steps_logged(self) -> int:
+        return int(self.context["logged"])
+
     def forget(self) -> None:
         self._held["discrepancies"][:] = 0
         self.context["roughness"] = math.inf if self._dynamics.has_switches is False else 0.0

@@ -22,7 +22,7 @@ from ..trials.interface import (
     STEP,
     allowed_error,
 )
-from .adaptive import note_energy, take_state
+from .adaptive import log_step, note_energy, take_state
 
 LEG = 10
 MOST_STEPS = 64 * LEG  # in a leg; beyond that, adaptive steps are far cheaper
@@ -48,7 +48,12 @@ def verified_steps(x: Any, frame: Any, index: int, context: Any) -> float:
                 carry[RUNG] = EXPLICIT
                 return UNFINISHED
         carry[STEP], context.most_steps = abs(leg) / steps, max(context.most_steps, steps * legs)
-        _take(context.frame_steps, x, frame, context.panels, t, leg, steps, context)
+        at_once, h = 1 if context.log_room else steps, leg / steps
+        for done in range(0, steps, at_once):
+            if context.log_room:
+                log_step(x, index, carry[ELAPSED] + done * h, h, context)
+            origin = t * steps / leg + done
+            _take(context.frame_steps, x, frame, context.panels, origin, h, at_once, context)
         take_state(x, x, n, context)
         if i == legs - 1:
             carry[ELAPSED] = 0.0
@@ -60,10 +65,10 @@ def verified_steps(x: Any, frame: Any, index: int, context: Any) -> float:
 
 @inlined
 def _take(
-    code: int, x: Any, frame: Any, panels: int, t: float, leg: float, steps: int, context: Any
+    code: int, x: Any, frame: Any, panels: int, origin: float, h: float, steps: int, context: Any
 ) -> None:
     inner = record_at(context.inner, INNER)
-    inner.panels, inner.steps, inner.dt, inner.origin = panels, steps, leg / steps, t * steps / leg
+    inner.panels, inner.steps, inner.dt, inner.origin = panels, steps, h, origin
     call_c(code, (x, frame, 0, context.inner))
 
 
@@ -78,7 +83,8 @@ def _error(x: Any, t: float, leg: float, steps: int, context: Any) -> float:
             state[i] = x[i]
         for i in range(n * PROBES):
             panel[i] = probes[i]
-        _take(context.probe_steps, state, panel, 1, t, leg, counts[run], context)
+        count = counts[run]
+        _take(context.probe_steps, state, panel, 1, t * count / leg, leg / count, count, context)
 
     worst = 0.0
     for i in range(n):

@@ -65,6 +65,9 @@ CONTROL = np.dtype(
         ("discrepancies", _ADDRESS),  # for each vector: how unsure the stiff scheme is of it
         ("roughness", float),  # the nearest thing to a jump so far; infinite if none is possible
         ("rough_step", _ADDRESS),  # its time, and the states before and after
+        ("log", _ADDRESS),  # a row for each step: its interval, elapsed time, length and start
+        ("log_room", np.int64),  # in rows; 0 if no log is kept
+        ("logged", np.int64),  # counts on beyond the room
     ]
 )
 CONTROL_TYPE = numba.from_dtype(CONTROL)
