@@ -91,7 +91,7 @@ class Run:
         self.clock = Clock(system, stepping)
         self.progress = Progress(progress)
         self.strain = Strain.none(self.n, self.k)
-        self.doubts: list[str] = []
+        self.doubts: list[str] = [system.caveat] if system.caveat else []
         self.warns = True
 
     @property

@@ -22,6 +22,7 @@ def read(
 ) -> list[sympy.Expr]:
     ours = _symbols(STATE, len(variables)) + _symbols("a", len(parameters))
     symbols = dict(zip([*variables, *parameters], ours, strict=True))
+    symbols |= zip(variables, ours, strict=False)  # a function's argument may be called x0 too
     symbols.setdefault("t", TIME)
     return [parse(source, symbols, label) for label, source in sources.items()]
 

@@ -331,6 +331,14 @@ def test_other_calls_and_a_saved_result(tmp_path):
     assert READ in repr(clvlib.load(tmp_path / "read.nc"))
 
 
+def test_an_argument_with_the_name_of_a_variable():
+    system = Flow.from_function(lambda t, x, x0: x0 - x, 1, args=(2.0,))
+    crossing = clvlib.orbit(system, 0, 1, section={"2*x0": 2})
+    assert crossing.times == pytest.approx([np.log(2)])
+    ends = clvlib.scan(system, 0, 40, parameters={"x0": [1, 3]}).to_xarray().final_states
+    assert_allclose(ends, [[1], [3]])
+
+
 def test_a_used_system_is_pickled_without_its_old_values():
     neuron = Neuron()
     system = Flow.from_function(neuron.rhs, 2)
