@@ -217,10 +217,12 @@ def _doubt_the_multipliers(shooting: Shooting, found: list[Mode], family: int) -
             )
     allowed = max(1e-6, 100 * shooting.tolerance, 10 * dynamics.precision.jacobian)
     if shooting.has_free_period and min(misses) > allowed and not run.doubts:
+        cause = "The cycle magnifies errors, as it does if it passes very near to an equilibrium"
+        if dynamics.precision.jacobian:
+            cause = "The derivative is inexact: supply a Jacobian in double precision"
         run.doubt(
             f"one multiplier of a flow's cycle must be 1, but the nearest is off by "
-            f"{min(misses):.0e}, and the others may be no better. The cycle magnifies errors "
-            "strongly, as it does if it passes very near to an equilibrium"
+            f"{min(misses):.0e}, and the others may be no better. {cause}"
         )
 
 

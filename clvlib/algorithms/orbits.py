@@ -46,7 +46,7 @@ def orbit(
     with Run(system, x0, steps, progress=progress, orbit_only=True) as run:
         count = run.clock.count("duration", duration, or_zero=False)
         skipped, every = run.clock.count("burn_in", burn_in), whole("every", every)
-        plane = None if section is None else Section(run, section, every)
+        plane = None if section is None else Section(run, section, every, duration)
         points, interval = count // every + 1, run.clock.interval
         require_room(0 if plane else points * (run.n + 1), "raise `every`")
         run.progress.phase("orbit", skipped + count)

@@ -60,7 +60,7 @@ class Height:
 class Section:
     """A call's `section`. Its `found` are the crossings in the window, once `search` has run."""
 
-    def __init__(self, run: Run, section: Any, every: Any) -> None:
+    def __init__(self, run: Run, section: Any, every: Any, duration: float) -> None:
         if not isinstance(section, Mapping) or len(section) != 1:
             raise InputError(f"section must have one entry, as {{'x': 0}} has, not {section!r}")
         if run.system.discrete:
@@ -69,22 +69,24 @@ class Section:
             raise InputError("section and every both choose the points: give one of the two")
         ((expression, value),) = section.items()
         self._run, self.name, self.value = run, str(expression), real("the section's value", value)
-        self._height = Height(run.system, expression, self.value)
+        self._height, self._duration = Height(run.system, expression, self.value), float(duration)
 
     def search(self, cursor: Cursor, length: int) -> np.ndarray:
         """The intervals that hold a crossing, among the next `length`. The cursor stays."""
         run, record, pieces, count = self._run, _Record(), [], 0
+        start = cursor.index * run.clock.interval
+        end = start + self._duration
         with np.errstate(all="ignore"):
             for crossings, share in self._pieces(cursor, length, record):
-                pieces.append(crossings)
-                count += len(crossings.times)
+                # The last interval may reach beyond the duration.
+                pieces.append([array[crossings.times <= end] for array in crossings])
+                count += len(pieces[-1][0])
                 # A thousand crossings tell how many more there will be.
                 expected = count / share if count > 1000 else count
                 require_room(expected * (run.n + 4) * (run.k + 2), "shorten duration or lower `k`")
 
         hint = "If it is an angle, put its sine in the section, as in {'sin(a)': 0}"
         if not count:
-            start, end = (i * run.clock.interval for i in (cursor.index, cursor.index + length))
             raise OrbitError(
                 f"the orbit never crosses the section: from t = {start:g} to {end:g}, {self.name} "
                 f"stays between about {record.lowest + self.value:.4g} and "
@@ -159,7 +161,8 @@ class _Record:
     def runs_away(self, start: float) -> bool:
         """Whether, for hundreds of steps since `start`, it has gone ever farther than before."""
         steps, times, distances = np.concatenate(self._samples, axis=1)
-        since = np.linspace(start, times[-1], 3)
-        then, halfway, now = np.interp(since, times, np.fmax.accumulate(distances))
+        since = np.linspace(start, times[-1], 5)
+        farthest = np.interp(since, times, np.fmax.accumulate(distances))
         is_long = self._steps - np.interp(start, times, steps) > 500
-        return bool(is_long and now > 5 * then and now > 1.3 * halfway)
+        keeps_growing = (farthest[1:] > 1.1 * farthest[:-1]).all()
+        return bool(is_long and keeps_growing and farthest[-1] > 5 * farthest[0])

@@ -72,13 +72,21 @@ def _follow_spectrum(run: Run, duration: Any, burn_in: Any) -> tuple[Spectrum, C
     skipped = run.clock.count("burn_in", burn_in)
     run.clock.room(skipped + count)
     run.progress.phase("spectrum", skipped + count)
-    cursor = Cursor(run)
+    cursor = balanced(Cursor(run)) if run.stepper.rtol else Cursor(run)
     if skipped:
         cursor.burn_in(skipped)
         cursor = cursor.copy()  # growth counts from here
-    cursor = balanced(cursor)
+    if skipped if run.stepper.rtol else _loses_digits(cursor):
+        cursor = balanced(cursor)
     run.forget_troubles()
     return spectrum_along(cursor, count, reviewed=True), cursor
+
+
+def _loses_digits(cursor: Cursor) -> bool:
+    """Six or more, in the next interval. Otherwise fixed steps keep the user's units, for speed."""
+    cursor.run.strain.forget()
+    cursor.copy().advance(1, counted=False)
+    return cursor.run.strain.cancellation.max() > 1e12  # squared
 
 
 def spectrum_along(cursor: Cursor, count: int, reviewed: bool) -> Spectrum:

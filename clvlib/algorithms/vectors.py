@@ -130,7 +130,7 @@ def covariant_vectors(
         clock = run.clock
         length = clock.count("duration", duration, or_zero=False)
         skipped = clock.count("burn_in", burn_in)
-        plane = None if section is None else Section(run, section, every)
+        plane = None if section is None else Section(run, section, every, duration)
         window = Window(
             length, whole("every", every), budget(memory), plane.search if plane else None
         )

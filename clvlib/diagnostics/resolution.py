@@ -13,7 +13,7 @@ MOST_CANCELLATION = 1e13  # leaves three digits
 def _cancelled(run: Run) -> np.ndarray:
     """For each vector, whether it had next to nothing left after Gram-Schmidt."""
     cancellation = np.sqrt(run.strain.cancellation)
-    if (cancellation > MOST_CANCELLATION).any() and not run.units.size:
+    if (cancellation > MOST_CANCELLATION).any() and not (run.units.size or run.system.discrete):
         # A small variable that is taken from a large one's vector has lost nothing.
         units = suitable_units(run, run.strain.wildest_state, int(run.strain.wildest_index[0]))
         if units is not None:

@@ -16,7 +16,7 @@ from .run import Run
 
 def suitable_units(run: Run, state: np.ndarray, index: int) -> np.ndarray | None:
     """From the Jacobian at a few points from here on, since one may be special."""
-    if run.dynamics is None or run.dynamics.is_matrix_free or run.system.discrete:
+    if run.dynamics is None or run.dynamics.is_matrix_free or run.system.length is not None:
         return None
     scout, interval = run.stepper.retimed(run.stepper.timing), run.clock.interval
     x, sizes = scout.start(state), np.zeros((run.n, run.n))
@@ -26,20 +26,19 @@ def suitable_units(run: Run, state: np.ndarray, index: int) -> np.ndarray | None
         if not np.isfinite(jacobian).all() or not np.isfinite(x[: run.n]).all():
             break
         sizes = np.maximum(sizes, np.abs(jacobian))
-    return balancing_units(sizes, slowest=0.01 / interval)
+    return balancing_units(sizes, slowest=1.0 if run.system.discrete else 0.01 / interval)
 
 
 def balanced(cursor: Cursor) -> Cursor:
-    """The cursor, in units that its run uses from now on. Fixed steps keep the user's."""
-    run = cursor.run
-    units = suitable_units(run, cursor.state, cursor.index) if run.stepper.rtol else None
+    """The cursor, in units that its run uses from now on."""
+    run, units = cursor.run, suitable_units(cursor.run, cursor.state, cursor.index)
     if units is None:
         return cursor
-    run.units = units
+    factors, run.units = (run.units if run.units.size else 1) / units, units
     run.strain.forget()  # it was measured in the old units
     if cursor.index == 0:  # the frame is still random, and is so in any units
         return cursor
-    return cursor.copy(orthonormal(cursor.matrix() / units[:, None]))
+    return cursor.copy(orthonormal(cursor.matrix() * factors[:, None]))
 
 
 def to_users_units(run: Run, kept: Samples, rates: np.ndarray, blocks: list[slice]) -> None:

@@ -39,6 +39,7 @@ class Dynamics(ABC):
     n: int
     parameters: np.ndarray  # what compiled code reads at run time
     precision = Precision()
+    units: np.ndarray | None = None  # of the variables, if the Jacobian at x0 shows unequal ones
     is_polynomial = False  # so that nothing narrow can hide between two samples of the field
     has_switches: bool | None = None  # sign, mod or a condition on the state; None if unknown
     is_driven: bool | None = None  # the field depends on time; None if unknown

@@ -8,7 +8,7 @@ import numpy as np
 from ...errors import InputError
 from ...kernels.frames import to_panels
 from ..dynamics import Dynamics
-from ..rates import spectral_radius
+from ..rates import balancing_units, spectral_radius
 from ..stepper import Stepper, Timing
 from ..trials.interface import probes
 from .controlled import ControlledSteps, Stall
@@ -52,14 +52,15 @@ def covering(name: str, length: float, unit: float) -> int:
 
 def choose(dynamics: Dynamics, request: Request, k: int, x0: np.ndarray) -> Stepping:
     dt, interval, is_shortened = request.dt, request.interval, False
-    slow_step = _step_of_slow_system(dynamics, request, x0)
+    jacobian = _jacobian_at(x0, dynamics) if request.rtol else None
+    slow_step = _step_of_slow_system(dynamics, request, x0, jacobian)
     dt = slow_step or dt
     if dt is None:
         fixed = FixedSteps(dynamics, request.scheme, probed(dynamics, k), Timing(USUAL_STEP, 1))
         probe = Probe(fixed, x0)
         dt = probe.resolving_step(x0)
         if request.rtol:
-            dt = shorter_than(dt, _fastest_time(dynamics, x0))
+            dt = shorter_than(dt, _fastest_time(jacobian))
             dt = _suited_to_duration(dt, probe, dynamics, request, x0)
         # Controlled steps cross a long interval at their own pace.
         is_shortened = dt < USUAL_STEP and not (request.rtol and interval)
@@ -74,24 +75,29 @@ def choose(dynamics: Dynamics, request: Request, k: int, x0: np.ndarray) -> Step
     timing, scheme = Timing(dt, steps), request.scheme
     if request.rtol:
         scheme = request.controlled_scheme
+        dynamics.units = (
+            None if jacobian is None else balancing_units(np.abs(jacobian), 0.01 / interval)
+        )
         stepper: Stepper = ControlledSteps(dynamics, scheme, k, timing, request.rtol)
     else:
         stepper = FixedSteps(dynamics, scheme, k, timing)
     return Stepping(stepper, scheme, interval, is_shortened, dynamics, bool(slow_step))
 
 
-def _step_of_slow_system(dynamics: Dynamics, request: Request, x0: np.ndarray) -> float | None:
+def _step_of_slow_system(
+    dynamics: Dynamics, request: Request, x0: np.ndarray, jacobian: np.ndarray | None
+) -> float | None:
     """A step in the system's own unit of time, if that is far longer than the usual one.
 
     A driven system keeps the usual step, since a longer one could miss a short pulse.
     """
     is_free = request.may_lengthen and request.rtol and not (request.dt or request.interval)
-    if not is_free or dynamics.is_driven is not False or _is_large(dynamics):
+    if not is_free or dynamics.is_driven is not False or jacobian is None:
         return None
     speeds = np.abs(dynamics.field(np.zeros(1), x0[None])[0]) / np.maximum(np.abs(x0), 1)
     if not speeds.max() < SLOW_RATE:
         return None
-    growth = spectral_radius(np.abs(dynamics.jacobian(0.0, x0)))
+    growth = spectral_radius(np.abs(jacobian))
     if not 0 < growth < SLOW_RATE:
         return None
     longest = USUAL_STEPS * longest_below(0.5 / max(growth, speeds.max()))
@@ -105,16 +111,17 @@ def _step_of_slow_system(dynamics: Dynamics, request: Request, x0: np.ndarray) -
     return dt if dt > 2 * USUAL_STEP else None
 
 
-def _is_large(dynamics: Dynamics) -> bool:
-    """Too large for the eigenvalues of its Jacobian."""
-    return dynamics.n > 100 or dynamics.is_matrix_free
+def _jacobian_at(x0: np.ndarray, dynamics: Dynamics) -> np.ndarray | None:
+    """None if it is not finite, or too large for its eigenvalues to be worth finding."""
+    if dynamics.n > 100 or dynamics.is_matrix_free:
+        return None
+    jacobian = dynamics.jacobian(0.0, x0)
+    return jacobian if np.isfinite(jacobian).all() else None
 
 
-def _fastest_time(dynamics: Dynamics, x0: np.ndarray) -> float:
+def _fastest_time(jacobian: np.ndarray | None) -> float:
     """One over the largest rate at x0. Unequal units can hide it from the probe."""
-    if _is_large(dynamics):
-        return math.inf
-    rate = spectral_radius(dynamics.jacobian(0.0, x0))
+    rate = 0.0 if jacobian is None else spectral_radius(jacobian)
     return 1 / rate if rate else math.inf
 
 

@@ -81,7 +81,8 @@ class ControlledSteps(Stepper):
         context["rounding"], context["hands_back"] = precision.state, self._first_rung != STIFF
         context["budget"] = 100 + self._extra_attempts
         self._point("parameters", dynamics.parameters)
-        self._point("trial", np.zeros(4 * self.n + SCALARS))
+        units = np.ones(self.n) if dynamics.units is None else dynamics.units
+        self._point("trial", np.append(np.zeros(4 * self.n + SCALARS), units))
         if isinstance(dynamics, Traced):
             context["energy"] = dynamics.energy_address()
 

@@ -21,6 +21,7 @@ from ..trials.interface import (
     RUNG,
     STEP,
     allowed_error,
+    unit_of,
 )
 from .adaptive import log_step, note_energy, take_state
 
@@ -93,7 +94,8 @@ def _error(x: Any, t: float, leg: float, steps: int, context: Any) -> float:
             return math.inf
         finer = load(probes, (n + i) * PROBES, PROBES)
         coarser = load(probes, (2 * n + i) * PROBES, PROBES)
-        tangent = largest(finer - coarser) / (context.tangent_rtol * max(1.0, largest(finer)))
+        size = max(unit_of(states, n, i), largest(finer))
+        tangent = largest(finer - coarser) / (context.tangent_rtol * size)
         worst = max(worst, difference / allowed_error(x, n, i, states[i], context), tangent)
     return worst / ((steps / counts[1]) ** ORDER - (steps / counts[0]) ** ORDER)
 

@@ -18,7 +18,7 @@ from ...kernels.tracing import DOUBLE, Value, address, read, write
 from ...kernels.tracing import fma as traced_fma
 from ..schemes.operands import Equations, moved
 from ..unrolled import Traced
-from .interface import ACCEPT, ATTEMPT, Scheme
+from .interface import ACCEPT, ATTEMPT, SCALARS, Scheme
 
 # Filled in by `specialise`.
 N, WIDTH, ROW = 0, 8, 8  # ROW is the width of the propagator's panel
@@ -112,7 +112,11 @@ def _traced_attempt(dynamics: Traced) -> Any:
         write(builder, trial, [row.first_lane() for row in rows])
         state_errors = [h * e.first_lane() for e in error[:n] + second[:n]]
         # A row is large where its variable has large units, and then its errors may be too.
-        scales = [h / row.call("fabs", row).with_first_lane(1.0).spread_maximum() for row in rows]
+        units = read(builder, address(builder, trial, 4 * n + SCALARS), n)
+        scales = [
+            h / row.call("fabs", row).with_first_lane(unit).spread_maximum()
+            for row, unit in zip(rows, units, strict=True)
+        ]
         tangent_errors = [_relative_error(e[:n], scales) for e in (error, second)]
         write(builder, address(builder, trial, n), [*state_errors, *tangent_errors, divergence])
         return DOUBLE(0.0)

@@ -21,6 +21,7 @@ from .interface import (
     TANGENT_ERROR,
     Scheme,
     probes,
+    unit_of,
 )
 from .sparse import entry_count, evaluate, jacobian_times, trace
 from .through_products import IN_PLACE_OF_SPARSE
@@ -88,7 +89,8 @@ def looped_attempt(x: Any, t: float, h: float, context: Any) -> float:
         trial[n + i] = h * _mixed(ERROR, slopes, n, i)
         trial[2 * n + i] = h * _mixed(SECOND_ERROR, slopes, n, i)
         # A row is large where its variable has large units, and then its errors may be too.
-        scale = abs(h) / max(1.0, abs(h) * largest(_mixed_row(RESULT, panel_slopes, n, i)))
+        change = abs(h) * largest(_mixed_row(RESULT, panel_slopes, n, i))
+        scale = abs(h) / max(unit_of(trial, n, i), change)
         error = max(error, scale * largest(_mixed_row(ERROR, panel_slopes, n, i)))
         second = scale * largest(_mixed_row(SECOND_ERROR, panel_slopes, n, i))
         second_error = max(second_error, second)

@@ -6,6 +6,7 @@ frame through that step. The steps therefore do not depend on the frame or on k.
 
 The trial is the new state, then two estimates of its error, n numbers each, then a few scalars.
 The second estimate is of lower order, and may be left zero. The stiff scheme adds its new probe.
+At the end stands the unit of each variable, which the schemes only read.
 """
 
 from typing import Any, NamedTuple
@@ -88,6 +89,12 @@ def probes(n: int, width: int) -> np.ndarray:
     panel = np.zeros((n, width))
     panel[:, :4] = np.where(uniform < 0.5, uniform - 1, uniform)  # none is near zero
     return panel
+
+
+@inlined
+def unit_of(trial: Any, n: int, i: int) -> float:
+    """Of variable i. The errors in its row of the tangent map may be larger by as much."""
+    return trial[4 * n + SCALARS + i]
 
 
 @inlined
