@@ -51,6 +51,13 @@ def as_c_function(
     return numba.cfunc(CALL)(call)
 
 
+def frozen(args: Any) -> Any:
+    """What the machine code depends on: the types of the arguments, and the contents of arrays."""
+    if isinstance(args, tuple):
+        return tuple(map(frozen, args))
+    return hash(args.tobytes()) if isinstance(args, np.ndarray) else type(args)
+
+
 @numba.njit(forceinline=True)
 def _write(array: np.ndarray, out: Any, size: int) -> None:
     if array.size != size:

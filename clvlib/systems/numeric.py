@@ -22,7 +22,7 @@ from .base import Restart, System
 from .checks import Derivative, directions, finest_delta
 from .differences import SINGLE, SMALL, choose_steps, coarseness_of
 from .directional import with_differences
-from .jitted import as_c_function
+from .jitted import as_c_function, frozen
 from .reading import MISREAD, Read, Reading
 from .recording import Unreadable
 from .returns import checked, is_out_of_domain, points_near
@@ -219,9 +219,7 @@ class FunctionSystem(System):
         if not self._jitted:
             return None
         args, name, places = self._arguments(), self._derivative, [*self._places.values()]
-        key = tuple(
-            hash(arg.tobytes()) if isinstance(arg, np.ndarray) else type(arg) for arg in args
-        )
+        key = frozen(args)
         if key not in self._c_functions:
             made, functions = None, (self._timed("f"), self._timed(name) if name else None)
             # Odd arguments or an odd return type: Python can still call the function.

@@ -2,7 +2,6 @@
 
 import dis
 import math
-import traceback
 from typing import Any
 
 import numpy as np
@@ -28,8 +27,11 @@ _DOUBLE = np.dtype(float)
 
 def is_out_of_domain(error: Exception) -> bool:
     """Whether NumPy would have given NaN instead. The engine reports that, with its time."""
-    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
-    if dis.opname[frame.f_code.co_code[frame.f_lasti]] == "RAISE_VARARGS":  # the user's own
+    origin: Any = error.__traceback__
+    while origin.tb_next:
+        origin = origin.tb_next
+    statement = dis.opname[origin.tb_frame.f_code.co_code[origin.tb_lasti]]
+    if statement == "RAISE_VARARGS":  # the user's own
         return False
     return isinstance(error, ArithmeticError) or str(error).startswith(_DOMAIN_ERRORS)
 

@@ -122,7 +122,8 @@ def _repeat(f, count: int, given: tuple) -> float:
 
 
 def called_functions() -> None:
-    table("A function that is called, against its own calls", "System", "Kind", "Ratio", "Target")
+    columns = "System", "Kind", "Microseconds per time unit", "Ratio", "Target"
+    table("A function that is called, against its own calls", *columns)
     for name, duration in ("Lorenz", 20), ("Hénon", 20_000):
         typed, f, x0, _ = CASES[name]
         args = tuple(typed.parameters.values())
@@ -135,14 +136,21 @@ def called_functions() -> None:
                 partial(clvlib.lyapunov_spectrum, system, x0, longer * duration),
                 partial(wrap(_repeat), g, longer * count, given),
             )
-            row(name, kind, f"{whole / own:.1f}", f"3: {verdict(whole <= 3 * own)}")
+            rate = f"{1e6 * whole / (longer * duration):,.1f}"
+            row(name, kind, rate, f"{whole / own:.1f}", f"3: {verdict(whole <= 3 * own)}")
 
     system = Flow.from_function(lorenz, 3, lorenz_jacobian, args=ARGS, symbolic=False)
     ours, theirs = best(
         partial(clvlib.lyapunov_spectrum, system, START, 20), partial(scipy_script, 20)
     )
     target = f"1: {verdict(ours <= theirs)}"
-    row("Lorenz", "plain with its Jacobian, against SciPy", f"{ours / theirs:.2f}", target)
+    row(
+        "Lorenz",
+        "plain with its Jacobian, against SciPy",
+        f"{1e6 * ours / 20:,.1f}",
+        f"{ours / theirs:.2f}",
+        target,
+    )
 
 
 def slow_systems() -> None:
