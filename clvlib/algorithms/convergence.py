@@ -240,6 +240,7 @@ def _counts(run: Run, times: Any, n_seeds: int) -> list[int]:
 def _starting_frames(run: Run, frames: Any, n_seeds: Any) -> np.ndarray:
     if frames is None:
         seeds = range(whole("n_seeds", n_seeds))
+        require_room(100.0 * seeds.stop * run.n * run.k, "ask for fewer seeds")
         frames = [[run.random.matrix(run.n), run.random.matrix(run.n)] for _ in seeds]
     frames = real_array("frames", frames)
     return _orthonormal_frames(run, "frames", frames, stack=(*frames.shape[:1], 2))

@@ -16,6 +16,12 @@ from ..integrators.schemes import VERIFIABLE
 from .tokens import is_from_sympy
 
 RTOL = 1e-9
+MOST_VARIABLES = 10**8  # their names alone would take 7 GB
+
+
+def numbered_names(label: str, dim: Any, least: int = 1) -> tuple[str, ...]:
+    """x0, x1, ... for the dimension that the argument `label` gives."""
+    return tuple(f"x{i}" for i in range(whole(label, dim, least, MOST_VARIABLES)))
 
 
 def number(value: Any, where: str) -> float:

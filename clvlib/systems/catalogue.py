@@ -9,7 +9,7 @@ from .base import System
 from .hamiltonian import Hamiltonian
 from .kuramoto import KuramotoSivashinsky
 from .lorenz96 import Lorenz96
-from .symbolic import Flow, Map
+from .symbolic import MAX_NAMES, Flow, Map
 
 S = TypeVar("S", bound=System)
 
@@ -43,7 +43,7 @@ def fput_chain(n: int = 5, alpha: float = 0.0, beta: float = 1.0) -> Hamiltonian
     Total momentum is conserved as well as energy, so the center subspace has dimension 4.
     `x0` has no total momentum, and an energy of 10 per mass.
     """
-    n = whole("n", n, least=2)
+    n = whole("n", n, least=2, most=MAX_NAMES // 2)
     q, p = ([f"{letter}{i + 1}" for i in range(n)] for letter in "qp")
     springs = [f"({q[(i + 1) % n]} - {q[i]})" for i in range(n)]
     energy = " + ".join(

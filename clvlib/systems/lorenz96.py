@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs import whole
 from ..integrators.linearisation import LINEARISE, Linearisation, pattern
 from ..integrators.looped import Looped
 from ..kernels.compiler import inlined, specialise
 from ..kernels.lanes import fma, load
-from .base import System
+from .base import System, numbered_names
 
 WIDTH = 8  # filled in by `specialise`
 
@@ -55,7 +54,7 @@ class Lorenz96(System):
     schemes = ("rk4",)
 
     def __init__(self, n: int, forcing: float) -> None:
-        super().__init__(tuple(f"x{i}" for i in range(whole("n", n, least=4))), {"F": forcing})
+        super().__init__(numbered_names("n", n, least=4), {"F": forcing})
         self.equations = {"dx[i]/dt": "(x[i+1] - x[i-2])*x[i-1] - x[i] + F"}
 
     def dynamics(self, x0: np.ndarray) -> Looped:

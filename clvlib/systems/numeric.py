@@ -11,14 +11,14 @@ import numpy as np
 from numba.extending import is_jitted
 
 from ..errors import InputError
-from ..inputs import switch, whole
+from ..inputs import switch
 from ..integrators.calls import Call, linearised, through_python
 from ..integrators.dynamics import MOST_DENSE, Dynamics, Precision
 from ..integrators.interpreted import Interpreted
 from ..integrators.matrix_free import MatrixFree
 from . import arguments
 from .arguments import OTHER_ORDER, check_names, names_the_time, remedy, timed, timed_product
-from .base import Restart, System
+from .base import Restart, System, numbered_names
 from .checks import Derivative, directions, finest_delta
 from .differences import SINGLE, SMALL, choose_steps, coarseness_of
 from .directional import with_differences
@@ -71,7 +71,7 @@ class FunctionSystem(System):
         self._args, self._given_order = tuple(args), order
         self._places = arguments.numbers_among(self._args, f, order)
         parameters = {name: args[place] for name, place in self._places.items()}
-        super().__init__(tuple(f"x{i}" for i in range(whole("dim", dim))), parameters)
+        super().__init__(numbered_names("dim", dim), parameters)
         self.kind, self._f, self._jacobian, self._jvp = kind, f, jacobian, jvp
         self._symbolic = None if symbolic is None else switch("symbolic", symbolic)
         self.equations = {"f": getattr(f, "__name__", type(f).__name__)}

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..inputs import positive, whole
+from ..inputs import positive
 from ..integrators.dynamics import Code, Dynamics, Precision
 from ..kernels.frames import from_panels, lane_width
-from .base import System
+from .base import System, numbered_names
 from .checks import Derivative, directions, finest_delta
 from .differences import coarseness_of
 from .returns import checked, is_out_of_domain, points_near
@@ -45,7 +45,7 @@ class TangentModel(System):
     def __init__(self, step: Callable[..., Any], dim: int, dt: float = 1.0) -> None:
         if not callable(step):
             raise InputError(f"step must be a function step(t, x, V), not {step!r:.80}")
-        super().__init__(tuple(f"x{i}" for i in range(whole("dim", dim))))
+        super().__init__(numbered_names("dim", dim))
         self.step, self.equations = step, {"step": getattr(step, "__name__", type(step).__name__)}
         self.dt = self.interval = positive("dt", dt)
 

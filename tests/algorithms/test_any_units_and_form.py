@@ -1,5 +1,7 @@
 """No public call depends on the units of time or of a variable, or on how the system is written."""
 
+import itertools
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -46,10 +48,7 @@ def cycle_vectors(states):
 
 @pytest.mark.parametrize(
     ("form", "seed"),
-    [
-        *((form, seed) for form in ("equations", "fixed", "read") for seed in range(6)),
-        ("called", 0),
-    ],
+    [*itertools.product(["equations", "fixed", "read"], range(6)), ("called", 0)],
 )
 def test_a_flow(form, seed):
     w, units = drawn_units(seed, 3)
@@ -57,11 +56,8 @@ def test_a_flow(form, seed):
     if form in ("read", "called"):
         system = Flow.from_function(cycle_field, 3, args=(w, *units), symbolic=form == "read")
     steps = {"dt": 0.005 / w} if form == "fixed" else {}
-    x0, turn, accuracy = (
-        units * [0.6, 0.8, 1 / 0.7],
-        2 * np.pi / w,
-        1e-5 if form == "called" else 1e-7,
-    )
+    x0, turn = units * [0.6, 0.8, 1 / 0.7], 2 * np.pi / w
+    accuracy = 1e-5 if form == "called" else 1e-7
 
     section = {system.names[1]: units[1] / 2}
     orbit = clvlib.orbit(system, x0, 2 * turn, section=section, **steps)

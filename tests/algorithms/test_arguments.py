@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import clvlib
 from clvlib import InputError, systems
 from clvlib import covariant_vectors as vectors
 
@@ -53,3 +54,20 @@ def test_a_copy_with_other_parameters_has_a_start_of_its_own():
     lorenz = systems.lorenz63()
     lorenz.with_parameters(rho=20).x0[0] = 99
     assert lorenz.x0[0] == -5.8
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: systems.lorenz96(1e10),
+        lambda: systems.fput_chain(1e10),
+        lambda: clvlib.Flow.from_function(lambda t, x: x, 1e10),
+        lambda: clvlib.TangentModel(lambda t, x, v: (x, v), 1e10),
+        lambda: clvlib.forward_convergence(HH, HH.x0, [0, 10], n_seeds=1e10),
+        lambda: clvlib.backward_convergence(HH, HH.x0, [0, 10], n_seeds=1e10),
+        lambda: clvlib.floquet_vectors(HH, HH.x0, 6, points=1e10),
+    ],
+)
+def test_an_absurd_size_is_refused(call):
+    with pytest.raises(InputError, match="whole number from|fewer|at most"):
+        call()

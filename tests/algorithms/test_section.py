@@ -128,11 +128,11 @@ def test_a_brief_passage_of_a_comet(options):
     assert_allclose(orbit.states[:, 1], e**2 - 1, rtol=1e-5)
 
 
-@pytest.mark.parametrize("interval", [None, 0.37, 10])
+@pytest.mark.parametrize("interval", [None, 0.37, 7, 10])
 def test_the_number_of_crossings_does_not_depend_on_the_interval(interval):
     fast = Flow({"x": "1000*y", "y": "-1000*x"})
     times = clvlib.orbit(fast, [-1, 0], 10, interval=interval, section={"x": 0}).times
-    assert_allclose(times[times < 10], (np.pi / 2 + 2 * np.pi * np.arange(1592)) / 1000, atol=1e-7)
+    assert_allclose(times, (np.pi / 2 + 2 * np.pi * np.arange(1592)) / 1000, atol=1e-7)
 
 
 @pytest.mark.parametrize("steps", [{"interval": 10}, {"dt": 0.05, "scheme": "gauss6"}])

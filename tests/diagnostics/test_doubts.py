@@ -26,13 +26,23 @@ def test_steps_that_are_too_long():
         clvlib.orbit(HH, REGULAR, 1000, scheme="rk4", dt=0.5)
 
 
-def test_unequal_units_are_noticed():
+def test_unequal_units_are_noticed_where_they_cannot_be_balanced():
+    def henon(t, x, vectors):
+        jacobian = np.array([[-2.8 * x[0], 1e-7], [3e6, 0]])
+        return np.array([1 - 1.4 * x[0] ** 2 + 1e-7 * x[1], 3e6 * x[0]]), jacobian @ vectors
+
+    with pytest.warns(AccuracyWarning, match="Rescale"):
+        vectors(clvlib.TangentModel(henon, 2), [0.1, 1e6], 50, burn_in=10)
+
+
+@pytest.mark.parametrize("transient", [None, 60])
+def test_unequal_units_are_balanced_with_a_fixed_step_too(transient):
+    with pytest.warns(AccuracyWarning, match="one subspace"):  # the two exponents are equal
+        damped = clvlib.Flow({"x": "1e7*p", "p": "-1e-7*x - 0.1*p"})
+        vectors(damped, [1, 0], 100, dt=0.01, max_transient=1000)
     scaled = clvlib.Flow({"x": "10*(y - x)", "y": "x*(28 - z/1e6) - y", "z": "1e6*x*y - 8/3*z"})
-    with pytest.warns(AccuracyWarning, match="Rescale"):
-        vectors(scaled, [1, 1, 2e7], 5, burn_in=10, dt=0.01)
-    with pytest.warns(AccuracyWarning, match="Rescale"):
-        vectors(clvlib.Flow({"x": "1e7*p", "p": "-1e-7*x - 0.1*p"}), [1, 0], 100, dt=0.01)
-    r = vectors(scaled, [1, 1, 2e7], 5, forward_transient=60, backward_transient=60, dt=0.01)
+    lengths = {"forward_transient": transient, "backward_transient": transient}
+    r = vectors(scaled, [1, 1, 2e7], 5, dt=0.01, **lengths)
     x, y, z = (r.states / [1, 1, 1e6]).T
     flow = np.transpose([10 * (y - x), x * (28 - z) - y, x * y - 8 / 3 * z])[..., None]
     assert clvlib.subspace_distance(r.subspace(1) / [[1], [1], [1e6]], flow).max() < 1e-3
