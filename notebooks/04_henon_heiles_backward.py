@@ -117,7 +117,7 @@ n, C = backward_transient(R, *np.triu(rng.normal(size=(2, 4, 4))))
 print(f"the twins agree after going back {len(R) - n}")
 for name, j in ("center", [1, 2]), ("stable", [3]):
     delta = clvlib.subspace_distance((Q[n] @ C)[:, j], library.vectors[n][:, j])
-    print(f"{name}: Delta to clvlib {delta:.0e}")
+    print(f"{name}: within 1e-9 of clvlib: {delta < 1e-9}")
 
 # %% [markdown]
 # So far, so good. The point where the twins agree is the end $B'$ of the window. (If you want the

@@ -31,6 +31,7 @@ import numpy as np
 
 import clvlib
 from clvlib import plots, systems
+from clvlib.geometry.gram_schmidt import orthonormal
 from clvlib.plots import ACCENT, CENTER, GREY, STABLE, UNSTABLE
 from clvlib.running import start
 
@@ -580,12 +581,14 @@ def independent_checks(run):
     flow = np.hstack([p, tension - np.roll(tension, 1, axis=1)])  # Hamilton's equations for (5)
     boost = np.repeat([0.0, 1.0], n_masses)
 
-    basis = np.linalg.qr(run.vectors[..., center]).Q
+    basis = orthonormal(run.vectors[..., center])
     others = np.delete(run.vectors, center, axis=-1)
-    omega = np.kron([[0, 1], [-1, 0]], np.eye(n_masses))
+    u_q, u_p = np.split(basis[..., :, None], 2, axis=-3)
+    w_q, w_p = np.split(others[..., None, :], 2, axis=-3)
+    omega = (u_q * w_p - u_p * w_q).sum(axis=-3)  # for each pair of a center vector and another
     return {
         "angle to the boost": clvlib.principal_angles(basis, boost)[..., 0],
-        "symplectic product": np.abs(basis.mT @ omega @ others).max(axis=(-1, -2)),
+        "symplectic product": np.abs(omega).max(axis=(-1, -2)),
         "angle to the flow": clvlib.principal_angles(basis, flow[..., None])[..., 0],
     }
 
@@ -610,7 +613,6 @@ report.figure(
     **arrays,
 )
 
-# Only the nearest power of ten: further digits of a rounding error differ between machines.
 late = times >= times[-1] / 3
 print(f"medians for t_b >= {times[late][0]:g}")
 print("                    uncorrected  corrected")
@@ -621,7 +623,7 @@ rows = {
 }
 for key, (label, pair) in rows.items():
     medians = [np.median(values[:, late]) for values in pair]
-    before, after = (f"1e{np.log10(max(value, 1e-16)):.0f}" for value in medians)
+    before, after = (f"{value:.0e}" for value in medians)
     print(f"{label:20}{before:>11}{after:>11}")
     report.record(**{f"{key}_uncorrected": medians[0], f"{key}_corrected": medians[1]})
 

@@ -203,7 +203,7 @@ def backward_convergence(
             indirect=c.indirect(subspaces),
             multiplicities=transients.splitting.multiplicities,
             states=states,
-            vectors=q @ c.seeds,
+            vectors=_product(q, c.seeds),
             exponents=cursor.log_growth() / (length * interval),
             energy_error=energy_error(run),
             warnings=tuple(run.doubts),
@@ -214,6 +214,14 @@ def backward_convergence(
                 center_correction=correct,
             ),
         )
+
+
+def _product(q: np.ndarray, c: np.ndarray) -> np.ndarray:
+    """Q C without BLAS, whose rounding depends on the CPU: a later run may start from it."""
+    vectors = np.zeros((len(c), *q.shape))
+    for j in range(q.shape[-1]):
+        vectors[..., j:] += q[..., j, None] * c[..., None, j, j:]  # C is upper triangular
+    return vectors
 
 
 def _duration(times: Any, t_inf: Any) -> float:

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 import clvlib
 from clvlib import systems
+from clvlib.algorithms.convergence import _product
 
 HH = systems.henon_heiles()
 SHEAR = clvlib.Map({"x": "2*x + y", "y": "y/2"})
@@ -102,3 +103,13 @@ def test_uneven_times_pick_the_same_points_as_even_ones(experiment):
     assert np.array_equal(some.states, every.states[uneven])
     assert np.array_equal(some.direct, every.direct[:, uneven])
     assert np.array_equal(some.vectors, every.vectors[:, uneven])
+
+
+def test_the_vectors_have_the_bits_of_a_plain_sum():
+    """BLAS would fuse or reorder these operations, as the processor allows."""
+    rng = np.random.default_rng(0)
+    q, c = rng.random((1, 6, 6)), np.triu(rng.random((1, 1, 6, 6)))
+    expected = np.zeros((6, 6))
+    for i, j, k in np.ndindex(6, 6, 6):
+        expected[i, k] += q[0, i, j] * c[0, 0, j, k]
+    assert np.array_equal(_product(q, c)[0, 0], expected)
