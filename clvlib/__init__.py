@@ -66,6 +66,6 @@ __all__ = [  # in the order of the API reference
 
 
 def __getattr__(name: str) -> Any:
-    if name == "plots":  # on demand, since matplotlib is slow to import
-        return importlib.import_module(".plots", __name__)
+    if name in ("paper", "plots"):  # on demand: the engine needs neither, and matplotlib is slow
+        return importlib.import_module(f".{name}", __name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import sys
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -37,7 +38,8 @@ def imports(module):
         if isinstance(node, ast.ImportFrom):
             source = resolve_name("." * node.level + (node.module or ""), package)
             for alias in node.names:
-                yield f"{source}.{alias.name}" if f"{source}.{alias.name}" in MODULES else source
+                name = f"{source}.{alias.name}"
+                yield name if name in MODULES or name == "clvlib.paper" else source
 
 
 def depth(module):
@@ -49,6 +51,15 @@ def test_imports_point_down_and_form_no_circle():
     upward = [(a, b) for a in graph for b in graph[a] if depth(b) < depth(a)]
     assert not upward
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(MODULES) > 50
+
+
+def test_the_paper_module_and_the_engine_share_no_code():
+    """Each is then a check on the other."""
+    nodes = list(ast.walk(ast.parse((PACKAGE / "paper.py").read_text("utf-8"))))
+    names = [node.module or "." for node in nodes if isinstance(node, ast.ImportFrom)]
+    names += [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+    assert {name.split(".")[0] for name in names} - sys.stdlib_module_names == {"numba", "numpy"}
+    assert not [module for module in MODULES if "clvlib.paper" in imports(module)]
 
 
 def test_every_folder_is_a_layer():

@@ -9,13 +9,14 @@ if __name__ == "__main__":
 
     from against_peers import first_result, speed
     from large import jax_recipe, large_checks, large_models, read_off
+    from one_file import one_file
     from options import controlled_steps, error_bars
     from scaling import duration, forward_pass, interrupt, paper, size, special_cases
     from scans import fixed_cost, lanes, scans
 
     usual = speed, first_result, forward_pass, duration, size, special_cases, interrupt
     usual += controlled_steps, error_bars, large_models, large_checks, read_off
-    usual += jax_recipe, lanes, scans, fixed_cost
+    usual += jax_recipe, lanes, scans, fixed_cost, one_file
     parts = {part.__name__: part for part in (*usual, paper)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"no benchmark named {min(unknown)}: choose from {', '.join(parts)}")
