@@ -83,7 +83,7 @@ def integrate(system: Callable, x0: Array, dt: float, length: int) -> tuple[Arra
     x, M = np.tile(np.array(x0, float), (length + 1, 1)), np.empty((length, len(x0), len(x0)))
     if len(x0) != 2 * len(system(x[0])[0]) or not 0 < dt <= 1:
         raise ValueError("x0 must hold every position and momentum, and dt must be in (0, 1].")
-    aba864(system, x, M, round(1 / dt))
+    aba864(system, x, M, round(1 / dt))  # dt is rounded, so that whole steps fill a time unit
     if not np.isclose(energy(system, x[-1]), energy(system, x[0]), rtol=1e-3, atol=1e-6):
         raise ValueError("The energy is not conserved: the orbit escapes, or dt is too long.")
     return x, M

@@ -27,26 +27,23 @@
 # read it. Linear algebra and a first course on differential equations are enough, and there is a
 # [glossary](../docs/glossary.md).
 #
-# In notebooks 00 to 08 you build the paper's methods in NumPy, check each against our compiled
-# library `clvlib`, and rerun the paper's experiments. Open cells hold the ideas. Folded ones, like
-# the next three, hold settings and drawing, and you can skip them.
+# Notebooks 00 to 07 all work in the same way. We build an idea in a few lines of NumPy. We then
+# find it in [`paper.py`](../clvlib/paper.py), which holds the paper's whole method in 300 lines,
+# and use that file for a short experiment. Last, one call to the fast engine of `clvlib` repeats
+# the experiment at full length.
+#
+# All the code that computes a result is in view. The folded cells draw figures, check the settings
+# and keep records, and you can skip them. The next two cells hold the imports and the settings.
+# Each setting is explained where we first use it, and the text describes these default values.
 
-# %% tags=["hide-input"]
-import warnings
-
-import matplotlib.pyplot as plt
+# %%
 import numpy as np
-from scipy.spatial import KDTree
 
 import clvlib
-from clvlib import plots, systems
-from clvlib.plots import ACCENT, CENTER, GREY, STABLE, UNSTABLE, diagrams
-from clvlib.running import start
+from clvlib import paper, systems
+from clvlib.running import check_answer, show_source
 
-plots.use_style()
-warnings.simplefilter("ignore", clvlib.AccuracyWarning)  # a result prints its own warnings
-
-# %% tags=["parameters", "hide-input"]
+# %% tags=["parameters"]
 energy: float = 1 / 6  # of the Henon-Heiles orbit; above 1/6 it can escape
 x: float = 0.0  # its start; px follows from the energy
 y: float = 0.54
@@ -58,12 +55,22 @@ tolerance: float = 1e-12  # two estimates agree when they are this close
 seed: int = 0  # for the random starting vectors
 
 # %% tags=["hide-input"]
+import warnings
+
+import matplotlib.pyplot as plt
+from scipy.spatial import KDTree
+
+from clvlib import plots
+from clvlib.plots import ACCENT, CENTER, GREY, STABLE, UNSTABLE, diagrams
+from clvlib.running import lessons, start
+
+plots.use_style()
+warnings.simplefilter("ignore", clvlib.AccuracyWarning)  # a result prints its own warnings
 # `start` checks the parameters above. Its `report` shows figures, and saves them under `make`.
 report = start("00_start_here", globals())
-rng = np.random.default_rng(seed)
 
 # %% [markdown]
-# ## Two orbits part
+# ## Two nearby orbits separate
 #
 # We begin with a system that fits on a sheet of paper. The *Hénon map* moves a point of the plane
 # in steps, $\mathbf x_{n+1} = \mathbf f(\mathbf x_n)$, with
@@ -105,17 +112,17 @@ right.legend(loc="lower right")
 report.figure(
     fig,
     "start_two_orbits",
-    alt="Two orbits look identical for about thirty steps and then go their own ways. On "
+    alt="Two orbits look identical for about thirty steps and then differ widely. On "
     "a logarithmic axis their distance climbs along a straight line from the very "
     "first steps.",
     distance=apart,
 )
 
 # %% [markdown]
-# In (a) they seem to part all at once. Panel (b) shows that they were parting from the start,
-# exponentially, until the distance was as large as the orbit itself. This is *chaos*. The rate
-# wavers, and this piece of orbit is a little faster than most. Its long-time average, about 0.42 a
-# step, is the largest **Lyapunov exponent**.
+# In (a) they seem to separate all at once. Panel (b) shows that their distance was growing from the
+# start, exponentially, until it was as large as the orbit itself. This is *chaos*. The rate varies,
+# and this piece of orbit is a little faster than most. Its long-time average, about 0.42 a step, is
+# the largest **Lyapunov exponent**.
 #
 # ## A circle of nudges becomes an ellipse
 #
@@ -130,8 +137,8 @@ report.figure(
 # $$
 #
 # A matrix that carries deviation vectors along an orbit is called a **propagator**. For several
-# steps it is the product $M_{n-1} \cdots M_1 M_0$. We write the Jacobian of (1) by hand, and
-# compare it with the library's.
+# steps it is the product $M_{n-1} \cdots M_1 M_0$. Here is the Jacobian of (1). To test it, we put
+# a circle of nudges through it, and compare the result with real orbits.
 
 
 # %%
@@ -139,10 +146,6 @@ def jacobian(state):
     x, y = state
     return np.array([[-2.8 * x, 1], [0.3, 0]])
 
-
-henon_map = systems.henon_map()
-_, M = clvlib.propagator(henon_map, here, 1)
-print("ours", jacobian(here).round(6), "clvlib", M.round(6), sep="\n")
 
 # %% tags=["hide-input"]
 turn = np.linspace(0, 2 * np.pi, 241)
@@ -200,7 +203,7 @@ unstable, stable = manifold(henon, outward, 1e-3, 20), manifold(henon_inverse, i
 stable[:, (np.abs(stable) > [[1.6], [0.7]]).any(axis=0)] = np.nan
 
 # Arrows go where a long orbit comes closest to the stable manifold, and well apart.
-attractor = clvlib.covariant_vectors(henon_map, here, 20_000, seed=seed)
+attractor = clvlib.covariant_vectors(systems.henon_map(), here, 20_000, seed=seed)
 misses, _ = KDTree(stable.T[np.isfinite(stable[0])]).query(
     attractor.states, distance_upper_bound=0.01
 )
@@ -242,10 +245,10 @@ report.figure(
 
 # %% [markdown]
 # Two points close together on a blue curve share their future, so a nudge along it fades. Two on an
-# orange curve share their past, and a nudge along that grows. The arrows are the CLVs, from the
-# library. They were computed without these curves, and they lie along them: **CLVs are the tangents
-# to the stable and unstable manifolds.** Every point of an orbit has such a pair of curves of its
-# own, and we have drawn only the fixed point's.
+# orange curve share their past, and a nudge along that grows. The arrows are the CLVs. They were
+# computed without these curves, and they lie along them: **CLVs are the tangents to the stable and
+# unstable manifolds.** Every point of an orbit has such a pair of curves of its own, and we have
+# drawn only the fixed point's.
 #
 # The arrows are not at right angles, and their angle changes from place to place. If it stays away
 # from zero everywhere, the system is called [hyperbolic](../docs/glossary.md#hyperbolic), which
@@ -300,10 +303,20 @@ print("p's, carried to q:", np.sort(slopes(M_p @ at_p)))
 #
 # **These vectors are the CLVs.** Equation (3) says that they are covariant. Equation (4) gives each
 # its own rate, where $\sim$ means that this is the average rate over a long time. It holds for
-# negative $n$ too: a CLV that grows toward the future shrinks at the same rate toward the past. (So
-# the system must be one that can be run backward, as ours can.) As with eigenvectors, the sign of a
-# CLV means nothing, and if two exponents are equal only the plane that their vectors span is
-# determined.
+# negative $n$ too: a CLV that grows toward the future shrinks at the same rate toward the past. As
+# with eigenvectors, the sign of a CLV means nothing, and if two exponents are equal only the plane
+# that their vectors span is determined.
+#
+# <details><summary>Must the system be one that can be run backward?</summary>
+#
+# The CLVs at a point depend on its past as well as on its future. If the system can be run
+# backward, as the paper's can, each point has only one past, and so the CLVs belong to the point.
+# Other systems, such as the logistic map $x \mapsto r\,x\,(1 - x)$, give a point several possible
+# pasts. The algorithm still works for them, because it only goes back along an orbit that it has
+# stored, and only needs to invert the Jacobians. The CLVs then belong to that orbit, with the past
+# that it really had.
+#
+# </details>
 #
 # ## Why it takes an algorithm
 #
@@ -311,15 +324,16 @@ print("p's, carried to q:", np.sort(slopes(M_p @ at_p)))
 # the sine of the angle between them, which is 0 for parallel lines and 1 for perpendicular ones.
 
 # %%
+rng = np.random.default_rng(seed)
 W = rng.normal(size=(2, 2))  # one vector in each column
 for n, state in enumerate(follow(here, 12)):
     if n % 3 == 0:
-        print(f"step {n:2}: Delta = {clvlib.subspace_distance(W[:, 0], W[:, 1]):.0e}")
+        print(f"step {n:2}: Delta = {paper.delta(W[:, :1], W[:, 1:]):.0e}")
     W = jacobian(state) @ W
 
 # %% [markdown]
 # They fall onto one line. A random vector is a mixture of $\mathbf v_1$ and $\mathbf v_2$, and its
-# $\mathbf v_1$ part outgrows the rest. So $\mathbf v_1$ comes for free, but $\mathbf v_2$ is soon
+# $\mathbf v_1$ part outgrows the rest. So $\mathbf v_1$ is easy to find, but $\mathbf v_2$ is soon
 # lost in the rounding error. [Ginelli et al. (2007)](../docs/bibliography.md#ginelli-2007) recover
 # it with two passes over the orbit.
 #
@@ -350,16 +364,26 @@ def forward_pass(matrices):
     return np.array(Q), np.array(R)
 
 
-library = clvlib.covariant_vectors(henon_map, here, 5000, seed=seed)
-Q, R = forward_pass([jacobian(state) for state in library.states[:-1]])
+jacobians = np.array([jacobian(state) for state in follow(here, 4999)])
+Q, R = forward_pass(jacobians)
 stretching = np.abs(np.diagonal(R, axis1=1, axis2=2))
-print("exponents, ours:  ", np.log(stretching).mean(axis=0).round(3))
-print("exponents, clvlib:", library.exponents.round(3))
+print("exponents:", np.log(stretching).mean(axis=0).round(3))
+
+# %% [markdown]
+# Here is the same loop in `paper.py`. The line `@njit` asks [numba](https://numba.pydata.org) to
+# compile the function to machine code when it is first called. That takes a few seconds, and then a
+# step costs about a microsecond. (The file has its own `product` and `qr`, because NumPy's round
+# differently on different processors, and chaos would magnify that. `store(a, b)` copies `b` into
+# `a`.)
+
+# %%
+show_source(paper.forward_pass)
 
 # %% [markdown]
 # The first vector is only ever rescaled, so it turns into $\mathbf v_1$, as before. Is
-# $\mathbf g_2$ then $\mathbf v_2$? Watch both ride an orbit. For this we borrow a system that moves
-# smoothly, the driven Duffing oscillator, whose state is a position and a velocity. It is a
+# $\mathbf g_2$ then $\mathbf v_2$? Watch both move along an orbit. For this picture we borrow a
+# system that moves smoothly, the driven Duffing oscillator,
+# $\ddot x = x - x^3 - 0.25\,\dot x + 0.4 \cos t$. Its state is a position and a velocity. It is a
 # differential equation, but snapshots at equal times turn it into a map like any other.
 
 # %% tags=["hide-input"]
@@ -402,7 +426,7 @@ report.animation(
     "start_riding",
     draw,
     range(6 * release),
-    alt="Two pairs of arrows ride the same orbit. The Gram-Schmidt pair stays at right "
+    alt="Two pairs of arrows follow the same orbit. The Gram-Schmidt pair stays at right "
     "angles, and a dashed line released along its second arrow swings away. The "
     "covariant pair opens and closes, and the dashed line stays on its second arrow.",
     still=release + 8,
@@ -411,17 +435,16 @@ report.animation(
 
 # %% [markdown]
 # Every two time units we release a nudge along the second arrow, and let the propagator carry it.
-# That is the dashed line. In (a) it leaves $\mathbf g_2$ at once: the right angle is ours, and the
-# dynamics cares nothing for it. In (b) it stays on $\mathbf v_2$, which is what covariant means.
+# That is the dashed line. In (a) it leaves $\mathbf g_2$ at once: we imposed the right angle, and
+# the dynamics does not keep it. In (b) it stays on $\mathbf v_2$, which is what covariant means.
 #
 # ## The backward pass: find the mixture
 #
-# The frame is still useful. (From here on, *faster* means a larger exponent, sign included, so a
-# vector that shrinks quickly is very *slow*.) Gram-Schmidt never changes the span of the first $j$
-# vectors, so that span is carried by the dynamics alone. And just as a line turns toward the
-# fastest CLV, a plane in a larger space turns toward the two fastest, and so on. Hence
-# $\mathbf v_j$ is a mixture of $\mathbf g_1, \dots, \mathbf g_j$ and of no later vector. With the
-# CLVs as the columns of $V_n$,
+# The frame is still useful. Gram-Schmidt never changes the span of the first $j$ vectors, so that
+# span is carried by the dynamics alone. And just as a line turns toward $\mathbf v_1$, which has
+# the largest exponent, a plane in a larger space turns toward the plane of $\mathbf v_1$ and
+# $\mathbf v_2$, and so on. Hence $\mathbf v_j$ is a mixture of $\mathbf g_1, \dots, \mathbf g_j$
+# and of no later vector. With the CLVs as the columns of $V_n$,
 #
 # $$
 # V_n = Q_n C_n, \tag{6}
@@ -434,20 +457,21 @@ report.animation(
 # M_n Q_n C_n = Q_{n+1} (R_n C_n). \tag{7}
 # $$
 #
-# By covariance the left side is $V_{n+1} = Q_{n+1} C_{n+1}$, but for the lengths of its columns. So
-# $C_{n+1}$ is $R_n C_n$, rescaled: **$R_n$ is the propagator, as seen from the moving frame.**
+# By covariance the left side is $V_{n+1} = Q_{n+1} C_{n+1}$, except that its columns have other
+# lengths. So $C_{n+1}$ is $R_n C_n$, rescaled: **$R_n$ is the propagator, as seen from the moving
+# frame.**
 #
 # We do not know any $C_n$ to start from. If we guess one and run forward, every column falls onto
 # $\mathbf v_1$ again. But column $j$ mixes only $\mathbf v_1, \dots, \mathbf v_j$, and of these the
-# one we want is the *slowest*. Run the film backward, and the slowest takes over. So guess $C$ at
-# the far end of the orbit, and repeat
+# one we want has the *smallest* exponent. When time runs backward, that one outgrows the others. So
+# guess $C$ at the far end of the orbit, and repeat
 #
 # $$
 # C_n = R_n^{-1} C_{n+1}, \tag{8}
 # $$
 #
-# rescaling each column to length 1. The zeros below the diagonal stay exactly zero, so no slower
-# direction can creep into a column and take over in its turn.
+# rescaling each column to length 1. The zeros below the diagonal stay exactly zero, so no vector
+# with a still smaller exponent can enter a column and outgrow it.
 #
 # In two dimensions you can see it work. Write our guess at $\mathbf v_2$ as
 # $u\,\mathbf g_1 + \mathbf g_2$. Solving (8) and rescaling turns $u$ into
@@ -467,23 +491,32 @@ def backward_pass(R):
 
 
 V = Q @ backward_pass(R)  # equation (6), at every point
-for n in 0, 2500, 5000:
-    print(f"slopes at step {n}")
-    print("  ours:  ", slopes(V[n]))
-    print("  clvlib:", slopes(library.vectors[n]))
 
 # %% [markdown]
-# That is the whole algorithm. In the middle of the orbit our vectors are the library's. At step 0
-# the slope of $\mathbf v_1$ is wrong, because the frame is still random there, and at the last step
-# that of $\mathbf v_2$, because the coefficients are. Each pass needs a warm-up, or **transient**,
-# in which to forget its random start. That makes four phases.
+# That is the whole algorithm. To check it, we run both passes of `paper.py` on the same Jacobians,
+# from other random vectors. (Its last argument switches off a correction that we shall meet in
+# notebook 07.)
+
+# %%
+Q_2, R_2 = paper.forward_pass(jacobians, paper.random_frame(2, 2, rng))
+C_2 = paper.backward_pass(R_2, paper.random_coefficients(2, rng), paper.UNCORRECTED)
+for n in 0, 2500, 5000:
+    print(f"slopes of v_1 and v_2 at step {n}")
+    print("  ours:    ", slopes(V[n]))
+    print("  paper.py:", slopes(Q_2[n] @ C_2[n]))
+
+# %% [markdown]
+# In the middle of the orbit the two runs agree. At step 0 they disagree on $\mathbf v_1$, because
+# the frame is still random there. At the last step they disagree on $\mathbf v_2$, because the
+# coefficients are. Each pass needs a warm-up, or **transient**, in which to forget its random
+# start. That makes four phases.
 #
 # <details><summary>Why is the last vector right even at step 0?</summary>
 #
 # By (7), each step back multiplies $QC$ by $M_n^{-1}$. The last column of $C$ has no zeros to
 # respect, so the last column of $QC$ is just a random vector that is carried back by the inverse
-# propagators. The frame cancels out. Only the earlier columns rely on it to keep the slower
-# directions out.
+# propagators. The frame cancels out. Only the earlier columns rely on it to keep the vectors with
+# smaller exponents out.
 #
 # </details>
 
@@ -511,49 +544,58 @@ report.figure(
 # %% [markdown]
 # **Figure 1 of the paper**, drawn anew. All the vectors can be trusted only in the *window* between
 # the times that it calls $A'$ and $B'$, where both passes have settled. The forward pass must run
-# on beyond $B'$, to lay down the $R_n$ that the backward transient uses.
+# on beyond $B'$, to store the $R_n$ that the backward transient uses.
 #
 # ## The paper's question: how long is long enough?
 #
 # The Hénon map forgets in a dozen steps or so. The paper's first example is harder: the
 # *Hénon-Heiles system*, a model of a star in a galaxy, which shares with the map only one author's
 # name. It is a differential equation for two positions and two momenta, and
-# [notebook 03](03_henon_heiles_forward.ipynb) builds its propagators. For now the library gives us
-# one for each unit of time, and our two passes work unchanged.
+# [notebook 03](03_henon_heiles_forward.ipynb) builds its propagators. For now `paper.integrate`
+# gives us one for each unit of time, and our two passes work unchanged.
 #
 # A chaotic orbit of this system has the exponents $\chi_1, 0, 0, -\chi_1$, for reasons that
 # notebooks 03 and 05 will give. So there is an **unstable** line, a **stable** line, and between
 # them a plane that belongs to the two zeros, the **center subspace**.
 # ([Notebook 02](02_principal_angles.ipynb) extends $\Delta$ to planes.)
 #
-# We want the vectors in a window of 600 time units, and we guess that 30 will do for each
-# transient. Was that enough? There is a test that needs no knowledge of the right answer. The true
-# CLVs belong to the orbit, and cannot depend on our random numbers. So **run it twice and
-# compare.**
+# We want the vectors in a window whose `duration` is 600 time units, and we `guess` that 30 is
+# enough for each transient. Was that enough? There is a test that needs no knowledge of the right
+# answer. The true CLVs belong to the orbit, and cannot depend on our random numbers. So **run it
+# twice and compare.**
 
 # %%
 system = systems.henon_heiles()
-x0 = system.on_shell(energy=energy, x=x, y=y, py=py)  # the point with this energy
-
-
-def ginelli(forward, window, backward):
-    """The CLVs in the window, given the lengths of the two transients."""
-    state, matrices = x0, []
-    for _ in range(forward + window + backward):
-        state, M = clvlib.propagator(system, state, 1.0, dt=dt)
-        matrices.append(M)
-    Q, R = forward_pass(matrices)
-    return (Q @ backward_pass(R))[forward : forward + window + 1]
-
-
-first, second = ginelli(guess, duration, guess), ginelli(guess, duration, guess)
+x0 = system.on_shell(energy=energy, x=x, y=y, py=py)  # the starting point that has this energy
 
 # %% tags=["hide-input"]
-subspaces = {"unstable": [0], "center": [1, 2], "stable": [3]}
-disagreement = {
-    name: clvlib.subspace_distance(first[..., columns], second[..., columns])
-    for name, columns in subspaces.items()
-}
+lessons.stop_if_escaping(report, system, x0, duration + 2 * guess + 10_000, dt, escape_energy=1 / 6)
+probe = clvlib.covariant_vectors(system, x0, duration, dt=dt, tolerance=tolerance, seed=seed)
+report.record(
+    chi_1=probe.exponents[0],
+    forward_transient=probe.forward_transient,
+    backward_transient=probe.backward_transient,
+    energy_error=probe.energy_error,
+)
+if probe.multiplicities != (1, 2, 1):
+    report.record(mismatch=None)
+    report.stop("This orbit shows no chaos, so it has no stable and unstable directions.")
+
+
+# %%
+def with_guessed_transients():
+    """The CLVs in the window, from new random vectors."""
+    _, M = paper.integrate(paper.henon_heiles, x0, dt, guess + duration + guess)
+    Q, R = forward_pass(M)
+    return (Q @ backward_pass(R))[guess : guess + duration + 1]
+
+
+first, second = with_guessed_transients(), with_guessed_transients()
+subspaces = [slice(0, 1), slice(1, 3), slice(3, 4)]  # the unstable, center and stable columns
+deltas = paper.distances(first, second, subspaces)  # Delta at each time, for each subspace
+
+# %% tags=["hide-input"]
+disagreement = dict(zip(["unstable", "center", "stable"], deltas.T, strict=True))
 fig, ax = plt.subplots(figsize=(6.5, 3.6))
 for (name, delta), color in zip(disagreement.items(), (UNSTABLE, CENTER, STABLE), strict=True):
     plots.ensemble(np.arange(len(delta)), delta, color=color, label=name, linewidth=1.3, ax=ax)
@@ -570,65 +612,74 @@ report.figure(
 )
 
 # %% [markdown]
-# The dashed line is our **tolerance**, $10^{-12}$, and most of the window misses it. On the left
-# the forward pass is still settling, and on the right the backward pass. The unstable line comes
-# from the forward pass alone, so it suffers only on the left. The stable line, like the last vector
-# of the Hénon map, needs only the backward pass. The center needs both.
+# The dashed line is our **tolerance**, $10^{-12}$, and in most of the window the two runs differ by
+# more. On the left the forward pass is still settling, and on the right the backward pass. The
+# unstable line comes from the forward pass alone, so it suffers only on the left. The stable line,
+# like the last vector of the Hénon map, needs only the backward pass. The center needs both.
 #
-# The figure also holds the cure. Carry a second, independent estimate through each transient. We
-# call it the **twin**. Watch the two, and
+# The figure also suggests the remedy. Carry a second, independent estimate through each transient.
+# We call it the **twin**. Watch the two, and
 #
 # $$
 # \text{stop when } \Delta < \mathrm{tol} \text{ for every subspace}. \tag{9}
 # $$
 #
-# This is the first of the paper's two ideas, and you will write the loop in
-# [notebook 03](03_henon_heiles_forward.ipynb). The second is a
-# [one-line correction](07_center_correction.ipynb) that keeps the center accurate in long runs. The
-# library has both built in, so there is no length to guess:
+# This is the first of the paper's two ideas, and [notebook 03](03_henon_heiles_forward.ipynb)
+# builds the loop. The second is a [one-line correction](07_center_correction.ipynb) that keeps the
+# center accurate in long runs.
+#
+# ## The four phases, with no guess
+#
+# The function `ginelli` in `paper.py` has both ideas. Read it beside Figure 1. Its argument `sizes`
+# holds the dimensions of the subspaces, which are called the *multiplicities* of the exponents.
+
+# %%
+show_source(paper.ginelli)
+
+# %% [markdown]
+# We give it plenty of orbit, and the window is whatever the two transients leave. To check its
+# vectors, we also run our own two passes over that orbit.
+
+# %%
+_, M = paper.integrate(paper.henon_heiles, x0, dt, duration + 10_000)
+forward, backward, clvs = paper.ginelli(M, (1, 2, 1), rng, tolerance)
+print(f"the transients took {forward} and {backward} time units")
+
+frames, factors = forward_pass(M)
+ours = (frames @ backward_pass(factors))[forward : len(M) + 1 - backward]
+mismatch = paper.distances(ours[::10], clvs[::10], subspaces).max()
+print("our own code agrees to eight digits:", mismatch < 1e-8)
+
+# %% [markdown]
+# The transients needed about ten times our guess. We ask for eight digits and not for twelve,
+# because the tolerance says when to stop, and is not a bound on the error. Another random start may
+# take longer to be forgotten, and an error that has once passed the tolerance can grow again for a
+# while. [Notebook 08](08_how_long_is_a_transient.ipynb) measures the error at the moment of
+# stopping.
+#
+# ## The same, on the engine
+#
+# `paper.py` is made for reading. The engine of `clvlib` is a second, separate program for the same
+# method. It is faster, needs far less memory, finds the multiplicities by itself, and accepts
+# equations of any kind. We shall use it for the paper's long runs.
 
 # %%
 result = clvlib.covariant_vectors(system, x0, duration, dt=dt, tolerance=tolerance, seed=seed)
 print(result)
-
-# %% tags=["hide-input"]
-report.record(
-    chi_1=result.exponents[0],
-    forward_transient=result.forward_transient,
-    backward_transient=result.backward_transient,
-    energy_error=result.energy_error,
-)
-if result.multiplicities != (1, 2, 1):
-    report.record(mismatch=None)
-    report.stop("This orbit shows no chaos, so it has no stable and unstable directions.")
-
-# %% [markdown]
-# The transients needed about ten times our guess, and the window opens when the forward one ends.
-# The *multiplicities* are the dimensions of the three subspaces. The exponents are averages over a
-# short window, so the two zeros come out only roughly. The last two lines name the method that
-# solved the equations and its step `dt`, which is fixed and not adapted to the error as it goes.
-# They also give the time between QR steps, and how well the energy was kept.
-#
-# Given those lengths, does our own code agree with the library?
-
-# %%
-ours = ginelli(round(result.forward_transient), duration, round(result.backward_transient))
-mismatch = max(
-    clvlib.subspace_distance(ours[..., columns], result.vectors[..., columns]).max()
-    for columns in ([0], [1, 2], [3])
-)
-print(f"largest Delta in the window: about 1e{np.log10(max(mismatch, 1e-16)):.0f}")
 
 # %% tags=["hide-cell"]
 report.record(mismatch=mismatch)
 assert mismatch < max(1e4 * tolerance, 1e-8)
 
 # %% [markdown]
-# It does, to ten digits at its worst point, though not to the full twelve. Our random start is not
-# the library's and may be slower to fade, and an error that has once passed the tolerance can swell
-# again for a while. The tolerance says when to stop, and is not a bound on the error.
-# [Notebook 08](08_how_long_is_a_transient.ipynb) measures the error at the moment of stopping, and
-# the library's `error_bars=True` estimates it at every point.
+# The window opens when the forward transient ends. The exponents are averages over this short
+# window, so the two zeros come out only roughly. The last two lines name the method that solved the
+# equations and its step `dt`, which is fixed and not adapted to the error as it goes. They also
+# give the time between QR steps, and how well the energy was kept.
+#
+# Do not expect the two programs to give the same stopping times. They draw other random vectors,
+# and they round differently. Chaos magnifies that rounding until, after about 300 time units, they
+# follow different orbits. Both are equally good samples of the same chaotic motion.
 #
 # ## Three things to remember
 #
@@ -652,11 +703,51 @@ assert mismatch < max(1e4 * tolerance, 1e-8)
 # </details>
 
 # %% tags=["solution"]
-print(f"sum {library.exponents.sum():.6f}, ln 0.3 = {np.log(0.3):.6f}")
+print(f"sum {np.log(stretching).mean(axis=0).sum():.6f}, ln 0.3 = {np.log(0.3):.6f}")
 
 # %% [markdown]
-# **Exercise 2.** Why not simply take the eigenvectors of the Jacobian at each point? Compare the
-# expanding one with $\mathbf v_1$ along `library.states`.
+# **Exercise 2.** Test equation (4). Write a function that is given propagators `M[n]` and, at the
+# same points, unit vectors `v[n]` along one CLV. It should return the average of
+# $\ln\|M_n \mathbf v_n\|$, which is the rate at which that CLV grows. Put your code in the next
+# cell, and run the one after it to check your answer.
+
+
+# %%
+def growth_rate(M, v):
+    """M has the shape (steps, N, N), and v the shape (steps, N)."""
+    return None  # replace this line with your code
+
+
+# %%
+doubling = np.array([[[2.0, 0], [0, 0.25]]] * 3)
+exponents = np.log(stretching[100:4900]).mean(axis=0)
+cases = [  # each has the arguments, and the right answer
+    ((doubling, np.array([[1.0, 0]] * 3)), np.log(2)),
+    ((jacobians[100:4900], V[100:4900, :, 0]), exponents[0]),
+    ((jacobians[100:4900], V[100:4900, :, 1]), exponents[1]),
+]
+check_answer(growth_rate, cases, within=2e-3)
+
+# %% [markdown]
+# <details><summary>Solution</summary>
+#
+# Each CLV grows at its own exponent, which we had found from the diagonal of $R$ alone. Note that
+# we take a fresh $\mathbf v_n$ at each step. Exercise 4 shows what happens otherwise.
+#
+# </details>
+
+
+# %% tags=["solution"]
+def solution(M, v):
+    lengths = [np.linalg.norm(M[n] @ v[n]) for n in range(len(M))]
+    return np.mean(np.log(lengths))
+
+
+check_answer(solution, cases, within=2e-3)
+
+# %% [markdown]
+# **Exercise 3.** Why not simply take the eigenvectors of the Jacobian at each point? Compare the
+# expanding one with $\mathbf v_1$, using the arrays `jacobians` and `V`.
 #
 # <details><summary>Solution</summary>
 #
@@ -667,14 +758,14 @@ print(f"sum {library.exponents.sum():.6f}, ln 0.3 = {np.log(0.3):.6f}")
 # </details>
 
 # %% tags=["solution"]
-values, vectors = np.linalg.eig([jacobian(state) for state in library.states])
+values, vectors = np.linalg.eig(jacobians[100:])
 expanding = vectors[np.arange(len(values)), :, np.abs(values).argmax(axis=1)]
-v_1 = library.vectors[:, :, 0]
+v_1 = V[100:-1, :, 0]
 angles = np.degrees(np.arccos(np.abs((expanding * v_1).sum(axis=1)).clip(max=1)))
 print(f"median {np.median(angles):.0f} degrees, largest {angles.max():.0f}")
 
 # %% [markdown]
-# **Exercise 3.** Take the Hénon map's $\mathbf v_2$ at one point, and multiply it by the Jacobians
+# **Exercise 4.** Take the Hénon map's $\mathbf v_2$ at one point, and multiply it by the Jacobians
 # of the next 40 steps. By (4) it should shrink for ever. What will a computer find, and after how
 # many steps? *Hint:* numbers are stored to about one part in $10^{16}$, so the vector starts with
 # that much of $\mathbf v_1$. When are the two parts equal?
@@ -689,11 +780,12 @@ print(f"median {np.median(angles):.0f} degrees, largest {angles.max():.0f}")
 # </details>
 
 # %% tags=["solution"]
-w, lengths = library.vectors[2500, :, 1], [1]
-for state in library.states[2500:2540]:
-    w = jacobian(state) @ w
+w, lengths = V[2500, :, 1], [1]
+for M_n in jacobians[2500:2540]:
+    w = M_n @ w
     lengths.append(np.linalg.norm(w))
 
+# %% tags=["solution", "hide-input"]
 fig, ax = plt.subplots(figsize=(5, 2.8))
 ax.semilogy(lengths, ".-", color=STABLE)
 ax.set(xlabel="step", ylabel="length")
@@ -709,16 +801,16 @@ report.figure(
 #
 # - [01](01_toy_model.ipynb): why two directions of time? A toy model in which every subspace can be
 #   drawn.
-# - [02](02_principal_angles.ipynb): how far apart are two subspaces? You build $\Delta$.
-# - [03](03_henon_heiles_forward.ipynb): when is the forward transient over? You build a flow's
+# - [02](02_principal_angles.ipynb): how far apart are two subspaces? We build $\Delta$.
+# - [03](03_henon_heiles_forward.ipynb): when is the forward transient over? We build a flow's
 #   propagator, the SALI test for chaos, and the stopping loop.
-# - [04](04_henon_heiles_backward.ipynb): why does the center lose accuracy? You build the backward
+# - [04](04_henon_heiles_backward.ipynb): why does the center lose accuracy? We build the backward
 #   stopping loop, and meet the shear that spoils it.
 # - [05](05_three_oscillators_forward.ipynb): what changes with more exponents? The smallest gap,
 #   and why subspaces come in pairs.
 # - [06](06_three_oscillators_backward.ipynb): is it only the center that fails? A control
 #   experiment.
-# - [07](07_center_correction.ipynb): how is it mended? You add the one-line correction.
+# - [07](07_center_correction.ipynb): how is it repaired? We add the one-line correction.
 # - [08](08_how_long_is_a_transient.ipynb): what does a guessed transient cost? Sticky orbits, and
 #   how to fool the rule.
 #

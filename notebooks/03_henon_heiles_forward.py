@@ -23,25 +23,20 @@
 # Stop too soon, and everything built on it is wrong. Stop too late, and time is wasted. **Can we
 # watch it forget, without knowing the answer in advance?**
 #
-# Here you build the stopping rule of [the paper](../docs/bibliography.md#du-plessis-2025), starting
+# Here we build the stopping rule of [the paper](../docs/bibliography.md#du-plessis-2025), starting
 # from the chaos test that inspired it. Then we rerun the paper's first experiment, which asks
 # whether the rule can be trusted.
 
-# %% tags=["hide-input"]
-from itertools import islice
-
-import matplotlib.pyplot as plt
+# %%
 import numpy as np
+from numba import njit
 from scipy.integrate import solve_ivp
 
 import clvlib
-from clvlib import plots, systems
-from clvlib.plots import ACCENT, CENTER, GREY, UNSTABLE, diagrams
-from clvlib.running import curves, start, verdicts
+from clvlib import paper, systems
+from clvlib.running import check_answer, show_source
 
-plots.use_style()
-
-# %% tags=["parameters", "hide-input"]
+# %% tags=["parameters"]
 energy: float = 1 / 6  # orbits can escape above 1/6
 x: float = 0.0  # the initial condition; px follows from the energy
 y: float = 0.54  # the initial condition
@@ -57,10 +52,14 @@ tolerance: float = 1e-12  # the distance that counts as converged
 seed: int = 0  # for the random frames
 
 # %% tags=["hide-input"]
+import matplotlib.pyplot as plt
+
+from clvlib import plots
+from clvlib.plots import ACCENT, CENTER, GREY, UNSTABLE, diagrams
+from clvlib.running import curves, lessons, start, verdicts
+
+plots.use_style()
 report = start("03_henon_heiles_forward", globals())
-rng = np.random.default_rng(seed)
-system = systems.henon_heiles()
-x0 = system.on_shell(energy=energy, x=x, y=y, py=py)
 
 # %% [markdown]
 # ## A marble in a bowl
@@ -79,12 +78,19 @@ x0 = system.on_shell(energy=energy, x=x, y=y, py=py)
 # obey $\dot q = \partial H / \partial p$ and $\dot p = -\partial H / \partial q$. Here that is
 # Newton's law, $\dot x = p_x$ and $\dot p_x = -\partial U / \partial x$, and likewise for $y$. The
 # motion conserves $H$, and the state $(x, y, p_x, p_y)$ has four dimensions. The dips lie at
-# $U = 1/6$, and that is the paper's energy, so its orbit is as lively as a trapped one can be.
+# $U = 1/6$, which is the paper's energy. It is the highest at which no orbit can escape.
+
+# %%
+system = systems.henon_heiles()
+x0 = system.on_shell(energy=energy, x=x, y=y, py=py)  # the starting point that has this energy
 
 # %% tags=["hide-input"]
+longest = max(t_inf + duration, t_spectrum, 1000 * n_stretches + 10 * duration, 5e4)
+lessons.stop_if_escaping(report, system, x0, longest, dt, escape_energy=1 / 6)
+
 path = clvlib.orbit(system, x0, 100, dt=dt, interval=4 * dt)
 crossings = clvlib.orbit(system, x0, 5e4, dt=dt, section={"x": 0})
-section, times = crossings.states, crossings.times
+section = crossings.states
 errors = np.abs(system.energy(section) / energy - 1)
 
 X, Y = np.meshgrid(np.linspace(-1.1, 1.1, 200), np.linspace(-0.8, 1.2, 200))
@@ -100,10 +106,10 @@ report.figure(
     fig,
     "henon_heiles_orbit",
     alt="An orbit loops irregularly inside the triangular contour of a bowl. Its Poincaré "
-    "section is an egg-shaped area filled with dots, but for a few small empty "
+    "section is an egg-shaped area filled with dots, except for a few small empty "
     "islands.",
     section=section,
-    times=times,
+    times=crossings.times,
     errors=errors,
 )
 
@@ -112,7 +118,8 @@ report.figure(
 # are at its corners. Panel (b) is a **Poincaré section**: over 50,000 time units, it marks
 # $(y, p_y)$ each time the particle crosses $x = 0$ from the left. A *regular* orbit, one that is
 # not chaotic, would leave a curve there. Ours fills an area. The holes are islands of regular
-# motion, which the orbit cannot enter. But it can linger on their shores, and that will matter.
+# motion, which the orbit cannot enter. But it can stay near their edges for a long time, and that
+# will matter.
 #
 # ## The propagator of a flow
 #
@@ -156,27 +163,64 @@ def variational(t, packed):
 
 solution = solve_ivp(variational, (0, 1), np.append(x0, np.eye(4)), rtol=1e-13, atol=1e-13)
 ours = solution.y[4:, -1].reshape(4, 4)
-_, M = clvlib.propagator(system, x0, 1.0, dt=dt)
 print(ours.round(4))
-print(f"largest difference from clvlib: {np.abs(ours - M).max():.0e}")
 
 # %% [markdown]
-# The small difference is the error of the library's integrator. Like the paper, it uses ABA864
-# ([Blanes et al., 2013](../docs/bibliography.md#blanes-2013)), a scheme made for Hamiltonian
-# systems, whose energy error stays near $10^{-10}$ for millions of time units. It is also much
-# faster than our code, so from here on we take $M_0, M_1, \dots$ from it, one for each unit of
-# time.
+# ## Drift and kick
+#
+# A general solver like this one lets the error of the energy grow steadily during a long run. The
+# paper uses a method that is made for Hamiltonian systems. It splits the motion into two parts,
+# each of which can be solved exactly over a time $h$. In a **drift** the particle moves freely, and
+# in a **kick** the force acts while the particle stands still:
+#
+# $$
+# \text{drift: } \mathbf q \leftarrow \mathbf q + h\,\mathbf p, \qquad
+# \text{kick: } \mathbf p \leftarrow \mathbf p - h\,\nabla U(\mathbf q).
+# $$
+#
+# A deviation vector follows the derivative of each part. Its drift is the same, and its kick has
+# the *Hessian*, the matrix of second derivatives of $U$, in place of the gradient. The simplest
+# such method is the *leapfrog*: half a drift, a kick, and half a drift.
 
 
 # %%
-def propagators(state):
-    """M_0, M_1, ... along the orbit from this state, for as long as you ask."""
-    while True:
-        state, M = clvlib.propagator(system, state, 1.0, dt=dt)
-        yield M
+def leapfrog(state, steps):
+    """The propagator over one time unit."""
+    state, M, h = state.copy(), np.eye(4), 1 / steps
+    for _ in range(steps):
+        state[:2] += h / 2 * state[2:]
+        M[:2] += h / 2 * M[2:]
+        state[2:] += h * field(state)[2:]
+        M[2:] += h * jacobian(state)[2:] @ M
+        state[:2] += h / 2 * state[2:]
+        M[:2] += h / 2 * M[2:]
+    return M
 
+
+for steps in 10, 20, 40:
+    _, M = paper.integrate(paper.henon_heiles, x0, 1 / steps, 1)
+    simple, aba864 = np.abs(leapfrog(x0, steps) - ours).max(), np.abs(M[0] - ours).max()
+    print(f"{steps} steps: error of the leapfrog {simple:.1e}, of paper.py {aba864:.1e}")
 
 # %% [markdown]
+# Halving the step divides the leapfrog's error by 4, and that of `paper.py` by 16. It uses the
+# paper's method, ABA864 ([Blanes et al., 2013](../docs/bibliography.md#blanes-2013)). That is the
+# same idea with eight drifts and seven kicks in each step, whose lengths are chosen so that the
+# largest errors cancel. With the paper's 40 steps, or `dt` = 0.025, the relative error of the
+# energy stays below $10^{-10}$ for millions of time units.
+#
+# Here it is, with the function that describes the system. In this code `w` is not a deviation
+# vector. It holds the inverse masses, which are 1 here. The arithmetic is written as plain loops,
+# which is the form that numba makes fastest, and an eighth kick of length zero keeps the loop
+# simple.
+
+# %%
+show_source(paper.henon_heiles, paper.aba864)
+
+# %% [markdown]
+# From here on `paper.integrate`, which calls this, gives us the propagators $M_0, M_1, \dots$, one
+# for each unit of time.
+#
 # ## SALI: alignment as a test for chaos
 #
 # In [notebook 00](00_start_here.ipynb) two deviation vectors fell onto one line, and we treated
@@ -192,9 +236,10 @@ def propagators(state):
 
 
 # %%
-def sali(state, pair, steps):
+def sali(state, pair):
+    _, propagators = paper.integrate(paper.henon_heiles, state, dt, 450)
     values = []
-    for M in islice(propagators(state), steps):
+    for M in propagators:
         pair = M @ pair
         pair /= np.linalg.norm(pair, axis=0)
         u, w = pair.T
@@ -202,39 +247,31 @@ def sali(state, pair, steps):
     return np.array(values)
 
 
-frame, twin = np.linalg.qr(rng.normal(size=(2, 4, 4))).Q  # two random frames
-pair = np.column_stack([frame[:, 0], twin[:, 0]])  # the first vector of each
-island = system.on_shell(energy=1 / 6, x=0, y=0.5, py=0)
-on_orbit, on_island = sali(x0, pair, 450), sali(island, pair, 450)
+rng = np.random.default_rng(seed)
+pair = rng.normal(size=(4, 2))  # two random vectors, as columns
+island = system.on_shell(energy=1 / 6, x=0, y=0.5, py=0)  # the start of a regular orbit
+on_orbit, on_island = sali(x0, pair), sali(island, pair)
 
 # %% tags=["hide-input"]
-options = dict(multiplicities=(1, 2, 1), dt=dt)
-same_start = clvlib.forward_convergence(
-    system, x0, range(1, 2001), frames=[[frame, twin]], **options
-)
-
 fig, ax = plt.subplots(figsize=(6, 3.6))
-t = same_start.times[:450]
+t = np.arange(1, 451)
 plots.ensemble(t, on_island, color=GREY, label="SALI, on an island", linewidth=1.5, ax=ax)
 plots.ensemble(t, on_orbit, color=UNSTABLE, label="SALI, our orbit", linewidth=1.5, ax=ax)
-sines = np.maximum(same_start.indirect[0, :450, 0], 1e-16)
-ax.plot(t[::10], sines[::10], "ko", markersize=3, label=r"clvlib's $\Delta$ for the same pair")
 ax.set(xlabel="$t$", ylabel="distance between the two vectors")
 plots.legend_below(fig, columns=3)
 report.figure(
     fig,
     "henon_heiles_sali",
     alt="On a regular orbit SALI falls only a little. On our chaotic orbit it falls by "
-    "fifteen powers of ten in about 350 time units, and the library's Delta lies on "
-    "the same curve.",
+    "fifteen powers of ten in about 350 time units.",
     orbit=on_orbit,
     island=on_island,
 )
 
 # %% [markdown]
 # On the island nothing grows exponentially, and SALI falls slowly if at all. On a chaotic orbit
-# both turn toward $\mathbf v_1$, and SALI falls exponentially. The dots are the library's $\Delta$
-# between the same two vectors. For a small angle, SALI and $\Delta$ both equal the angle.
+# both vectors turn toward $\mathbf v_1$, and SALI falls exponentially. For a small angle, SALI and
+# $\Delta$ both equal the angle.
 #
 # SALI asks *whether* two random vectors align. The paper's idea, which it credits to
 # [du Plessis (2024)](../docs/bibliography.md#du-plessis-2024), is to ask *when*. If they have
@@ -252,39 +289,54 @@ report.figure(
 # distinct ones, with multiplicities 1, 2 and 1, and the frame gives an estimate $\mathcal G_i$ of
 # each $\Gamma_i^-$:
 #
-# | Estimate | Spanned by | Name |
-# |---|---|---|
-# | $\mathcal G_1$ | $\mathbf g_1$ | unstable |
-# | $\mathcal G_2$ | $\mathbf g_1, \mathbf g_2, \mathbf g_3$ | unstable + center |
-# | $\mathcal G_3$ | all four | whole space |
+# | Estimate | Spanned by | In Python | Name |
+# |---|---|---|---|
+# | $\mathcal G_1$ | $\mathbf g_1$ | `frame[:, :1]` | unstable |
+# | $\mathcal G_2$ | $\mathbf g_1, \mathbf g_2, \mathbf g_3$ | `frame[:, :3]` | unstable + center |
+# | $\mathcal G_3$ | all four | `frame` | whole space |
 #
 # The span of $\mathbf g_1$ and $\mathbf g_2$ is missing on purpose. It would cut between two equal
 # exponents, where there is no gap to make it converge exponentially. And the whole space needs no
-# watching. Here, then, is the paper's rule.
+# watching. Here, then, is the paper's rule. We try it on the paper's own orbit, which starts at
+# `system.x0`. We use `paper.product` and `paper.qr` in place of `@` and NumPy's QR, so that your
+# computer prints the same number as ours.
 
 
 # %%
-def forward_transient(state, frame, twin, patience=2000):
+def stopping_time(propagators, frame, twin):
     """The first time at which the two frames agree on every subspace."""
-    for t, M in enumerate(islice(propagators(state), patience), start=1):
-        frame, twin = np.linalg.qr(M @ frame).Q, np.linalg.qr(M @ twin).Q
-        deltas = [clvlib.subspace_distance(frame[:, :j], twin[:, :j]) for j in (1, 3)]
-        if max(deltas) < tolerance:
+    for t, M in enumerate(propagators, start=1):
+        frame, _ = paper.qr(paper.product(M, frame))
+        twin, _ = paper.qr(paper.product(M, twin))
+        unstable = paper.delta(frame[:, :1], twin[:, :1])
+        with_center = paper.delta(frame[:, :3], twin[:, :3])
+        if max(unstable, with_center) < 1e-12:
             return t
-    return np.inf
 
 
-print(f"ours stops at t = {forward_transient(x0, frame, twin):g}")
-print(f"clvlib, from the same frames: {same_start.stopping_times(tolerance=tolerance)[0]:g}")
+_, propagators = paper.integrate(paper.henon_heiles, system.x0, 0.025, 3000)
+twins = paper.random_frame(4, 4, rng), paper.random_frame(4, 4, rng)
+print("our loop stops at t =", stopping_time(propagators, *twins))
+
+# %% [markdown]
+# The loop in `paper.py` is the same, for any multiplicities. From the same frames it must stop at
+# the same time.
+
+# %%
+show_source(paper.forward_transient)
+
+# %%
+sizes = (1, 2, 1)
+print("paper.py stops at t =", paper.forward_transient(propagators, twins, sizes, 1e-12)[0])
 
 # %% [markdown]
 # Here is what the rule is waiting for. We stand at one point of the orbit, $t = 600$, and ask for
 # its unstable direction after a transient that starts earlier and earlier. This is another piece of
-# the orbit than before, so the wait is different.
+# the orbit than before, so the stopping time is different.
 
 # %% tags=["hide-input"]
-matrices, carried, estimates = list(islice(propagators(x0), 600)), np.eye(4), []
-starts = np.column_stack([pair, rng.normal(size=(4, 10))])
+matrices, carried, estimates = propagators[:600], np.eye(4), []
+starts = np.column_stack([pair, np.random.default_rng(seed + 1).normal(size=(4, 10))])
 for M in [np.eye(4), *matrices[::-1]]:
     carried = carried @ M  # the same end, from a start that is one time unit earlier
     carried /= np.abs(carried).max()
@@ -327,22 +379,22 @@ report.animation(
     draw,
     lengths,
     alt="A fan of twelve random lines closes into one as the transient lengthens. Long "
-    "after they look the same, the printed digits of two of them go on falling into "
-    "step, while their distance sinks to the tolerance.",
+    "after they look the same, the printed digits of two of them go on "
+    "converging, while their distance sinks to the tolerance.",
     still=len(lengths) * 2 // 3,
     fps=6,
 )
 
 # %% [markdown]
 # Panel (a) shows the $(x, y)$ parts of twelve unit vectors, and the first component of two of them
-# in digits. The dotted lines are their random starts. The eye is satisfied early. Most of the wait
-# goes into digits that no picture shows.
+# in digits. The dotted lines are their random starts. The lines look identical early on. Most of
+# the transient is spent on digits that no picture shows.
 #
 # ## Can the rule be trusted?
 #
 # Two estimates might agree and both be wrong, so the paper calls its rule the **indirect method**.
-# To test it, it sets a **direct method** beside it. That compares the estimate with a
-# **reference**, a frame whose head start $T_\infty$ is so long that it can stand in for the truth.
+# It tests that against a **direct method**, which compares the estimate with a **reference**, a
+# frame whose head start $T_\infty$ is so long that it can serve as the truth.
 
 # %% tags=["hide-input"]
 fig, ax = plt.subplots(figsize=(8, 3.4))
@@ -366,16 +418,50 @@ report.figure(
 )
 
 # %% [markdown]
-# **Figure 2 of the paper**, drawn anew. Each arrow is one frame, drawn at random at its tail, and
-# all ride on the same orbit. The library runs the whole experiment in one call, for 20 simulations.
-# The reference starts from our usual point, and the frames join it $T_\infty$ later, on yet another
-# piece of the orbit, which has a wait of its own. The head start `t_inf` is $10^6$ by default. (The
-# command `make paper` reruns all the notebooks at the paper's own scale, where it is $10^7$.)
+# **Figure 2 of the paper**, drawn anew. Each arrow is one frame, drawn at random at its left end,
+# and all follow the same orbit. In `paper.py` the diagram becomes three forward passes and two
+# comparisons.
+
+# %%
+show_source(paper.forward_methods)
+
+# %% [markdown]
+# One call is one simulation. We run five, with a head start of 2000 time units, which is about ten
+# typical transients.
+
+# %%
+_, M = paper.integrate(paper.henon_heiles, x0, dt, 2000 + 600)
+times = np.arange(0, 601, 4)
+simulations = [paper.forward_methods(M, sizes, 2000, times, rng) for _ in range(5)]
+
+# %% tags=["hide-input"]
+short = curves.from_paper("forward", times, simulations, sizes)
+report.figure(
+    plots.both_methods(short, tolerance=tolerance)[0],
+    "henon_heiles_forward_short",
+    alt="Five simulations by paper.py. The direct and the indirect Delta fall in the same way, "
+    "through the tolerance and down to about 1e-15.",
+    times=times,
+    direct=short.direct,
+    indirect=short.indirect,
+)
+
+# %% [markdown]
+# A thin curve is one simulation, and a thick one their geometric mean. Anything below $10^{-16}$ is
+# drawn there. The two panels look alike, which is a first sign that the twin can replace the
+# reference.
+#
+# ## The paper's experiment at full length
+#
+# The paper runs 20 simulations, with a far longer head start. The engine does all that in one call.
+# The head start `t_inf` is $10^6$ by default. (The command `make paper` reruns all the notebooks at
+# the paper's own scale, where it is $10^7$.) The frames therefore start on yet another piece of the
+# orbit, which has its own stopping time.
 
 # %%
 times = np.union1d(np.arange(min(500, duration)), np.arange(0, duration + 1, 5))
 result = clvlib.forward_convergence(
-    system, x0, times, t_inf=t_inf, n_seeds=n_seeds, multiplicities=(1, 2, 1), dt=dt, seed=seed
+    system, x0, times, t_inf=t_inf, n_seeds=n_seeds, multiplicities=sizes, dt=dt, seed=seed
 )
 stops = {method: result.stopping_times(method, tolerance) for method in ("direct", "indirect")}
 for method, values in stops.items():
@@ -389,41 +475,20 @@ report.figure(
     "fig03_henon_heiles_forward",
     alt="Two panels that look alike. By both methods, Delta for the unstable line and for "
     "unstable plus center falls exponentially through the tolerance. Delta for the "
-    "whole space stays at rounding.",
+    "whole space stays near 1e-16.",
     times=result.times,
     direct=result.direct,
     indirect=result.indirect,
 )
 
-# %% tags=["hide-cell"]
-assert result.indirect[..., -1].max() < 1e-14, "every frame spans the whole space"
-spectrum = result.spectrum  # the reference has measured the exponents on its way
-if t_spectrum != t_inf:
-    spectrum = clvlib.lyapunov_spectrum(system, x0, t_spectrum, dt=dt, seed=seed)
-assert abs(spectrum.exponents.sum()) < 1e-9, "a Hamiltonian flow preserves volume"
-# On a regular orbit vectors grow like t, so the estimate of an exponent falls like (ln t) / t.
-chaotic = spectrum.exponents[0] > 3 * np.log(t_spectrum) / t_spectrum
-report.record(chi_1=result.exponents[0], energy_error=result.energy_error, chaotic=chaotic)
-for method, values in stops.items():
-    median = np.median(values)
-    report.record(**{f"stop_{method}": median if np.isfinite(median) else None})
-
-# %% tags=["hide-input"]
-if not chaotic:
-    report.stop(
-        "The orbit is regular, so no gap drives convergence. For chaos, try y = -0.15 and py = 0."
-    )
-if np.isinf(stops["indirect"]).any():
-    print("This segment is slow, or the tolerance too near rounding: raise duration or tolerance.")
-
 # %% [markdown]
-# **Figure 3 of the paper**, rerun. A thin curve is one simulation, and a thick one their geometric
-# mean. Anything below $10^{-16}$ is drawn there.
+# **Figure 3 of the paper**, rerun: $\Delta$ during the forward transient of the Hénon-Heiles
+# system, by both methods.
 #
 # - **The two panels are nearly the same.** That is the paper's finding: the twin tells you what the
 #   reference would, without the head start.
-# - The two descents are alike, because the two gaps, from $\chi_1$ to 0 and from 0 to $-\chi_1$,
-#   are equal.
+# - The two falling curves are alike, because the two gaps, from $\chi_1$ to 0 and from 0 to
+#   $-\chi_1$, are equal.
 # - All simulations have their bumps at the same times. The orbit sets the shape of a curve, and
 #   chance mostly moves it up or down.
 #
@@ -440,11 +505,14 @@ if np.isinf(stops["indirect"]).any():
 # \mathbf v_1 + a\,\eta(t)\,\mathbf v_2 + \dots \tag{4}
 # $$
 #
-# The factor $\eta(t)$ is the growth of $\mathbf v_2$ divided by that of $\mathbf v_1$. It dwindles,
-# and *it belongs to the orbit*, so it is the same for every random start. The twin has another
-# number $\tilde a$. So has the reference, but its $\eta$ has had so long to dwindle that its term
-# is gone. There is such a term for each of the other CLVs. We keep just one, since they tend to die
-# at different speeds, and the slowest is soon all that is left. Then
+# The factor $\eta(t)$ is the growth of $\mathbf v_2$ divided by that of $\mathbf v_1$. It tends to
+# zero, and *it belongs to the orbit*, so it is the same for every random start. The twin has
+# another number $\tilde a$. So has the reference, but its $\eta$ has had so long to shrink that its
+# term is gone. There is such a term for each of the other CLVs. That of the stable vector shrinks
+# at twice the rate, and soon does not count. The two center vectors have the same exponent, so both
+# of their terms last. But the dynamics turns them toward one line, as
+# [notebook 04](04_henon_heiles_backward.ipynb) will show, and so we can treat their sum as a single
+# term. Then
 #
 # $$
 # \begin{aligned}
@@ -454,28 +522,58 @@ if np.isinf(stops["indirect"]).any():
 # $$
 #
 # So the curves share their bumps, and differ by a constant factor. That factor is usually near 1,
-# and hardly matters on a descent through twelve powers of ten. It misleads if $\tilde a$ happens to
-# be very near $a$, and [notebook 08](08_how_long_is_a_transient.ipynb) measures how rare that is.
+# and hardly matters in a fall through twelve powers of ten. It misleads if $\tilde a$ happens to be
+# very near $a$, and [notebook 08](08_how_long_is_a_transient.ipynb) measures how rare that is.
 #
 # ## Why not just use the gap?
 #
-# In the toy model the wait was $\ln(1/\mathrm{tol})/\text{gap}$. That the gaps are the rates in the
-# long run is a theorem, for which the paper cites
-# [Noethen (2019)](../docs/bibliography.md#noethen-2019). So why measure anything? Let us repeat the
-# experiment on many **segments** of the orbit, which start 1000 time units apart.
+# In the toy model the stopping time was $\ln(1/\mathrm{tol})/\text{gap}$. That the gaps are the
+# rates in the long run is a theorem, for which the paper cites
+# [Noethen (2019)](../docs/bibliography.md#noethen-2019). So why measure anything? To find out, we
+# first need the gap, which here is $\chi_1$.
+
+# %%
+if t_spectrum == t_inf:
+    spectrum = result.spectrum  # the reference has already measured the exponents
+else:
+    spectrum = clvlib.lyapunov_spectrum(system, x0, t_spectrum, dt=dt, seed=seed)
+gap = spectrum.exponents[0]
 
 # %% tags=["hide-input"]
-gap = spectrum.exponents[0]
-horizon = min(3 * np.log(1 / tolerance) / gap, duration)
-times = np.linspace(0, horizon, 200 * refine + 1)
-lead = max(round(8 * horizon, -2), 100)  # some twenty typical transients are head start enough
-points = clvlib.orbit(system, x0, 1000 * n_stretches, dt=dt, every=1000).states[1:]
-runs = [
-    clvlib.forward_convergence(
-        system, point, times, t_inf=lead, n_seeds=n_seeds, seed=seed + n, **options
+assert result.indirect[..., -1].max() < 1e-14, "every frame spans the whole space"
+assert abs(spectrum.exponents.sum()) < 1e-9, "a Hamiltonian flow preserves volume"
+# On a regular orbit vectors grow like t, so the estimate of an exponent falls like (ln t) / t.
+chaotic = spectrum.exponents[0] > 3 * np.log(t_spectrum) / t_spectrum
+report.record(chi_1=result.exponents[0], energy_error=result.energy_error, chaotic=chaotic)
+for method, values in stops.items():
+    median = np.median(values)
+    report.record(**{f"stop_{method}": median if np.isfinite(median) else None})
+
+if not chaotic:
+    report.stop(
+        "The orbit is regular, so no gap drives convergence. For chaos, try y = -0.15 and py = 0."
     )
+if np.isinf(stops["indirect"]).any():
+    print("This segment is slow, or the tolerance too small: raise duration or tolerance.")
+
+# %% [markdown]
+# Now we repeat the experiment on many **segments** of the orbit, which start 1000 time units apart.
+
+# %%
+predicted = np.log(1 / tolerance) / gap
+print(f"the gap is {gap:.3f}, and predicts a stopping time of {predicted:.0f}")
+
+horizon = min(3 * predicted, duration)
+times = np.linspace(0, horizon, 200 * refine + 1)
+head_start = max(round(8 * horizon, -2), 100)  # some twenty typical transients
+points = clvlib.orbit(system, x0, 1000 * n_stretches, dt=dt, every=1000).states[1:]
+options = dict(t_inf=head_start, n_seeds=n_seeds, multiplicities=sizes, dt=dt)
+runs = [
+    clvlib.forward_convergence(system, point, times, seed=seed + n, **options)
     for n, point in enumerate(points)
 ]
+
+# %% tags=["hide-input"]
 early = runs[0].times <= 20 / gap  # ends before rounding takes over
 t, deltas = runs[0].times[early], np.array([curves.log_mean(run.indirect)[early] for run in runs])
 
@@ -497,16 +595,15 @@ report.figure(
 
 late = t > t[-1] / 4  # the frames need a moment to come near the answer
 rates = -np.polyfit(t[late], np.log(deltas[:, late, 0]).T, 1)[0]
-print(f"the gap is {gap:.3f}, and predicts a wait of {np.log(1 / tolerance) / gap:.0f}")
 print(f"rates of single segments in (a): {rates.min():z.2f} to {rates.max():z.2f}")
 print(f"their mean, with its 95% confidence interval: {verdicts.mean(rates):z.3f}")
 
 # %% [markdown]
-# Now each thin curve is another segment, and they fan out. On some, $\Delta$ does not fall at all
-# in this time, and the fitted rate is zero or even negative. The gap promises little about the
+# Now each thin curve is another segment, and they spread widely. On some, $\Delta$ does not fall at
+# all in this time, and the fitted rate is zero or even negative. The gap promises little about the
 # segment that you happen to be on.
 #
-# Even their mean lags behind the gap, by more than its
+# Even their mean falls more slowly than the gap predicts, by more than its
 # [confidence interval](../docs/glossary.md#confidence-interval) allows for chance. That does not
 # contradict the theorem, which is about the limit of long times. One likely reason is that a zero
 # exponent rules out exponential growth but not growth in proportion to $t$. Then $\eta$ goes like
@@ -519,24 +616,26 @@ print(f"their mean, with its 95% confidence interval: {verdicts.mean(rates):z.3f
 #    put to a new use.
 # 2. The twin usually stops the transient when a costly reference would, because all estimates lose
 #    their error by the same factor.
-# 3. The gap sets the wait only on average. On your own segment of orbit, measure it.
+# 3. The gap sets the stopping time only on average. On your own segment of orbit, measure it.
 #
 # ## Exercises
 #
 # **Exercise 1.** Suppose that six digits are enough, and the tolerance is $10^{-6}$. By how much
-# does the typical wait shrink? Predict it, and then use `stopping_times` on the list `runs`.
+# does the typical stopping time shrink? Predict it, and then use `stopping_times` on the list
+# `runs`.
 #
 # <details><summary>Solution</summary>
 #
-# The wait goes as $\ln(1/\mathrm{tol})$, so half the digits should take about half the time. Seen
-# the other way, each further digit is cheap: it costs $\ln 10 / \text{gap}$, or some 18 time units.
+# The stopping time is proportional to $\ln(1/\mathrm{tol})$, so half the digits should take about
+# half the time. Seen the other way, each further digit is cheap: it costs $\ln 10 / \text{gap}$, or
+# some 18 time units.
 #
 # </details>
 
 # %% tags=["solution"]
 for level in 1e-6, 1e-12:
-    waits = [run.stopping_times("indirect", level) for run in runs]
-    print(f"tolerance {level:.0e}: median wait {np.median(waits):.0f}")
+    found = [run.stopping_times("indirect", level) for run in runs]
+    print(f"tolerance {level:.0e}: median stopping time {np.median(found):.0f}")
 
 # %% [markdown]
 # **Exercise 2.** We did not watch the span of the first *two* columns, because no gap drives it.
@@ -545,16 +644,18 @@ for level in 1e-6, 1e-12:
 #
 # <details><summary>Solution</summary>
 #
-# You might expect it not to fall at all. In fact it comes down by fits and starts, with sudden
-# drops and long stalls, because of the shear that the next notebook describes. But it does not fall
-# exponentially. After 100,000 time units it is still far above the tolerance, and our loop would
-# have run out of patience long before.
+# You might expect it not to fall at all. In fact it comes down irregularly, with sudden drops and
+# long pauses, because of the shear that the next notebook describes. But it does not fall
+# exponentially. After 100,000 time units it is still far above the tolerance, so no stopping rule
+# should wait for it.
 #
 # </details>
 
 # %% tags=["solution"]
-ages = np.geomspace(1, 1e5, 100)
-split = clvlib.forward_convergence(system, system.x0, ages, multiplicities=(1, 1, 1, 1), n_seeds=3)
+times = np.geomspace(1, 1e5, 100)
+split = clvlib.forward_convergence(system, system.x0, times, multiplicities=(1, 1, 1, 1), n_seeds=3)
+
+# %% tags=["solution", "hide-input"]
 fig, ax = plt.subplots()
 plots.ensemble(split.times, split.indirect[..., 0], color=UNSTABLE, label="one column", ax=ax)
 plots.ensemble(split.times, split.indirect[..., 1], color=ACCENT, label="two columns", ax=ax)
@@ -563,7 +664,7 @@ plots.tolerance_line(1e-12, ax=ax).legend(loc="lower left")
 report.figure(
     fig,
     "henon_heiles_split_pair",
-    alt="Delta for the first column plunges to rounding within a few hundred time units. "
+    alt="Delta for the first column falls to 1e-16 within a few hundred time units. "
     "For the first two columns it only drifts down, and never reaches the tolerance.",
 )
 
@@ -574,17 +675,63 @@ report.figure(
 # <details><summary>Solution</summary>
 #
 # It still falls, and nothing warns you. The reference goes on converging too, so it has simply
-# become a slightly older twin, and the "direct" method has turned into the indirect one. The direct
-# method is only as good as your guess at $T_\infty$. Below, `burn_in` is time that passes before
-# the reference starts, and it keeps the two experiments on the same segment.
+# become a twin that started slightly earlier, and the "direct" method has turned into the indirect
+# one. The direct method is only as good as your guess at $T_\infty$. Below, `burn_in` is time that
+# passes before the reference starts, and it keeps the two experiments on the same segment.
 #
 # </details>
 
 # %% tags=["solution"]
-for head_start in 10, 2000:
-    timing = dict(t_inf=head_start, burn_in=2000 - head_start, multiplicities=(1, 2, 1))
+for lead in 10, 2000:
+    timing = dict(t_inf=lead, burn_in=2000 - lead, multiplicities=(1, 2, 1))
     run = clvlib.forward_convergence(system, system.x0, range(800), n_seeds=5, **timing)
-    print(f"head start {head_start:4}: median stop {np.median(run.stopping_times('direct')):.0f}")
+    print(f"head start {lead:4}: median stop {np.median(run.stopping_times('direct')):.0f}")
+
+# %% [markdown]
+# **Exercise 4.** Add a system of your own to `paper.py`'s two. It takes one function, in the form
+# of `paper.henon_heiles`. Write it for a particle of unit mass in the potential
+# $U = \tfrac12 (x^2 + y^2) + x^2 y^2$, from which no orbit can escape. Then find its stopping times
+# from the state $(1, 0, 1, 3)$, with `paper.integrate` and `paper.ginelli`.
+
+
+# %%
+@njit
+def quartic(q):
+    """Return w, U, the gradient of U and its Hessian."""
+    return None  # replace this line with your code
+
+
+# %%
+cases = [  # each has the arguments, and the right answer
+    ((np.array([1.0, 0.0]),), ((1, 1), 0.5, (1, 0), ((1, 0), (0, 3)))),
+    ((np.array([2.0, -3.0]),), ((1, 1), 42.5, (38, -27), ((19, -24), (-24, 9)))),
+]
+check_answer(quartic, cases)
+
+# %% [markdown]
+# <details><summary>Solution</summary>
+#
+# Nothing else in `paper.py` has to change. This orbit is chaotic and has two degrees of freedom, so
+# the multiplicities are again 1, 2 and 1. It moves faster than Hénon-Heiles, so we take a shorter
+# step.
+#
+# </details>
+
+
+# %% tags=["solution"]
+@njit
+def solution(q):
+    x, y = q[0], q[1]
+    U = (x * x + y * y) / 2 + x * x * y * y
+    gradient = (x + 2 * x * y * y, y + 2 * x * x * y)
+    hessian = ((1 + 2 * y * y, 4 * x * y), (4 * x * y, 1 + 2 * x * x))
+    return (1.0, 1.0), U, gradient, hessian
+
+
+check_answer(solution, cases)
+_, M = paper.integrate(solution, [1, 0, 1, 3], 0.01, 5000)
+forward, backward, _ = paper.ginelli(M, (1, 2, 1), rng)
+print(f"stopping times: forward {forward}, backward {backward}")
 
 # %% [markdown]
 # Next: [the backward transient](04_henon_heiles_backward.ipynb), where something goes wrong.
@@ -598,8 +745,8 @@ for head_start in 10, 2000:
 # different orbit within a few hundred time units. So we turn each of its statements into a range of
 # values, measure on many segments, and look at the 95% confidence interval, which is printed in
 # brackets. The verdict is *agrees* if the interval lies inside the range, *differs* if it lies
-# outside, and *undecided* if it straddles an end. [The reproduction page](../docs/reproduction.md)
-# has the verdicts at the paper's own scale.
+# outside, and *undecided* if it contains an end of the range.
+# [The reproduction page](../docs/reproduction.md) has the verdicts at the paper's own scale.
 #
 # The paper leaves some choices open. We split (1) into kinetic and potential energy for the
 # integrator, draw the entries of a random frame uniformly from $[-1, 1]$, orthonormalise once per
@@ -630,13 +777,14 @@ for j, (value, error) in enumerate(zip(spectrum.exponents, spectrum.standard_err
 #
 # ### The exponent and the energy
 #
-# The paper's exponent is an average over $10^7$ time units. One sticky spell can fill much of a
-# shorter run, and lower its average by far more than its confidence interval admits. So a shorter
-# run leaves the claim undecided, whatever it finds.
+# The paper's exponent is an average over $10^7$ time units. One
+# [sticky](../docs/glossary.md#sticky-orbit) period can fill much of a shorter run, and lower its
+# average by far more than its confidence interval admits. So a shorter run leaves the claim
+# undecided, whatever it finds.
 #
 # A bound that is said to hold for $10^7$ time units can be broken by a shorter run, but not
-# confirmed by it. Nor does one run settle a close call: rounding makes the energy wander at random,
-# by about $\varepsilon$ a step, and another run would wander elsewhere.
+# confirmed by it. Nor does one run decide a case that is close to the bound: rounding makes the
+# energy wander at random, by about $\varepsilon$ a step, and another run would wander elsewhere.
 
 # %% tags=["hide-input"]
 if as_in_paper:
@@ -669,14 +817,14 @@ else:
 # ### The curves
 #
 # On an axis of sixteen powers of ten, we read "no significant difference" as less than one of them,
-# and "practically overlap" as less than half of one, at the worst moment of the descent. The
-# paper's simulations stop between $t = 200$ and $270$ by either method, which is 15% either side of
-# the middle. ([Notebook 08](08_how_long_is_a_transient.ipynb) judges those times themselves.) A
-# segment that has not converged when our run ends counts against each claim.
+# and "practically overlap" as less than half of one, at the worst moment before they reach the
+# tolerance. The paper's simulations stop between $t = 200$ and $270$ by either method, which is 15%
+# either side of the middle. ([Notebook 08](08_how_long_is_a_transient.ipynb) judges those times
+# themselves.) A segment that has not converged when our run ends counts against each claim.
 
 # %% tags=["hide-input"]
 if as_in_paper:
-    scale = f"{len(runs)} segments of {n_seeds} simulations, T_inf = {lead:.0f}"
+    scale = f"{len(runs)} segments of {n_seeds} simulations, T_inf = {head_start:.0f}"
     factors = np.array([curves.largest_factor(r.direct, r.indirect, tolerance) for r in runs])
     report.claim(
         "Hénon-Heiles, forward: the direct and indirect curves agree",

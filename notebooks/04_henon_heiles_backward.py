@@ -20,26 +20,21 @@
 # %% [markdown]
 # # Hénon-Heiles: the backward transient, and a plane that will not settle
 #
-# [Going forward](03_henon_heiles_forward.ipynb), twins came to agree to rounding, and waiting
-# longer did no harm. **Is the same true going backward?** For one subspace it is not: the longer we
-# wait, the *worse* it gets.
+# [Going forward](03_henon_heiles_forward.ipynb), twins came to agree to about fifteen digits, and
+# waiting longer did no harm. **Is the same true going backward?** For one subspace it is not: the
+# longer we wait, the *worse* it gets.
 #
 # We first write the backward stopping rule, which seems to work. Then we watch the center fail, as
 # in Figures 4 to 6 of [the paper](../docs/bibliography.md#du-plessis-2025), and work out why.
 
-# %% tags=["hide-input"]
-import matplotlib.pyplot as plt
+# %%
 import numpy as np
-from matplotlib.patches import Arc
 
 import clvlib
-from clvlib import plots, systems
-from clvlib.plots import ACCENT, CENTER, GREY, diagrams
-from clvlib.running import curves, start, verdicts
+from clvlib import paper, systems
+from clvlib.running import check_answer, curves, show_source
 
-plots.use_style()
-
-# %% tags=["parameters", "hide-input"]
+# %% tags=["parameters"]
 energy: float = 1 / 6  # orbits can escape above 1/6
 x: float = 0.0  # the initial condition; px follows from the energy
 y: float = 0.54  # the initial condition
@@ -49,17 +44,22 @@ t_inf: float = 1e6  # the head start of the reference; 1e7 in the paper
 duration: float = 1e6  # how far back the random vectors go; 1e7 in the paper
 n_seeds: int = 20  # how many simulations, each from its own random vectors
 n_stretches: int = 16  # how many segments of orbit the power laws are fitted on
-t_stretch: float = 1e6  # half of this ages the forward frame, and each segment is another half
+t_stretch: float = 1e6  # twice the length of each of those segments
 stretch_dt: float = 0.25  # the step of the faster scheme that integrates them
 refine: int = 1  # sample Delta this many times more finely on them
 tolerance: float = 1e-12  # the distance that counts as converged
 seed: int = 0  # for the random vectors
 
 # %% tags=["hide-input"]
+import matplotlib.pyplot as plt
+from matplotlib.patches import Arc
+
+from clvlib import plots
+from clvlib.plots import ACCENT, CENTER, GREY, diagrams
+from clvlib.running import lessons, start, verdicts
+
+plots.use_style()
 report = start("04_henon_heiles_backward", globals())
-rng = np.random.default_rng(seed)
-system = systems.henon_heiles()
-x0 = system.on_shell(energy=energy, x=x, y=y, py=py)
 
 # %% [markdown]
 # ## The same rule, backward
@@ -72,59 +72,67 @@ x0 = system.on_shell(energy=energy, x=x, y=y, py=py)
 # $$
 #
 # rescaling each column. The columns of $QC$, which we call $\mathbf c_1, \dots, \mathbf c_4$, are
-# our estimates of the CLVs. There are four vectors but only three subspaces $\Omega_i$, so the two
-# sets of numbers do not match:
+# our estimates of the CLVs. There are four vectors but only three subspaces $\Omega_i$. Also, the
+# text and the figures count from 1, as the paper does, while Python counts from 0. To avoid
+# confusion, our code calls the subspaces by name.
 #
-# | Subspace | Name | Spanned by |
-# |---|---|---|
-# | $i = 1$ | unstable | $\mathbf c_1$ |
-# | $i = 2$ | center | $\mathbf c_2, \mathbf c_3$ |
-# | $i = 3$ | stable | $\mathbf c_4$ |
+# | Subspace | Name | Spanned by | In Python |
+# |---|---|---|---|
+# | $i = 1$ | unstable | $\mathbf c_1$ | `C[:, 0:1]` |
+# | $i = 2$ | center | $\mathbf c_2, \mathbf c_3$ | `C[:, 1:3]` |
+# | $i = 3$ | stable | $\mathbf c_4$ | `C[:, 3:4]` |
 #
 # The first needs no watching, since $\mathbf c_1$ is $\mathbf g_1$ whatever we draw. Column $j$ of
 # $C$ holds the coordinates of $\mathbf c_j$ in the frame. The frame is orthonormal, so angles can
 # be read from those coordinates, and we can compare twins without multiplying by $Q$. First we need
-# a forward pass, here over 1500 time units of the paper's orbit.
+# a forward pass, here over 3000 time units of the paper's orbit.
 
 # %%
-library = clvlib.covariant_vectors(system, system.x0, 1500)  # our yardstick, and the orbit
-Q, R = [np.linalg.qr(rng.normal(size=(4, 4))).Q], []
-for state in library.states[:-1]:
-    _, M = clvlib.propagator(system, state, 1.0)
-    q, r = np.linalg.qr(M @ Q[-1])
-    Q.append(q)
-    R.append(r)
+system, sizes = systems.henon_heiles(), (1, 2, 1)
+unstable, center, stable = paper.splitting(sizes)  # the three slices of the table
+
+rng = np.random.default_rng(seed)
+_, M = paper.integrate(paper.henon_heiles, system.x0, 0.025, 3000)
+Q, R = paper.forward_pass(M, paper.random_frame(4, 4, rng))
 
 
 # %%
-def step_back(C, r):
-    C = np.linalg.solve(r, C)
+def step_back(r, C):
+    C = paper.solve(r, C)  # equation (1), as np.linalg.solve would do it
     return C / np.linalg.norm(C, axis=0)
 
 
-def backward_transient(R, C, twin, tolerance=1e-12):
-    """Go back until the twins agree. Returns the point reached, and C there."""
-    for n in reversed(range(len(R))):
-        C, twin = step_back(C, R[n]), step_back(twin, R[n])
-        deltas = [clvlib.subspace_distance(C[:, j], twin[:, j]) for j in ([1, 2], [3])]
-        if max(deltas) < tolerance:
-            return n, C
-    raise RuntimeError("the forward pass was too short")
+def stopping_time(R, C, twin):
+    """How far back the two must go until they agree on every subspace."""
+    for t_b, r in enumerate(R[::-1], start=1):
+        C, twin = step_back(r, C), step_back(r, twin)
+        deltas = [paper.delta(C[:, columns], twin[:, columns]) for columns in (center, stable)]
+        if max(deltas) < 1e-12:
+            return t_b
 
 
-# %%
-n, C = backward_transient(R, *np.triu(rng.normal(size=(2, 4, 4))))
-print(f"the twins agree after going back {len(R) - n}")
-for name, j in ("center", [1, 2]), ("stable", [3]):
-    delta = clvlib.subspace_distance((Q[n] @ C)[:, j], library.vectors[n][:, j])
-    print(f"{name}: within 1e-9 of clvlib: {delta < 1e-9}")
+twins = paper.random_coefficients(4, rng), paper.random_coefficients(4, rng)
+print("our loop stops after", stopping_time(R, *twins))
 
 # %% [markdown]
-# So far, so good. The point where the twins agree is the end $B'$ of the window. (If you want the
-# window to end at a given point, you must guess how far beyond it to turn back. The library tries
-# later and later turning points until the twins pass, and so tends to overshoot.)
+# Here is that loop in `paper.py`. Its argument `center` belongs to the remedy of notebook 07. In
+# this notebook we want to see the failure, so we pass `paper.UNCORRECTED`, which switches the
+# remedy off.
+
+# %%
+show_source(paper.backward_transient)
+
+# %%
+stop, _ = paper.backward_transient(R, twins, sizes, paper.UNCORRECTED, 1e-12)
+print("paper.py stops after", stop)
+
+# %% [markdown]
+# So the rule works in this direction too. The point where the twins agree is the end $B'$ of the
+# window. (If you want the window to end at a given point, you must guess how far beyond it to turn
+# back. The engine tries later and later turning points until the twins agree in time, and so it
+# tends to go further than is needed.)
 #
-# ## The paper's experiment
+# ## Going on after the transient
 #
 # A real computation does not end there. Step (1) goes on through the whole window, which may be
 # millions of time units long. So the paper keeps watching, by both methods of
@@ -152,24 +160,65 @@ report.figure(
 )
 
 # %% [markdown]
-# Backward time $t_b$ counts from the moment when the estimates set out, so it is their *age*. They
-# go back for a time $T$, and the reference is older by $T_\infty$. Both lengths are $10^6$ by
-# default, and the paper's $10^7$ under `make paper`. The library mends the failure by default, so
-# we ask it not to, with `center_correction=False`.
+# Backward time $t_b$ counts from the moment when the estimates start. They go back for a time $T$,
+# and the reference has already gone back for a time $T_\infty$.
+
+# %%
+show_source(paper.backward_methods)
+
+# %% [markdown]
+# We take $T = T_\infty = 50{,}000$, and measure $\Delta$ at times that are evenly spaced on a
+# logarithmic axis.
+
+# %%
+x0 = system.on_shell(energy=energy, x=x, y=y, py=py)  # the starting point that has this energy
 
 # %% tags=["hide-input"]
-options = dict(center_correction=False, multiplicities=(1, 2, 1), dt=dt, memory="1.6 GB")
+longest = max(t_inf + duration, 150_000)
+lessons.stop_if_escaping(report, system, x0, longest, dt, escape_energy=1 / 6)
+advice = "Raise the energy or move the start."
+lessons.stop_if_regular(report, system, x0, advice, multiplicities=sizes, dt=dt, seed=seed)
+
+# %%
+_, M = paper.integrate(paper.henon_heiles, x0, dt, 150_000)
+_, R = paper.forward_pass(M, paper.random_frame(4, 4, rng))
+times = np.unique(np.geomspace(1, 50_000, 120).round().astype(int))
+simulations = [
+    paper.backward_methods(R, sizes, 50_000, times, paper.UNCORRECTED, rng) for _ in range(5)
+]
+
+# %% tags=["hide-input"]
+short = curves.from_paper("backward", times, simulations, sizes)
+report.figure(
+    plots.both_methods(short, loglog=True, tolerance=tolerance)[0],
+    "henon_heiles_backward_short",
+    alt="Five simulations by paper.py. Delta for the stable line falls to 1e-16 and stays there. "
+    "For the center it stays about a thousand times higher.",
+    times=times,
+    direct=short.direct,
+    indirect=short.indirect,
+)
+
+# %% [markdown]
+# As before, thin curves are simulations and thick ones their geometric mean. The stable line falls
+# to $10^{-16}$, the size of one rounding error, and stays there. The center does not. To see where
+# this leads, we need a longer run.
+#
+# ## The paper's experiment at full length
+#
+# On the engine, $T$ is `duration` and $T_\infty$ is `t_inf`. Both are $10^6$ by default, and the
+# paper's $10^7$ under `make paper`. The engine applies the remedy unless we pass
+# `center_correction=False`.
+
+# %%
 log_times = np.geomspace(1, duration, 160).round()
-times = np.union1d(np.arange(0, min(2000, duration), 4), log_times)
-try:
-    result = clvlib.backward_convergence(
-        system, x0, times, t_inf=t_inf, n_seeds=n_seeds, seed=seed, **options
-    )
-except clvlib.ConvergenceError:
-    report.stop(
-        "The forward transient never ended, so this orbit is regular or very nearly so, and has no "
-        "center plane apart from the rest. Raise the energy or move the start."
-    )
+times = np.union1d(np.arange(0, min(2000, duration), 4), log_times)  # closely spaced at first
+options = dict(center_correction=False, multiplicities=sizes, dt=dt, memory="1.6 GB")
+result = clvlib.backward_convergence(
+    system, x0, times, t_inf=t_inf, n_seeds=n_seeds, seed=seed, **options
+)
+
+# %% tags=["hide-input"]
 assert result.indirect[..., 0].max() < 1e-15, "the unstable line is the same in every simulation"
 
 arrival = max(result.stopping_times(m, tolerance, subspace=2).max() for m in ("direct", "indirect"))
@@ -178,7 +227,7 @@ fig, _ = plots.both_methods(early, tolerance=tolerance)
 report.figure(
     fig,
     "fig04_henon_heiles_backward",
-    alt="Delta for the stable line falls to rounding by both methods. For the center it "
+    alt="Delta for the stable line falls to 1e-16 by both methods. For the center it "
     "levels off early, and higher by the direct method than by the indirect one.",
     times=early.times,
     direct=early.direct,
@@ -186,21 +235,23 @@ report.figure(
 )
 
 # %% [markdown]
-# **Figure 4 of the paper**, rerun: the start of the backward transient. As before, thin curves are
-# simulations and thick ones their geometric mean.
+# **Figure 4 of the paper**, rerun: $\Delta$ at the start of the backward transient of the
+# Hénon-Heiles system.
 #
-# The stable line goes all the way down to rounding. But compare the center in the two panels. The
-# direct method levels off *above* the indirect one: two young estimates agree with each other
-# better than with the reference. Which of them is at fault? Look at the whole run.
+# Compare the center in the two panels. The direct method levels off *above* the indirect one: the
+# two estimates agree with each other better than with the reference. Which of them is wrong? Look
+# at the whole run.
+
+# %%
+whole = curves.at(result, np.isin(result.times, log_times))  # keep only the logarithmic times
 
 # %% tags=["hide-input"]
-whole = curves.at(result, np.isin(result.times, log_times))
 t_b = whole.times
 settled = t_b > 2 * arrival  # by now, memory of the random start is below rounding
 if settled.sum() < 10:
     report.stop(
         "The stable line has not settled, so there is no long run to look at. "
-        "Raise the duration, or the tolerance if it is near rounding."
+        "Raise the duration, or the tolerance if it is near 1e-16."
     )
 direct, indirect = curves.log_mean(whole.direct[..., 1]), curves.log_mean(whole.indirect[..., 1])
 
@@ -218,6 +269,10 @@ report.figure(
     indirect=whole.indirect,
 )
 
+# %% [markdown]
+# **Figure 5 of the paper**, rerun: the whole backward run, on a logarithmic time axis.
+
+# %% tags=["hide-input"]
 plateau = np.median(direct[settled])
 dip = curves.log_mean(result.indirect[:, result.times <= max(1e4, 10 * arrival), 1]).min()
 late = np.median(indirect[settled & (t_b >= duration / 10)])
@@ -226,11 +281,10 @@ print(f"center, indirect: typically {late:.0e} after t_b = {duration / 10:.0e}")
 report.record(plateau=plateau, indirect_dip=dip, indirect_late=late)
 
 # %% [markdown]
-# **Figure 5 of the paper**, rerun: the same on a logarithmic time axis.
-#
-# Given time, the twins drift apart as well, roughly in proportion to $t_b$. So **age is the
-# trouble**. An estimate of the center is at its best just after it has converged, and the reference
-# is the worst because it is the oldest. (The drop at the very last point is explained below.)
+# In the long run the twins drift apart as well, roughly in proportion to $t_b$. So **the further
+# back an estimate of the center has been carried, the worse it is**. It is at its best just after
+# it has converged, and the reference is the worst because it has gone the furthest. (The drop at
+# the very last point is explained below.)
 #
 # (Do not read the stable line's $10^{-16}$ as its accuracy. All these estimates share one forward
 # pass, so $\Delta$ is blind to its rounding errors. The frame's random start cancels out of the
@@ -263,9 +317,10 @@ report.figure(
 )
 
 # %% [markdown]
-# **Figure 6 of the paper**, rerun. The vectors are closing like a pair of scissors, roughly as
-# $1/t_b$. That is the paper's explanation, and [notebook 02](02_principal_angles.ipynb) has shown
-# the price: a plane stored as two vectors at an angle $\theta$ is wrong by
+# **Figure 6 of the paper**, rerun: the angle between the two center vectors. They become more and
+# more nearly parallel, and their angle falls roughly as $1/t_b$. That is the paper's explanation,
+# and [notebook 02](02_principal_angles.ipynb) has shown the consequence: a plane stored as two
+# vectors at an angle $\theta$ is wrong by
 #
 # $$
 # \Delta \sim \frac{\varepsilon}{\sin\theta}, \tag{2}
@@ -281,7 +336,7 @@ report.figure(
 # > alignment, which we have not compared with this one.
 #
 # Think of two runners in neighbouring lanes, one slightly faster. The lanes stay the same distance
-# apart while the lead grows, so the line between the runners swings round to point along the track.
+# apart while the lead grows, so the line between the runners turns to point along the track.
 # Nothing grows exponentially, and still every such line ends up pointing the same way.
 
 # %% tags=["hide-input"]
@@ -319,7 +374,7 @@ report.figure(
     fig,
     "center_shear_sketch",
     alt="An arrow between two lanes tilts further along the track as the lead grows. Two "
-    "center vectors, sheared from opposite ends of the orbit, lean opposite ways, so "
+    "center vectors, sheared from opposite ends of the orbit, tilt opposite ways, so "
     "that their lines close in on the track from both sides.",
 )
 
@@ -332,8 +387,8 @@ report.figure(
 # Of course most nudges toward a higher energy grow exponentially, because they contain some
 # $\mathbf v_1$. We mean the special one that has no unstable or stable part, and so stays in the
 # center. A step along the track does not change the energy, so the amount of $\mathbf e$ in a
-# center vector *is* its difference in energy. That is conserved, and the lanes can neither part nor
-# merge. All that the propagator can do to $\mathbf e$ is to add some $\mathbf f$:
+# center vector *is* its difference in energy. That is conserved, and the lanes can neither separate
+# nor merge. All that the propagator can do to $\mathbf e$ is to add some $\mathbf f$:
 #
 # $$
 # M \mathbf f = \mathbf f', \quad M \mathbf e = \mathbf e' + s\,\mathbf f'. \tag{3}
@@ -344,36 +399,60 @@ report.figure(
 #
 # Now apply this to our two vectors, as in (b).
 #
-# - $\mathbf c_3$ was drawn at random at $t_b = 0$, and has been carried *backward* since. It has
-#   fallen behind by some $s_\text{back}$.
-# - $\mathbf c_2$ has in effect been carried *forward* since the start of the orbit, and leads by
-#   some $s_\text{fwd}$.
+# **The third vector** was drawn at random at $t_b = 0$, and has been carried *backward* since. Once
+# it has lost its unstable part, it lies in the center. Each step back then undoes one step of (3),
+# so it falls behind:
 #
-# The second point needs explaining, for we compute $\mathbf c_2$ going backward. But $C$ is
-# triangular, so $\mathbf c_2$ is confined to the plane of $\mathbf g_1$ and $\mathbf g_2$. One
-# direction of that plane is $\mathbf v_1$, which leaves room for just one line of the center. So
-# the backward pass has no choice: $\mathbf c_2$ sheds its $\mathbf v_1$, and settles on that line.
-# And the line belongs to the forward pass, which has been shearing it all the way from its random
-# start.
+# $$
+# \mathbf c_3 \;\parallel\; \mathbf e - s_\text{back}\,\mathbf f, \tag{4}
+# $$
 #
-# In (b) the two arrows swing apart, toward $\mathbf f$ and $-\mathbf f$. But the sign of a vector
-# means nothing, and their *lines* are closing in on the track from either side. So the two small
-# angles add.
+# where $s_\text{back}$ is the shear between this point and $t_b = 0$.
 #
-# If orbits of higher energy keep a different pace on average, the lead should grow in proportion to
-# time, as a runner's does, with chaotic wobbles on top. Then $s_\text{back} \propto t_b$ and
-# $s_\text{fwd} \propto T - t_b$, and
+# **The second vector** is also computed going backward, but it is the *forward* pass that decides
+# it. To see why, write the first two random vectors of the forward pass in terms of the CLVs. By
+# subtracting a multiple of the first from the second, we can remove $\mathbf v_1$ from the second
+# without changing the plane that they span. What is left is a multiple of some
+# $\mathbf u = \mathbf e + a\,\mathbf f + b\,\mathbf v_4$. The propagator from the start of the
+# orbit shrinks the stable part away, and by (3) it shears the rest:
+#
+# $$
+# M \mathbf u \;\to\; \mathbf e + s_\text{fwd}\,\mathbf f. \tag{5}
+# $$
+#
+# Here $s_\text{fwd}$ is $a$ plus all the shear since the start of the orbit. The first random
+# vector meanwhile turns toward $\mathbf v_1$. Gram-Schmidt never changes the span of the two, so
+#
+# $$
+# \mathrm{span}(\mathbf g_1, \mathbf g_2) =
+# \mathrm{span}(\mathbf v_1,\; \mathbf e + s_\text{fwd}\,\mathbf f). \tag{6}
+# $$
+#
+# Because $C$ is triangular, $\mathbf c_2$ is confined to this plane. Going backward it loses its
+# $\mathbf v_1$ part, and only one line is left for it:
+#
+# $$
+# \mathbf c_2 \;\parallel\; \mathbf e + s_\text{fwd}\,\mathbf f. \tag{7}
+# $$
+#
+# In (b) the two arrows, (4) and (7), turn away from each other, toward $\mathbf f$ and
+# $-\mathbf f$. But the sign of a vector means nothing, and their *lines* approach the track from
+# either side. So the two small angles add.
+#
+# If orbits of higher energy move at a different pace on average, the lead should grow in proportion
+# to time, as a runner's does, with chaotic fluctuations on top. Then $s_\text{back} \propto t_b$
+# and $s_\text{fwd} \propto T - t_b$, and
 #
 # $$
 # \theta \sim \frac{1}{s_\text{back}} + \frac{1}{s_\text{fwd}}
-# \propto \frac{1}{t_b} + \frac{1}{T - t_b}. \tag{4}
+# \propto \frac{1}{t_b} + \frac{1}{T - t_b}. \tag{8}
 # $$
 #
 # While $t_b \ll T$, this is the paper's $1/t_b$. It also explains the last points of Figures 5
-# and 6. At $t_b = T$ we are back where the forward pass was young, so the scissors reopen and the
-# error drops.
+# and 6. At $t_b = T$ we are back near the start of the forward pass, where $s_\text{fwd}$ is small.
+# So the angle opens again, and the error drops.
 #
-# Both halves of the story can be tested: that the vectors close in on $\mathbf f$, and that
+# Both parts of this explanation can be tested: that the vectors approach $\mathbf f$, and that
 # $\Delta$ depends on their angle as (2) says.
 
 # %%
@@ -382,7 +461,7 @@ f = np.stack([p_x, p_y, -q_x - 2 * q_x * q_y, -q_y - q_x**2 + q_y**2], axis=-1)
 to_flow = [clvlib.subspace_distance(c, f[..., None]) for c in (c_2, c_3)]
 
 # %% tags=["hide-input"]
-angles, wobble = curves.log_mean(sine)[settled], indirect[settled]
+angles, deltas_settled = curves.log_mean(sine)[settled], indirect[settled]
 to_flow, eps = [curves.log_mean(distance) for distance in to_flow], np.finfo(float).eps
 
 fig, (left, right) = plots.panels("distance from the velocity", "the cost of a small angle")
@@ -390,7 +469,7 @@ left.loglog(t_b, to_flow[0], color="black", linewidth=1, label="$c_2$")
 left.loglog(t_b, to_flow[1], color=CENTER, linewidth=1.5, label="$c_3$")
 left.set(xlabel="$t_b$", ylabel=r"$\Delta[c_j, f]$")
 left.legend(loc="lower left")
-right.loglog(angles, wobble, ".", color=CENTER, markersize=4)
+right.loglog(angles, deltas_settled, ".", color=CENTER, markersize=4)
 right.loglog(np.sort(angles), eps / np.sort(angles), "k:", label=r"$\varepsilon / \sin\theta$")
 right.set(xlabel=r"$\sin\theta$", ylabel=r"indirect $\Delta$ of the center")
 right.legend()
@@ -398,39 +477,39 @@ report.figure(
     fig,
     "center_shear",
     alt="The second vector lies along the velocity as soon as it has converged, and the "
-    "third creeps toward it. The error of the center plane, plotted against the "
+    "third slowly approaches it. The error of the center plane, plotted against the "
     "angle, runs parallel to epsilon over its sine.",
     times=t_b,
     to_flow=to_flow,
     sine=angles,
-    delta=wobble,
+    delta=deltas_settled,
 )
-print(f"Delta is typically {np.median(angles * wobble) / eps:.1f} times equation (2)")
+print(f"Delta is typically {np.median(angles * deltas_settled) / eps:.1f} times equation (2)")
 
 # %% [markdown]
-# In (a), $\mathbf c_2$ sheds its $\mathbf v_1$ in the first hundred time units. It then lies within
-# about $1/T$ of $\mathbf f$, as its long lead demands, until the very end. $\mathbf c_3$ starts
-# with no lead, and creeps after it. The two curves have their spikes together, which suggests that
-# those belong to particular points of the orbit. Equation (4) leaves them out, since it ignores how
-# $\mathbf e$ and $\mathbf f$ themselves vary.
+# In (a), $\mathbf c_2$ loses its $\mathbf v_1$ part in the first hundred time units. It then lies
+# within about $1/T$ of $\mathbf f$, as its long lead demands, until the very end. $\mathbf c_3$
+# starts with no lead, and follows it slowly. The two curves have their spikes together, which
+# suggests that those belong to particular points of the orbit. Equation (8) leaves them out, since
+# it ignores how $\mathbf e$ and $\mathbf f$ themselves vary.
 #
 # In (b), each dot is one time from Figures 5(b) and 6. Erratic as those curves are, the dots fall
 # along a line parallel to (2).
 #
-# This explains both panels of Figure 5. The indirect distance grows because the twins age. The
-# direct one is flat because the reference is already $T_\infty$ old when they start, and its error
-# hides theirs.
+# This explains both panels of Figure 5. The indirect distance grows as the twins gather shear. The
+# direct one is flat because the reference has already gathered shear for a time $T_\infty$ when
+# they start, and its error hides theirs.
 #
 # On a chaotic orbit the shear grows far from steadily, so the powers $1/t_b$ and $t_b$ hold only on
-# average. The appendix fits them on many segments. At one and the same age, it finds errors that
+# average. The appendix fits them on many segments. At one and the same $t_b$, it finds errors that
 # differ more than tenfold between segments.
 #
 # ## Three things to remember
 #
 # 1. The stopping rule works backward too, but the center plane then *loses* accuracy, roughly in
-#    proportion to its age.
+#    proportion to the backward time.
 # 2. The cause is shear. A neighbouring orbit runs ahead or falls behind, so both center vectors
-#    swing toward the velocity.
+#    turn toward the velocity.
 # 3. In exact arithmetic they would still span the right plane. It is rounding that turns a narrow
 #    basis into a wrong plane.
 #
@@ -442,13 +521,13 @@ print(f"Delta is typically {np.median(angles * wobble) / eps:.1f} times equation
 #
 # <details><summary>Solution</summary>
 #
-# The error is about $\varepsilon\,t_b$. In double precision it reaches $10^{-8}$ at an age of
+# The error is about $\varepsilon\,t_b$. In double precision it reaches $10^{-8}$ when $t_b$ is
 # several times $10^7$. In single precision it reaches 1 near $10^7$, which is the length of the
 # paper's runs. These are orders of magnitude, since the shear is erratic.
 #
 # </details>
 #
-# **Exercise 2.** A sceptic blames the integrator, whose error falls sixteenfold each time that its
+# **Exercise 2.** Someone blames the integrator, whose error falls sixteenfold each time that its
 # step is halved. You could rerun with other steps, but each gives a new chaotic orbit with another
 # shear, so $\Delta$ would change anyway. Which combination of $\Delta$ and $\theta$ would settle
 # the matter?
@@ -456,65 +535,110 @@ print(f"Delta is typically {np.median(angles * wobble) / eps:.1f} times equation
 # <details><summary>Solution</summary>
 #
 # The product, since it does not depend on the shear. If (2) is right, $\Delta \sin\theta$ is a
-# fraction of $\varepsilon$ whatever the step. If the sceptic is, it should fall steeply with the
-# step. It does not. (Nor could it, on reflection: twins share the integrator, so its error cancels
-# between them.)
+# fraction of $\varepsilon$ whatever the step. If the integrator is to blame, it should fall steeply
+# with the step. It does not. (In fact it could not: twins share the integrator, so its error
+# cancels between them.)
 #
 # </details>
 
 # %% tags=["solution"]
 for step in 0.05, 0.025, 0.0125:
-    ages = np.geomspace(2000, 20_000, 100)
-    run = clvlib.backward_convergence(system, system.x0, ages, dt=step, center_correction=False)
+    times = np.geomspace(2000, 20_000, 100)
+    run = clvlib.backward_convergence(system, system.x0, times, dt=step, center_correction=False)
     narrow = clvlib.subspace_distance(run.vectors[..., 1:2], run.vectors[..., 2:3])
-    product = np.median(narrow * run.indirect[..., 1]) / np.finfo(float).eps
+    product = np.median(narrow * run.indirect[..., 1]) / np.finfo(float).eps  # 1 is the center
     print(f"step {step:<6}: Delta sin(theta) = {product:.1f} epsilon")
 
 # %% [markdown]
-# **Exercise 3.** The plane is fine, and only its basis is bad. Invent a cure. Where in `step_back`
-# would it go, and why can it not spoil the plane?
+# **Exercise 3.** The argument for (3) says that a nudge keeps its difference in energy. Write a
+# function that returns this difference, $\nabla H \cdot \mathbf w$, for a nudge $\mathbf w$ at a
+# given state. ($H$ is equation (1) of notebook 03.) Then carry a random nudge along the orbit. What
+# happens to its length, and to its difference in energy?
+
+
+# %%
+def energy_difference(state, w):
+    """The state and the nudge are both in the order x, y, px, py."""
+    return None  # replace this line with your code
+
+
+# %%
+cases = []  # each has the arguments, and the answer that two nearby states give
+for state, w in rng.uniform(-0.5, 0.5, (3, 2, 4)):
+    above, below = system.energy(state + 1e-6 * w), system.energy(state - 1e-6 * w)
+    cases.append(((state, w), (above - below) / 2e-6))
+check_answer(energy_difference, cases, within=1e-8)
+
+# %% [markdown]
+# <details><summary>Solution</summary>
+#
+# The length grows exponentially, and the difference in energy does not change. Both orbits keep
+# their own energy, however far apart they move.
+#
+# </details>
+
+
+# %% tags=["solution"]
+def solution(state, w):
+    x, y, px, py = state
+    return np.array([x + 2 * x * y, y + x * x - y * y, px, py]) @ w
+
+
+check_answer(solution, cases, within=1e-8)
+states, M = paper.integrate(paper.henon_heiles, system.x0, 0.025, 101)
+w = rng.normal(size=4)
+for t in range(101):
+    if t % 50 == 0:
+        print(f"t = {t:3}: length {np.linalg.norm(w):7.1f}, energy {solution(states[t], w):.4f}")
+    w = M[t] @ w
+
+# %% [markdown]
+# **Exercise 4.** The plane is fine, and only its basis is bad. Invent a remedy. Where in
+# `step_back` would it go, and why can it not spoil the plane?
 #
 # <details><summary>Solution</summary>
 #
 # After each step, replace the two center columns by an orthonormal basis of the same plane. A
 # linear map takes equal planes to equal planes, whatever their bases, so the plane is carried
-# exactly as before. But $\theta$ is now always 90°. This is the paper's cure, and you will add it
-# in [notebook 07](07_center_correction.ipynb).
+# exactly as before. But $\theta$ is now always 90°. This is the paper's remedy, and
+# [notebook 07](07_center_correction.ipynb) adds it.
 #
 # </details>
 #
-# Next: [a system with two different gaps](05_three_oscillators_forward.ipynb). If you cannot wait
-# for the cure, go to [notebook 07](07_center_correction.ipynb) and come back.
+# Next: [a system with two different gaps](05_three_oscillators_forward.ipynb). If you want the
+# remedy now, go to [notebook 07](07_center_correction.ipynb) and come back.
 #
 # ## Appendix: the power laws, and the paper's claims
 #
 # The slope on one segment can be far off. So we repeat the run on consecutive segments, and fit a
-# slope against $t_b$ to each. One forward frame runs through them all. It is a segment old when the
-# first begins, so the reopening in (4) is about a factor of two there, and less on the later ones.
-# The fit starts at $t_b = 1000$, or later if the stable line shows that the transient is not over.
+# slope against $t_b$ to each. One forward frame runs through them all. It has already run for the
+# length of one segment when the first begins, so the second term of (8) adds about a factor of two
+# there, and less on the later ones. The fit starts at $t_b = 1000$, or later if the stable line
+# shows that the transient is not over.
 #
 # That is a lot of orbit, so here we leave the paper's integrator for SRKN14A, another scheme for
 # Hamiltonian systems. At ten times the step it is about four times as fast, and we print its energy
 # error.
 
-# %% tags=["hide-input"]
+# %%
 faster = options | dict(scheme="srkn14a", dt=stretch_dt, n_seeds=1, max_transient=1e7)
 times = np.append(0, np.geomspace(min(100, t_stretch / 200), t_stretch / 2, 200 * refine))
-point, ageing, runs = x0, dict(burn_in=t_stretch / 2), []
+point, past, runs = x0, dict(burn_in=t_stretch / 2), []
 for n in range(max(n_stretches, 2)):
-    run = clvlib.backward_convergence(system, point, times, seed=seed + n, **ageing, **faster)
-    point, ageing = run.states[0], dict(frame=run.vectors[0, 0])  # the next goes on from here
+    run = clvlib.backward_convergence(system, point, times, seed=seed + n, **past, **faster)
+    point, past = run.states[0], dict(frame=run.vectors[0, 0])  # the next goes on from here
     runs.append(run)
 print(f"energy error {max(run.energy_error for run in runs):.0e}")
 
-ages, lines, slopes = runs[0].times, [], []
+# %% tags=["hide-input"]
+t_back, lines, slopes = runs[0].times, [], []
 for run in runs:
     angle = clvlib.subspace_distance(run.vectors[0, ..., 1:2], run.vectors[0, ..., 2:3])
     pair = np.maximum([angle, run.indirect[0, :, 1]], 1e-16)
-    usable = (ages >= 1000) & (run.indirect[0, :, 2] < 1e-14)
+    usable = (t_back >= 1000) & (run.indirect[0, :, 2] < 1e-14)
     if usable.sum() >= 10:
         lines.append(np.where(usable, pair, np.nan))
-        slopes.append(np.polyfit(np.log(ages[usable]), np.log(pair[:, usable]).T, 1)[0])
+        slopes.append(np.polyfit(np.log(t_back[usable]), np.log(pair[:, usable]).T, 1)[0])
 if len(slopes) < 2:
     report.stop("Too few segments are long enough for a fit: raise t_stretch.")
 lines, slopes = np.array(lines), np.array(slopes)
@@ -523,9 +647,9 @@ lines, slopes = np.array(lines), np.array(slopes)
 fig, axes = plots.panels("angle between the center vectors", "error of the center plane")
 names = r"$\sin\theta$", r"indirect $\Delta$"
 for j, (ax, name, power) in enumerate(zip(axes, names, (-1, 1), strict=True)):
-    plots.ensemble(ages, lines[:, j], color=CENTER, ax=ax)
-    height = np.nanmedian(lines[:, j, 1:] / ages[1:] ** power)
-    plots.power_law(power, (ages[-1], height * ages[-1] ** power), 1000, ax=ax)
+    plots.ensemble(t_back, lines[:, j], color=CENTER, ax=ax)
+    height = np.nanmedian(lines[:, j, 1:] / t_back[1:] ** power)
+    plots.power_law(power, (t_back[-1], height * t_back[-1] ** power), 1000, ax=ax)
     ax.set(xscale="log", xlabel="$t_b$", ylabel=name)
     ax.margins(y=0.15)
 report.figure(
@@ -533,7 +657,7 @@ report.figure(
     "center_power_laws",
     alt="Many erratic curves, one for each segment. Their mean angle falls as one over "
     "backward time, and their mean error rises in proportion to it.",
-    times=ages,
+    times=t_back,
     curves=lines,
     slopes=slopes,
 )
@@ -542,8 +666,8 @@ fits = [verdicts.mean(values) for values in slopes.T]
 for name, fit, values in zip(["angle", "Delta"], fits, slopes.T, strict=True):
     print(f"{name}: slope {fit:+.2f}; single segments {values.min():+.1f} to {values.max():+.1f}")
 deltas = np.maximum([run.indirect[0, :, 1] for run in runs], 1e-16)
-oldest = np.median(deltas[:, ages >= ages[-1] / 2], axis=1)
-print(f"Delta at the greatest age: from {oldest.min():.0e} to {oldest.max():.0e}")
+latest = np.median(deltas[:, t_back >= t_back[-1] / 2], axis=1)
+print(f"Delta at the largest t_b: from {latest.min():.0e} to {latest.max():.0e}")
 errors = slopes.std(axis=0, ddof=1) / np.sqrt(len(slopes))
 report.record(angle_slope=fits[0].value, delta_slope=fits[1].value, slope_errors=errors)
 
@@ -580,7 +704,7 @@ if as_in_paper:
             criterion=f"the mean slope against t_b is within 0.25 of {power:+d}",
             holds=fit.within(power - 0.25, power + 0.25),
             where=f"Sect. 3.1.2, {figure}",
-            scale=f"{len(slopes)} segments by SRKN14A, t_b = 1e+03 to {ages[-1]:.0e}",
+            scale=f"{len(slopes)} segments by SRKN14A, t_b = 1e+03 to {t_back[-1]:.0e}",
         )
 else:
     print("These are not the paper's settings, so nothing is compared with it.")
@@ -589,24 +713,27 @@ else:
 # ### The levels
 #
 # The paper quotes two levels as powers of ten, so we allow a factor of ten. Its plateau is the
-# error of an estimate that is $10^7$ old. Our segments have no reference, so we take the distance
-# between twins of about that age, and leave the claim undecided if the segments are shorter. For
-# the dip we want the bottom of the curve and not its sharpest spike, which a finer grid would only
-# deepen. So we take the median over each doubling of $t_b$, and the lowest of those.
+# error of an estimate that has gone back for $10^7$ time units. Our segments have no reference, so
+# we take the distance between twins that have gone about as far, and leave the claim undecided if
+# the segments are shorter. For the dip we want the bottom of the curve and not its sharpest spike,
+# which a finer grid would only deepen. So we take the median over each doubling of $t_b$, and the
+# lowest of those.
 
 # %% tags=["hide-input"]
 if as_in_paper:
-    level = verdicts.geometric_mean(oldest)
+    level = verdicts.geometric_mean(latest)
     report.claim(
         "Hénon-Heiles, uncorrected: the level at which the direct Delta of the center stalls",
-        paper="about 1e-10 at an age of 1e7",
+        paper="about 1e-10 after going back for 1e7",
         rerun=f"{level:.0e} between twins",
-        criterion="at that age, the geometric mean is within a factor of 10 of 1e-10",
-        holds=level.within(1e-11, 1e-9) if ages[-1] == 1e7 else None,
+        criterion="at that t_b, the geometric mean is within a factor of 10 of 1e-10",
+        holds=level.within(1e-11, 1e-9) if t_back[-1] == 1e7 else None,
         where="Sect. 3.1.2, Fig. 5(a)",
-        scale=f"{segments}, ages {ages[-1] / 2:.1e} to {ages[-1]:.1e}",
+        scale=f"{segments}, t_b = {t_back[-1] / 2:.1e} to {t_back[-1]:.1e}",
     )
-    doublings = [(t <= ages) & (ages < 2 * t) for t in 100 * 2 ** np.arange(7) if t < ages[-1]]
+    doublings = [
+        (t <= t_back) & (t_back < 2 * t) for t in 100 * 2 ** np.arange(7) if t < t_back[-1]
+    ]
     dips = np.min([np.median(deltas[:, during], axis=1) for during in doublings], axis=0)
     level = verdicts.geometric_mean(dips)
     report.claim(
@@ -616,5 +743,5 @@ if as_in_paper:
         criterion="the geometric mean of the dips is within a factor of 10 of 1e-14",
         holds=level.within(1e-15, 1e-13),
         where="Sect. 3.1.2, Fig. 5(b)",
-        scale=f"{segments}, t_b = 100 to {min(ages[-1], 12800):.0f}",
+        scale=f"{segments}, t_b = 100 to {min(t_back[-1], 12800):.0f}",
     )

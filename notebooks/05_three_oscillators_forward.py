@@ -22,21 +22,18 @@
 # In the [Hénon-Heiles system](03_henon_heiles_forward.ipynb) the two gaps between exponents were
 # equal, so everything converged at once. The second system of
 # [the paper](../docs/bibliography.md#du-plessis-2025) has a wide gap and a narrow one. **What
-# changes when there are several gaps?** We ask three things: which subspace keeps us waiting,
-# whether we must wait for it, and why the subspaces arrive in pairs.
+# changes when there are several gaps?** We ask three things: which subspace converges last, whether
+# we must wait for it, and why the subspaces converge in pairs.
 
-# %% tags=["hide-input"]
-import matplotlib.pyplot as plt
+# %%
 import numpy as np
+from scipy.linalg import null_space
 
 import clvlib
-from clvlib import plots, systems
-from clvlib.plots import CENTER, STABLE, UNSTABLE, WEAK_STABLE, WEAK_UNSTABLE
-from clvlib.running import curves, start, verdicts
+from clvlib import paper, systems
+from clvlib.running import check_answer, show_source
 
-plots.use_style()
-
-# %% tags=["parameters", "hide-input"]
+# %% tags=["parameters"]
 energy: float = 0.09  # orbits can escape above 0.097
 shares: list[float] = [1, 1, 1]  # the initial condition: how the oscillators share the energy
 dt: float = 0.02  # the integrator's step
@@ -50,13 +47,17 @@ tolerance: float = 1e-12  # the distance that counts as converged
 seed: int = 0  # for the random frames
 
 # %% tags=["hide-input"]
+import matplotlib.pyplot as plt
+
+from clvlib import plots
+from clvlib.plots import CENTER, STABLE, UNSTABLE, WEAK_STABLE, WEAK_UNSTABLE
+from clvlib.running import curves, lessons, start, verdicts
+
+plots.use_style()
 report = start("05_three_oscillators_forward", globals())
-system = systems.three_oscillators()
-energies = energy * np.array(shares) / sum(shares)
-x0 = np.append(np.zeros(3), np.sqrt(2 * energies / np.sqrt([1, 2, 3])))
 
 # %% [markdown]
-# ## A ladder of exponents
+# ## Six exponents, and four gaps
 #
 # [Contopoulos et al. (1978)](../docs/bibliography.md#contopoulos-1978) coupled three harmonic
 # oscillators through the first:
@@ -66,24 +67,45 @@ x0 = np.append(np.zeros(3), np.sqrt(2 * energies / np.sqrt([1, 2, 3])))
 # $$
 #
 # The state is three positions $q_j$ and three momenta $p_j$, which move by the rule
-# $\dot q_j = \partial H / \partial p_j$ and $\dot p_j = -\partial H / \partial q_j$. The paper's
-# orbit starts at $q = 0$, with an energy of 0.03 in each oscillator. It has six exponents,
-# $\chi_1, \chi_2, 0, 0, -\chi_2, -\chi_1$, and the paper quotes $\chi_1 \approx 0.03$ and
-# $\chi_2 \approx 0.008$. So there are five subspaces, with four gaps between them.
+# $\dot q_j = \partial H / \partial p_j$ and $\dot p_j = -\partial H / \partial q_j$. For `paper.py`
+# a new system is one function. Here it is, with $q_1, q_2, q_3$ written as `x`, `y`, `z`.
+
+# %%
+show_source(paper.three_oscillators)
+
+# %% [markdown]
+# The paper's orbit starts at $q = 0$, with an energy of 0.03 in each oscillator.
+
+# %%
+system = systems.three_oscillators()  # the same system, for the engine
+energies = energy * np.array(shares) / sum(shares)
+x0 = np.append(np.zeros(3), np.sqrt(2 * energies / np.sqrt([1, 2, 3])))
 
 # %% tags=["hide-input"]
-ladder = np.array([0.03, 0.008, 0, -0.008, -0.03])
+longest = max(t_inf + duration, t_spectrum, 10_000 * n_stretches + 6 * duration, 30_000)
+lessons.stop_if_escaping(report, system, x0, longest, dt, lessons.OSCILLATORS_ESCAPE)
+
+# %% [markdown]
+# This orbit has six exponents, $\chi_1, \chi_2, 0, 0, -\chi_2, -\chi_1$, and the paper quotes
+# $\chi_1 \approx 0.03$ and $\chi_2 \approx 0.008$. So there are five subspaces, with four gaps
+# between them.
+
+# %%
+quoted = np.array([0.03, 0.008, 0, -0.008, -0.03])  # the five distinct exponents
+sizes = (1, 1, 2, 1, 1)  # and their multiplicities
+
+# %% tags=["hide-input"]
 names = ["strong unstable", "weak unstable", "center (a plane)", "weak stable", "strong stable"]
 colors = [UNSTABLE, WEAK_UNSTABLE, CENTER, WEAK_STABLE, STABLE]
 
 fig, ax = plt.subplots(figsize=(5, 3.4))
-for i, (level, name, color) in enumerate(zip(ladder, names, colors, strict=True)):
+for i, (level, name, color) in enumerate(zip(quoted, names, colors, strict=True)):
     ax.plot([0, 1], [level, level], color=color, linewidth=3)
     ax.text(1.05, level, rf"$\Omega_{i + 1}$: {name}", va="center")
-for upper, lower in zip(ladder, ladder[1:], strict=False):
+for upper, lower in zip(quoted, quoted[1:], strict=False):
     ax.annotate("", (0.2, upper), (0.2, lower), arrowprops={"arrowstyle": "<->"})
     ax.text(0.28, (upper + lower) / 2, f"gap {upper - lower:.3f}", va="center")
-ax.set(xlim=(-0.1, 2), xticks=[], yticks=ladder, ylabel="Lyapunov exponent")
+ax.set(xlim=(-0.1, 2), xticks=[], yticks=quoted, ylabel="Lyapunov exponent")
 ax.spines["bottom"].set_visible(False)
 report.figure(
     fig,
@@ -93,49 +115,79 @@ report.figure(
 )
 
 # %% [markdown]
-# ## Which subspace keeps us waiting?
+# ## Which subspace converges last?
 #
-# The forward subspace $\Gamma_i^-$ is made of the top $i$ rungs. The center counts twice, so for
-# $i = 1, \dots, 5$ it is spanned by the first 1, 2, 4, 5 and 6 CLVs. By
-# [notebook 01](01_toy_model.ipynb), its estimate must shed the rung just below, and does so at the
-# rate of the gap between them. So we can predict four waits before we run anything.
+# The forward subspace $\Gamma_i^-$ is the sum of $\Omega_1$ to $\Omega_i$. The center counts twice,
+# so for $i = 1, \dots, 5$ it is spanned by the first 1, 2, 4, 5 and 6 CLVs. By
+# [notebook 01](01_toy_model.ipynb), its estimate must lose its component along $\Omega_{i+1}$, and
+# does so at the rate of the gap $\lambda_i - \lambda_{i+1}$. So we can predict four stopping times
+# before we run anything.
 
 # %%
-ladder = np.array([0.03, 0.008, 0, -0.008, -0.03])
-for i, gap in enumerate(-np.diff(ladder), start=1):
-    print(f"i = {i}: gap {gap:.3f}, wait {np.log(1 / tolerance) / gap:.0f}")
+for i, gap in enumerate(-np.diff(quoted), start=1):
+    print(f"i = {i}: gap {gap:.3f}, stopping time {np.log(1 / tolerance) / gap:.0f}")
 
 # %% [markdown]
 # We expect a fast pair, $i = 1$ and $4$, and a slow pair, $i = 2$ and $3$. The experiment is that
-# of [notebook 03](03_henon_heiles_forward.ipynb).
+# of [notebook 03](03_henon_heiles_forward.ipynb). These transients are longer, so the reference
+# gets a head start of 20,000.
+
+# %%
+rng = np.random.default_rng(seed)
+_, M = paper.integrate(paper.three_oscillators, x0, dt, 20_000 + 8000)
+times = np.arange(0, 8001, 40)
+simulations = [paper.forward_methods(M, sizes, 20_000, times, rng) for _ in range(3)]
 
 # %% tags=["hide-input"]
-multiplicities = (1, 1, 2, 1, 1)
-options = dict(n_seeds=n_seeds, multiplicities=multiplicities, dt=dt)
-times = np.linspace(0, duration, 751)
-result = clvlib.forward_convergence(system, x0, times, t_inf=t_inf, seed=seed, **options)
-stops = {method: result.stopping_times(method, tolerance) for method in ("direct", "indirect")}
+short = curves.from_paper("forward", times, simulations, sizes)
+report.figure(
+    plots.both_methods(short, tolerance=tolerance)[0],
+    "three_oscillators_forward_short",
+    alt="Three simulations by paper.py. By both methods, the curves of subspaces 1 and 4 fall "
+    "together and quickly, and those of subspaces 2 and 3 together and slowly.",
+    times=times,
+    direct=short.direct,
+    indirect=short.indirect,
+)
 
+# %% [markdown]
+# The curves do come in those pairs. On this segment the slow pair pauses near the tolerance, a
+# little above it in (a) and on it in (b), so the two methods would stop at quite different times.
+# The appendix shows that this is unusual. Now for the paper's 20 simulations and its long head
+# start, on the engine.
+
+# %%
+times = np.linspace(0, duration, 751)
+options = dict(n_seeds=n_seeds, multiplicities=sizes, dt=dt)
+result = clvlib.forward_convergence(system, x0, times, t_inf=t_inf, seed=seed, **options)
+
+# %% tags=["hide-input"]
+stops = {method: result.stopping_times(method, tolerance) for method in ("direct", "indirect")}
 until = min(duration, 1.5 * np.max(list(stops.values())))
 fig, _ = plots.both_methods(result, until=until, tolerance=tolerance)
 report.figure(
     fig,
     "fig09_three_oscillators_forward",
     alt="By both methods, the curves of Delta fall in two pairs. Subspaces 1 and 4 reach "
-    "the tolerance first, and subspaces 2 and 3 later. The whole space stays at "
-    "rounding.",
+    "the tolerance first, and subspaces 2 and 3 later. The whole space stays near "
+    "1e-16.",
     times=result.times,
     direct=result.direct,
     indirect=result.indirect,
 )
 
-print("   median wait\ni  direct indirect  floor")
+# %% [markdown]
+# **Figure 9 of the paper**, rerun: $\Delta$ during the forward transient of the three oscillators,
+# by both methods. (The paper's figure runs to $t = 10^4$. Ours ends soon after our own segment has
+# converged.) Here are its numbers.
+
+# %% tags=["hide-input"]
+print("   median stopping time     final\ni     direct   indirect     Delta")
 for i in range(4):
     direct, indirect = (np.median(result.stopping_times(m, tolerance, i)) for m in stops)
-    floor = np.median(curves.log_mean(result.indirect[:, -150:, i]))
-    print(f"{i + 1} {direct:7.0f} {indirect:8.0f}  {floor:.0e}")
+    final = np.median(curves.log_mean(result.indirect[:, -150:, i]))
+    print(f"{i + 1} {direct:10.0f} {indirect:10.0f} {final:9.0e}")
 
-# %% tags=["hide-cell"]
 assert result.indirect[..., -1].max() < 1e-14, "every frame spans the whole space"
 spectrum = result.spectrum  # the reference has measured the exponents on its way
 if t_spectrum != t_inf:
@@ -148,42 +200,40 @@ for method, values in stops.items():
     median = np.median(values)
     report.record(**{f"stop_{method}": median if np.isfinite(median) else None})
 
-# %% tags=["hide-input"]
 if not chaotic:
     report.stop("chi_2 cannot be told from zero: the orbit is regular or only weakly chaotic.")
 if np.isinf(stops["indirect"]).any():
-    print("This segment is slow, or the tolerance too near rounding: raise duration or tolerance.")
+    print("This segment is slow, or the tolerance too small: raise duration or tolerance.")
 
 # %% [markdown]
-# **Figure 9 of the paper**, rerun. (The paper's runs to $t = 10^4$. Ours ends soon after our own
-# segment has converged.)
+# The two methods agree again, and the curves come in the predicted pairs. The stopping times
+# themselves may be far from our prediction, since a few thousand time units have gaps of their own,
+# as in notebook 03. Over the hundreds of segments in the appendix of
+# [notebook 08](08_how_long_is_a_transient.ipynb), their medians are about 1300 and 3700, which is
+# close to it.
 #
-# The two methods agree again, and the curves come in the predicted pairs. The waits themselves may
-# be well off our prediction, since a few thousand time units have gaps of their own, as in
-# notebook 03. Over the hundreds of segments in the appendix of
-# [notebook 08](08_how_long_is_a_transient.ipynb), the median waits are about 1300 and 3700, close
-# to it.
-#
-# The transient ends only when the *last* curve is down, so **the smallest gap sets the wait**. The
-# largest exponent is a poor guide: $\chi_1$ is nearly four times the narrow gap.
+# The transient ends only when the *last* curve is down, so **the smallest gap sets the stopping
+# time**. The largest exponent is a poor guide: $\chi_1$ is nearly four times the narrow gap.
 #
 # The narrow gap costs accuracy too. Every step adds a fresh rounding error to each frame, and that
-# is forgotten no faster than the random start was. So the slow pair comes to rest on a somewhat
-# higher floor. The last column measures it over the last fifth of the run, which is mostly beyond
-# the figure. A floor is restless and can poke above the tolerance, which is why the rule stops at
-# the *first* crossing.
+# is forgotten no faster than the random start was. So the slow pair levels off at a somewhat higher
+# $\Delta$. The last column measures it over the last fifth of the run, which is mostly beyond the
+# figure. That level fluctuates, and can rise above the tolerance again, which is why the rule stops
+# at the *first* crossing.
 #
 # ## Must we wait for it?
 #
 # > **Beyond the paper.** This section and the next are ours.
 #
 # Gram-Schmidt never lets a later vector affect an earlier one. So if you want only the first $k$
-# CLVs, carry only $k$ vectors, and the gaps further down the ladder never enter.
+# CLVs, carry only $k$ vectors, and the gaps between the later exponents do not matter. In
+# `paper.py` you ask for this by giving only the first few multiplicities.
 
 # %%
-for k in 1, 2, 6:
-    clvs = clvlib.covariant_vectors(system, system.x0, 100, k=k)
-    print(f"k = {k}: forward transient {clvs.forward_transient:.0f}")
+_, M = paper.integrate(paper.three_oscillators, system.x0, 0.02, 30_000)  # the paper's orbit
+for wanted in (1,), (1, 1), sizes:
+    forward, _, clvs = paper.ginelli(M, wanted, rng)
+    print(f"k = {sum(wanted)}: forward transient {forward}")
 
 # %% [markdown]
 # The strong unstable direction alone is the quickest. Ask for the second, and you meet the narrow
@@ -193,8 +243,7 @@ for k in 1, 2, 6:
 # ## Why pairs?
 #
 # The two curves of a pair share even their bumps, which equal gaps alone would not explain. And we
-# still owe you the reason why the exponents come as $\pm\chi$. Both follow from one conservation
-# law.
+# have not yet explained why the exponents come as $\pm\chi$. Both follow from one conservation law.
 #
 # Take two deviation vectors $\mathbf u$ and $\mathbf w$ of a single oscillator. In the plane of $q$
 # and $p$ they span a parallelogram, with the signed area $u_q w_p - u_p w_q$. A Hamiltonian flow
@@ -215,13 +264,14 @@ def omega(u, w):
     return u[:3] @ w[3:] - u[3:] @ w[:3]
 
 
-u, w = np.random.default_rng(seed).normal(size=(2, 6))
-for t in 1, 30, 100:
-    _, M = clvlib.propagator(system, system.x0, t)
-    print(f"t = {t:3}: length {np.linalg.norm(M @ u):5.1f}, omega {omega(M @ u, M @ w):.8f}")
+u, w = rng.normal(size=(2, 6))
+for t in range(151):
+    if t % 50 == 0:
+        print(f"t = {t:3}: length {np.linalg.norm(u):6.1f}, omega {omega(u, w):.6f}")
+    u, w = M[t] @ u, M[t] @ w
 
 # %% [markdown]
-# Now feed it two CLVs. As they are carried along, their lengths multiply to about
+# Now apply it to two CLVs. As they are carried along, their lengths multiply to about
 # $e^{(\chi_j + \chi_k)\,t}$. Unless the two exponents cancel, that shrinks to nothing in one
 # direction of time. And $\omega$ is just the dot product of $\mathbf u$ with a rearranged
 # $\mathbf w$, so it cannot exceed the product of their lengths, and must shrink too. But $\omega$
@@ -234,7 +284,7 @@ for t in 1, 30, 100:
 # Here is the table of all 36 products, at one point of the orbit.
 
 # %%
-V = clvs.vectors[0]
+V = clvs[0]
 table = np.array([[omega(v, other) for other in V.T] for v in V.T])
 print(np.abs(table).round(3))
 
@@ -256,14 +306,15 @@ print(np.abs(table).round(3))
 # 3. A random estimate of $\Gamma_4^-$ is therefore the complement of some random line, and it
 #    converges just when that line converges to $\Gamma_1^-$.
 #
-# So each curve for $i = 4$ is one more simulation of $i = 1$ in disguise, and all simulations share
-# their bumps. A plane has a four-dimensional complement, from two equations, and so $i = 3$ is
-# $i = 2$ in disguise.
+# So each curve for $i = 4$ is really one more simulation of $i = 1$, and all simulations share
+# their bumps. A plane has a four-dimensional complement, from two equations, and so $i = 3$ repeats
+# $i = 2$ in the same way.
 #
 # ## Three things to remember
 #
-# 1. Each subspace converges at the rate of its own gap, and the narrowest gap sets the wait.
-# 2. If you ask for only the first $k$ vectors, the gaps further down cost you nothing.
+# 1. Each subspace converges at the rate of its own gap, and the narrowest gap sets the stopping
+#    time.
+# 2. If you ask for only the first $k$ vectors, the gaps between later exponents cost you nothing.
 # 3. A Hamiltonian flow conserves the symplectic product. That pairs the exponents as $\pm\chi$, and
 #    pairs the subspaces too.
 #
@@ -275,30 +326,45 @@ print(np.abs(table).round(3))
 #
 # <details><summary>Solution</summary>
 #
-# The gaps are 0.1, 0.9 and 2. The narrowest gives a wait of $\ln(10^{12}) / 0.1 \approx 276$. But
-# that gap lies just below the first exponent, so the first vector alone takes just as long. Asking
-# for less helps only if it leaves the narrow gap out.
+# The gaps are 0.1, 0.9 and 2. The narrowest gives a stopping time of
+# $\ln(10^{12}) / 0.1 \approx 276$. But that gap lies just below the first exponent, so the first
+# vector alone takes just as long. Asking for less helps only if it leaves the narrow gap out.
 #
 # </details>
 #
-# **Exercise 2.** Find the center plane of the oscillators from the other four CLVs alone. *Hint:*
-# use (3), and `scipy.linalg.null_space`, which solves $A\mathbf w = 0$. Then compare it with
-# `V[:, 2:4]`.
-#
+# **Exercise 2.** Write a function that finds the center plane of the oscillators from the other
+# four CLVs alone. *Hint:* use (3), and SciPy's `null_space(A)`, whose columns span the solutions of
+# $A\mathbf w = 0$.
+
+
+# %%
+def center_from(others):
+    """Given four CLVs as columns, return two columns that span the center."""
+    return None  # replace this line with your code
+
+
+# %%
+# Each case has the argument, and one right answer. Any basis of the same plane will pass.
+cases = [((V[:, [0, 1, 4, 5]],), V[:, 2:4]) for V in clvs[:3000:1000]]
+check_answer(center_from, cases, within=1e-8, distance=paper.delta)
+
+# %% [markdown]
 # <details><summary>Solution</summary>
 #
 # A center vector has a zero product with $\mathbf v_1, \mathbf v_2, \mathbf v_5$ and $\mathbf v_6$.
 # Those are four linear equations for six unknowns, so their solutions form a plane, and it is the
-# center. [Notebook 07](07_center_correction.ipynb) uses this as a check.
+# center. The appendix of [notebook 07](07_center_correction.ipynb) uses this as a check.
 #
 # </details>
 
-# %% tags=["solution"]
-from scipy.linalg import null_space
 
-equations = [[omega(v, axis) for axis in np.eye(6)] for v in V.T[[0, 1, 4, 5]]]
-center = null_space(equations)
-print(f"Delta = {clvlib.subspace_distance(center, V[:, 2:4]):.9f}")
+# %% tags=["solution"]
+def solution(others):
+    equations = [[omega(v, axis) for axis in np.eye(6)] for v in others.T]
+    return null_space(equations)
+
+
+check_answer(solution, cases, within=1e-8, distance=paper.delta)
 
 # %% [markdown]
 # Next: [the backward transient of this system](06_three_oscillators_backward.ipynb).
@@ -368,7 +434,7 @@ report.figure(
 # Note the two time axes. Each average roughly follows its own gap, while single segments stray from
 # it by powers of ten.
 #
-# The two *methods* also get on better on some segments than on others. If the orbit favours the
+# The two *methods* also agree better on some segments than on others. If the orbit favours the
 # wrong direction for a while, both twins turn toward it, and look closer to each other than they
 # are to the reference. For each segment, here is the largest factor between the thick curves of the
 # two methods, and how far apart they put the stop. An "inf" marks a segment that had not converged
@@ -387,20 +453,20 @@ print("stops differ, %", *(f"{100 * mismatch:5.1f}" for mismatch in mismatches[o
 #
 # ### The exponents and the energy
 #
-# The paper takes its two exponents, to one digit each, from Skokos et al. (2007). As in
-# notebook 03, a run of less than $10^7$ is at the mercy of one sticky spell, and decides nothing.
+# The paper takes its two exponents, to one digit each, from Skokos et al. (2007). As in notebook
+# 03, a run of less than $10^7$ can be dominated by one sticky period, and decides nothing.
 
 # %% tags=["hide-input"]
 if as_in_paper:
-    for j, (quoted, half_digit) in enumerate([(0.03, 0.005), (0.008, 0.0005)]):
+    for j, (stated, half_digit) in enumerate([(0.03, 0.005), (0.008, 0.0005)]):
         value, error = spectrum.exponents[j], spectrum.standard_errors[j]
         exponent = verdicts.batch_mean(value, error, batches=20)
-        rounds_to_it = exponent.within(quoted - half_digit, quoted + half_digit)
+        rounds_to_it = exponent.within(stated - half_digit, stated + half_digit)
         report.claim(
             f"Three oscillators: exponent {j + 1}",
-            paper=f"about {quoted}",
+            paper=f"about {stated}",
             rerun=f"{exponent:.4f}",
-            criterion=f"over 1e7 time units, it rounds to {quoted}",
+            criterion=f"over 1e7 time units, it rounds to {stated}",
             holds=rounds_to_it if t_spectrum >= 1e7 else None,
             where="Sect. 3.2",
             scale=f"{t_spectrum:.0e} time units, in 20 batches",
@@ -423,7 +489,7 @@ else:
 # %% [markdown]
 # ### The curves
 #
-# On the paper's segment the last subspaces arrive between $t = 7800$ and $8500$ by either method,
+# On the paper's segment the last subspaces converge between $t = 7800$ and $8500$ by either method,
 # which is 4.3% either side of the middle. [Notebook 08](08_how_long_is_a_transient.ipynb) judges
 # the times themselves.
 

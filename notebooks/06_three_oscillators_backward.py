@@ -22,26 +22,23 @@
 # # Three oscillators: is it only the center that fails?
 #
 # In [notebook 04](04_henon_heiles_backward.ipynb) the center lost accuracy, and we blamed the
-# narrow angle between its two vectors. A sceptic could offer other causes. Perhaps any subspace in
-# the middle of the ladder suffers, or any that converges slowly. The Hénon-Heiles system cannot
-# tell these apart, since its center is its only middle rung.
+# narrow angle between its two vectors. But there could be other causes. Perhaps any subspace in the
+# middle of the spectrum suffers, or any that converges slowly. The Hénon-Heiles system cannot tell
+# these apart, since its center is its only subspace in the middle.
 #
-# The [three oscillators](05_three_oscillators_forward.ipynb) can. **They have other middle rungs,
-# with the same narrow gap, and those are single lines.** So the second backward experiment of
-# [the paper](../docs/bibliography.md#du-plessis-2025) comes with a control.
+# The [three oscillators](05_three_oscillators_forward.ipynb) can. **They have other subspaces in
+# the middle, with the same narrow gap, and those are single lines.** So the second backward
+# experiment of [the paper](../docs/bibliography.md#du-plessis-2025) comes with a *control*: a case
+# that is alike in everything except the suspected cause.
 
-# %% tags=["hide-input"]
-import matplotlib.pyplot as plt
+# %%
 import numpy as np
 
 import clvlib
-from clvlib import plots, systems
-from clvlib.plots import ACCENT, CENTER
-from clvlib.running import curves, start, verdicts
+from clvlib import paper, systems
+from clvlib.running import check_answer, curves, show_source
 
-plots.use_style()
-
-# %% tags=["parameters", "hide-input"]
+# %% tags=["parameters"]
 energy: float = 0.09  # orbits can escape above 0.097
 shares: list[float] = [1, 1, 1]  # the initial condition: how the oscillators share the energy
 dt: float = 0.02  # the integrator's step
@@ -50,23 +47,28 @@ t_inf: float = 1e6  # the head start of the reference; 1e7 in the paper
 duration: float = 1e6  # how far back the random vectors go; 1e7 in the paper
 n_seeds: int = 20  # how many simulations, each from its own random vectors
 n_stretches: int = 10  # how many segments of orbit the power law is fitted on
-t_stretch: float = 1e6  # half of this ages the forward frame, and each segment is another half
+t_stretch: float = 1e6  # twice the length of each of those segments
 stretch_dt: float = 0.25  # the step of the faster scheme that integrates them
 refine: int = 1  # sample Delta this many times more finely on them
 tolerance: float = 1e-12  # the distance that counts as converged
 seed: int = 0  # for the random vectors
 
 # %% tags=["hide-input"]
+import matplotlib.pyplot as plt
+
+from clvlib import plots
+from clvlib.plots import ACCENT, CENTER
+from clvlib.running import lessons, start, verdicts
+
+plots.use_style()
 report = start("06_three_oscillators_backward", globals())
-system = systems.three_oscillators()
-energies = energy * np.array(shares) / sum(shares)
-x0 = np.append(np.zeros(3), np.sqrt(2 * energies / np.sqrt([1, 2, 3])))
 
 # %% [markdown]
 # ## New pairs, and a control
 #
-# Going forward, each estimate had to shed the rung *below* it. Going backward it must shed the rung
-# *above*, as in [notebook 01](01_toy_model.ipynb). So the same four gaps are dealt out differently:
+# Going forward, each estimate had to lose its component with the next *smaller* exponent. Going
+# backward it must lose that with the next *larger* one, as in [notebook 01](01_toy_model.ipynb). So
+# each subspace now converges at the rate of the gap above it:
 #
 # | $i$ | Subspace | Vectors | Gap above it |
 # |---|---|---|---|
@@ -77,22 +79,79 @@ x0 = np.append(np.zeros(3), np.sqrt(2 * energies / np.sqrt([1, 2, 3])))
 # | 5 | strong stable | $\mathbf c_6$ | wide |
 #
 # The pairs are now $i = 2, 5$ and $i = 3, 4$. The weak stable line is our control: it is in the
-# middle of the ladder and just as slow, but it has no second vector to align with. If the sceptic
-# is right, it will fail too.
+# middle of the spectrum and converges just as slowly, but it has no second vector to align with. If
+# the narrow angle is not the cause, this line should fail too.
+
+# %%
+system, sizes = systems.three_oscillators(), (1, 1, 2, 1, 1)
+_, weak_unstable, center, weak_stable, _ = paper.splitting(sizes)  # their columns, as slices
+energies = energy * np.array(shares) / sum(shares)
+x0 = np.append(np.zeros(3), np.sqrt(2 * energies / np.sqrt([1, 2, 3])))
 
 # %% tags=["hide-input"]
-options = dict(center_correction=False, multiplicities=(1, 1, 2, 1, 1), dt=dt, memory="1.6 GB")
+longest = max(t_inf + duration, 150_000)
+lessons.stop_if_escaping(report, system, x0, longest, dt, lessons.OSCILLATORS_ESCAPE)
+advice, timing = "Raise the energy or change the shares.", dict(dt=dt, interval=interval)
+lessons.stop_if_regular(report, system, x0, advice, multiplicities=sizes, seed=seed, **timing)
+
+# %% [markdown]
+# The test takes only a few lines. We carry two random sets of vectors back along one orbit, and
+# compare them from $t_b = 30{,}000$ on, when the transient is long over.
+
+# %%
+rng = np.random.default_rng(seed)
+_, M = paper.integrate(paper.three_oscillators, x0, dt, 150_000)
+_, R = paper.forward_pass(M, paper.random_frame(6, 6, rng))
+
+starts = paper.random_coefficients(6, rng), paper.random_coefficients(6, rng)
+C, twin = (paper.backward_pass(R[50_000:], last, paper.UNCORRECTED)[::-1] for last in starts)
+times = range(30_000, 100_000, 500)
+for name, columns in ("center", center), ("weak stable", weak_stable):
+    deltas = [paper.delta(C[t, :, columns], twin[t, :, columns]) for t in times]
+    print(f"{name}: median Delta {np.median(deltas):.0e}")
+
+# %% [markdown]
+# The control passes, and the center does not. (A $\Delta$ of zero means that the twins agree as
+# closely as the computer can tell.) In `paper.py`, the function `distances` makes this comparison
+# for every subspace and every time. It is the last step of `backward_methods`, which we now use as
+# in notebook 04.
+
+# %%
+show_source(paper.distances)
+
+# %%
+times = np.unique(np.geomspace(10, 50_000, 120).round().astype(int))
+simulations = [
+    paper.backward_methods(R, sizes, 50_000, times, paper.UNCORRECTED, rng) for _ in range(3)
+]
+
+# %% tags=["hide-input"]
+short = curves.from_paper("backward", times, simulations, sizes)
+report.figure(
+    plots.both_methods(short, loglog=True, tolerance=tolerance)[0],
+    "three_oscillators_backward_short",
+    alt="Three simulations by paper.py. The three lines fall to 1e-16 and stay there. The center "
+    "falls with the weak stable line at first, and then stays about a thousand times higher.",
+    times=times,
+    direct=short.direct,
+    indirect=short.indirect,
+)
+
+# %% [markdown]
+# ## The paper's experiment at full length
+#
+# All three lines reach $10^{-16}$, and only the center stays above it. Does that remain so in a run
+# that is twenty times as long? We ask the engine.
+
+# %%
 log_times = interval * np.geomspace(1, duration / interval, 160).round()
-times = np.union1d(np.arange(0, min(15000, duration), 40), log_times)
-try:
-    result = clvlib.backward_convergence(
-        system, x0, times, t_inf=t_inf, n_seeds=n_seeds, interval=interval, seed=seed, **options
-    )
-except clvlib.ConvergenceError:
-    report.stop(
-        "The forward transient never ended: this orbit is regular or only weakly chaotic, so it "
-        "does not have five separate subspaces. Raise the energy or change the shares."
-    )
+times = np.union1d(np.arange(0, min(15000, duration), 40), log_times)  # closely spaced at first
+options = dict(center_correction=False, multiplicities=sizes, dt=dt, memory="1.6 GB")
+result = clvlib.backward_convergence(
+    system, x0, times, t_inf=t_inf, n_seeds=n_seeds, interval=interval, seed=seed, **options
+)
+
+# %% tags=["hide-input"]
 assert result.indirect[..., 0].max() < 1e-15, "the first line is the same in every simulation"
 
 methods = "direct", "indirect"
@@ -114,20 +173,24 @@ report.figure(
 )
 
 # %% [markdown]
-# **Figure 10 of the paper**, rerun: the start of the backward transient, without the correction.
-# The paper's figure ends at $t_b = 4000$, and ours goes on until our own segment has converged.
+# **Figure 10 of the paper**, rerun: $\Delta$ at the start of the backward transient of the three
+# oscillators, without the correction. The paper's figure ends at $t_b = 4000$, and ours goes on
+# until our own segment has converged.
 #
 # Follow the center and its control in (a). They go down at much the same pace, until the center
-# meets the error of the aged reference, and the control goes on alone. Now for the whole run.
+# reaches the error that the reference has gathered, and the control goes on alone. Now for the
+# whole run.
+
+# %%
+whole = curves.at(result, np.isin(result.times, log_times))  # keep only the logarithmic times
 
 # %% tags=["hide-input"]
-whole = curves.at(result, np.isin(result.times, log_times))
 t_b = whole.times
 settled = t_b > 2 * arrival  # by now, memory of the random start is below rounding
 if settled.sum() < 10:
     report.stop(
         "The four lines have not settled, so there is no long run to look at. "
-        "Raise the duration, or the tolerance if it is near rounding."
+        "Raise the duration, or the tolerance if it is near 1e-16."
     )
 direct, indirect = curves.log_mean(whole.direct), curves.log_mean(whole.indirect)
 
@@ -137,13 +200,17 @@ plots.power_law(1, (duration, height * duration), 2 * arrival, ax=axes[1])
 report.figure(
     fig,
     "fig11_three_oscillators_backward_long",
-    alt="On logarithmic time the three lines stay at rounding to the end. Only the center "
+    alt="On logarithmic time the three lines stay near 1e-16 to the end. Only the center "
     "stays high by the direct method, and climbs by the indirect one.",
     times=t_b,
     direct=whole.direct,
     indirect=whole.indirect,
 )
 
+# %% [markdown]
+# **Figure 11 of the paper**, rerun: the whole of that backward run, on a logarithmic time axis.
+
+# %% tags=["hide-input"]
 late = settled & (t_b >= duration / 10)
 print(f"median Delta from t_b = {duration / 10:.0e} on\n{'direct':>26} indirect")
 for i, name in enumerate(["weak unstable", "center", "weak stable", "strong stable"], start=1):
@@ -151,11 +218,11 @@ for i, name in enumerate(["weak unstable", "center", "weak stable", "strong stab
 report.record(plateau=np.median(direct[settled, 2]), indirect_late=np.median(indirect[late, 2]))
 
 # %% [markdown]
-# **Figure 11 of the paper**, rerun. The control stays near rounding to the end, and so do the other
-# lines. **Only the center's twins drift apart.** At the default length they hover about the
-# tolerance, and [at the paper's](../docs/reproduction.md#three-oscillators), ten times ours, they
-# are well above it. The rise is so erratic that one run can stay level for a long time. The
-# appendix shows it as an average over many.
+# The control stays near $10^{-16}$ to the end, and so do the other lines. **Only the center's twins
+# drift apart.** At the default length they stay near the tolerance, and
+# [at the paper's](../docs/reproduction.md#three-oscillators), ten times ours, they are well above
+# it. The rise is so erratic that one run can stay level for a long time. The appendix shows it as
+# an average over many.
 #
 # ## What is special about the center?
 #
@@ -166,11 +233,11 @@ report.record(plateau=np.median(direct[settled, 2]), indirect_late=np.median(ind
 
 # %%
 c = whole.vectors  # indexed by simulation, time, component and vector
-inside_center = clvlib.subspace_distance(c[..., 2:3], c[..., 3:4])
-weak_lines = clvlib.subspace_distance(c[..., 1:2], c[..., 4:5])
+inside_center = clvlib.subspace_distance(c[..., 2:3], c[..., 3:4])  # c_3 and c_4
+weak_lines = clvlib.subspace_distance(c[..., weak_unstable], c[..., weak_stable])
 
 # %% tags=["hide-input"]
-angles, wobble = curves.log_mean(inside_center)[settled], indirect[settled, 2]
+angles, deltas_settled = curves.log_mean(inside_center)[settled], indirect[settled, 2]
 eps = np.finfo(float).eps
 
 fig, (left, right) = plots.panels("two angles", "the cost of the center's angle")
@@ -192,7 +259,7 @@ plots.ensemble(
 )
 left.set(xscale="log", xlabel="$t_b$", ylabel=r"$\sin\theta$")
 left.legend(loc="lower left")
-right.loglog(angles, wobble, ".", color=CENTER, markersize=4)
+right.loglog(angles, deltas_settled, ".", color=CENTER, markersize=4)
 right.loglog(np.sort(angles), eps / np.sort(angles), "k:", label=r"$\varepsilon / \sin\theta$")
 right.set(xlabel=r"$\sin\theta$", ylabel=r"indirect $\Delta$ of the center")
 right.legend()
@@ -203,23 +270,23 @@ report.figure(
     "the center sinks. The center's error, plotted against its angle, runs parallel "
     "to epsilon over the sine.",
     sine=angles,
-    delta=wobble,
+    delta=deltas_settled,
     times=t_b,
     weak_lines=weak_lines,
 )
 
 # %% [markdown]
 # In (a), the angle between the two lines wanders, but has no trend. It cannot have one: once they
-# have converged, the lines are fixed by the point of the orbit, and know nothing of their age. The
-# two center vectors never forget. With no gap between them, nothing erases the shear that they have
-# gathered, so their angle closes, by fits and starts. (It reopens toward the end, where the forward
-# pass was young, just as in notebook 04.)
+# have converged, the lines are fixed by the point of the orbit, and do not depend on how far they
+# have been carried. The two center vectors never forget. With no gap between them, nothing erases
+# the shear that they have gathered, so their angle closes, although irregularly. (It opens again
+# toward the end, near the start of the forward pass, just as in notebook 04.)
 #
 # Panel (b) is the same picture as for Hénon-Heiles: the error of the plane follows
 # $\varepsilon / \sin\theta$. A line has no such weakness. It is stored as one unit vector, which is
 # as good a basis as there is.
 #
-# ## A floor that is too good to be true
+# ## An agreement that is too good to be true
 #
 # One thing in Figure 11 should make you suspicious. In
 # [notebook 05](05_three_oscillators_forward.ipynb) the narrow gap left the forward twins nearly
@@ -231,44 +298,77 @@ report.figure(
 # twice from scratch, with different random numbers.
 
 # %%
-settings = dict(forward_transient=30_000, backward_transient=30_000, every=10)
-one, other = (
-    clvlib.covariant_vectors(system, system.x0, 10_000, seed=n, **settings) for n in (1, 2)
-)
-apart = clvlib.subspace_distance(one.subspace(3), other.subspace(3))  # counted from 0
+_, M = paper.integrate(paper.three_oscillators, system.x0, 0.02, 70_000)  # the paper's orbit
+lines = []
+for _ in range(2):
+    Q, R = paper.forward_pass(M, paper.random_frame(6, 6, rng))  # each has its own forward pass
+    C = paper.backward_pass(R, paper.random_coefficients(6, rng), paper.UNCORRECTED)
+    lines.append(paper.vectors(Q, C)[30_000:40_000:20])  # far from both ends
+
+apart = paper.distances(*lines, [weak_stable])
 print(f"the weak stable line of two whole runs: median Delta {np.median(apart):.0e}")
 
 # %% [markdown]
 # That is hundreds of times what the backward twins showed. So Figure 11 exaggerates the contrast:
-# at the default length the center is really about ten times worse than this line, and not
+# at the default length the center is really ten or twenty times worse than this line, and not
 # thousands. The lesson is a general one, and [notebook 07](07_center_correction.ipynb) will need
 # it: agreement tests only what the two estimates do *not* share.
 #
 # ## Three things to remember
 #
 # 1. Going backward, a subspace converges at the rate of the gap *above* it.
-# 2. Only the center loses accuracy with age. A line beside it, with the same gap, does not.
+# 2. Only the center loses accuracy as the run goes on. A line beside it, with the same gap, does
+#    not.
 # 3. Backward twins share their forward pass, so their agreement says nothing about its errors.
 #
 # ## Exercises
 #
-# **Exercise 1.** You want only the first two CLVs of the oscillators. Which of the two transients
-# is the longer, and by roughly what factor? The gaps are 0.022 and 0.008.
-#
+# **Exercise 1.** Write a function that predicts both stopping times from the distinct exponents, if
+# you want only the first `m` subspaces. Use $\ln(10^{12}) / \text{gap}$, and think about which gaps
+# count in each direction. For the first two CLVs of the oscillators, which transient is the longer?
+
+
+# %%
+def stopping_times(exponents, m):
+    """Return the forward and the backward time, for the first m >= 2 of these exponents."""
+    return None  # replace this line with your code
+
+
+# %%
+oscillators = np.array([0.03, 0.008, 0, -0.008, -0.03])
+cases = [  # each has the arguments, and the right answer
+    ((oscillators, 2), (3454, 1256)),
+    ((oscillators, 5), (3454, 3454)),
+    ((np.array([1.0, 0.5, 0.4, -2]), 3), (276, 276)),
+    ((np.array([1.0, 0.5, 0.0, -0.1]), 3), (276, 55)),
+]
+check_answer(stopping_times, cases, within=1)
+
+# %% [markdown]
 # <details><summary>Solution</summary>
 #
-# Going forward, the plane of the two vectors must shed the center, across the narrow gap. Going
-# backward, $\mathbf c_2$ need only shed $\mathbf v_1$, across the wide one. So the forward
-# transient should be longer, by about $0.022 / 0.008$, or nearly three. Here are the medians over
-# twelve segments.
+# Going forward, each wanted subspace needs the gap below it. Going backward, each needs the gap
+# above it. So the gap just below the last wanted subspace counts only in the forward direction. For
+# the first two CLVs of the oscillators that is the narrow gap, and the forward transient should be
+# longer by about $0.022 / 0.008$, or nearly three. The last lines measure the medians over twelve
+# segments.
 #
 # </details>
 
+
+# %% tags=["solution"]
+def solution(exponents, m):
+    gaps = -np.diff(exponents)
+    return np.log(1e12) / gaps[:m].min(), np.log(1e12) / gaps[: m - 1].min()
+
+
+check_answer(solution, cases, within=1)
+
 # %% tags=["solution"]
 points = clvlib.orbit(system, system.x0, 120_000, every=10_000).states[1:]
-waits = [clvlib.covariant_vectors(system, point, 1, k=2, multiplicities=(1, 1)) for point in points]
-print(f"forward  {np.median([run.forward_transient for run in waits]):.0f}")
-print(f"backward {np.median([run.backward_transient for run in waits]):.0f}")
+pairs = [clvlib.covariant_vectors(system, point, 1, k=2, multiplicities=(1, 1)) for point in points]
+print(f"forward  {np.median([run.forward_transient for run in pairs]):.0f}")
+print(f"backward {np.median([run.backward_transient for run in pairs]):.0f}")
 
 # %% [markdown]
 # **Exercise 2.** A colleague works to a tolerance of $10^{-8}$, and says that the center has never
@@ -277,40 +377,41 @@ print(f"backward {np.median([run.backward_transient for run in waits]):.0f}")
 #
 # <details><summary>Solution</summary>
 #
-# In the default run the twins are a few times $10^{-13}$ apart at an age of a few times $10^5$. If
-# the error goes on growing in proportion to the age, it typically reaches $10^{-8}$ near an age of
-# $10^{10}$. That is a long extrapolation of an erratic law, and single points will be bad far
-# sooner. But the colleague has a point: in double precision this failure costs the last digits, and
-# not the first.
+# In the default run the twins are a few times $10^{-13}$ apart when $t_b$ is a few times $10^5$. If
+# the error goes on growing in proportion to $t_b$, it typically reaches $10^{-8}$ near
+# $t_b = 10^{10}$. That is a long extrapolation of an erratic law, and single points will be bad far
+# sooner. But the colleague is partly right: in double precision this failure costs the last digits,
+# and not the first.
 #
 # </details>
 #
-# Next: [the cure](07_center_correction.ipynb), for both systems.
+# Next: [the remedy](07_center_correction.ipynb), for both systems.
 #
 # ## Appendix: the power law, and the paper's claims
 #
 # That $\Delta$ grows in proportion to $t_b$ holds only on average, so we fit it on several
 # consecutive segments, as in the appendix of [notebook 04](04_henon_heiles_backward.ipynb) and with
 # its faster scheme. This transient is slower, so the fit starts at $t_b = 10^4$, or later if the
-# control has not yet reached rounding.
+# control has not yet reached $10^{-14}$.
 
-# %% tags=["hide-input"]
+# %%
 faster = options | dict(scheme="srkn14a", dt=stretch_dt, n_seeds=1, max_transient=1e7)
 faster |= dict(interval=interval)
 times = np.append(0, np.geomspace(min(1e4, t_stretch / 20), t_stretch / 2, 100 * refine))
-point, ageing, runs = x0, dict(burn_in=t_stretch / 2), []
+point, past, runs = x0, dict(burn_in=t_stretch / 2), []
 for n in range(max(n_stretches, 2)):
-    run = clvlib.backward_convergence(system, point, times, seed=seed + n, **ageing, **faster)
-    point, ageing = run.states[0], dict(frame=run.vectors[0, 0])  # the next goes on from here
+    run = clvlib.backward_convergence(system, point, times, seed=seed + n, **past, **faster)
+    point, past = run.states[0], dict(frame=run.vectors[0, 0])  # the next goes on from here
     runs.append(run)
 print(f"energy error {max(run.energy_error for run in runs):.0e}")
 
-ages, lines, slopes = runs[0].times, [], []
+# %% tags=["hide-input"]
+t_back, lines, slopes = runs[0].times, [], []
 for run in runs:
     delta, usable = np.maximum(run.indirect[0, :, 2], 1e-16), run.indirect[0, :, 3] < 1e-14
     if usable.sum() >= 10:
         lines.append(np.where(usable, delta, np.nan))
-        slopes.append(np.polyfit(np.log(ages[usable]), np.log(delta[usable]), 1)[0])
+        slopes.append(np.polyfit(np.log(t_back[usable]), np.log(delta[usable]), 1)[0])
 if len(slopes) < 2:
     report.stop("Too few segments are long enough for a fit: raise t_stretch.")
 fit = verdicts.mean(slopes)
@@ -319,9 +420,9 @@ report.record(delta_slope=fit.value, slope_error=np.std(slopes, ddof=1) / np.sqr
 
 # %% tags=["hide-input"]
 fig, ax = plt.subplots()
-plots.ensemble(ages, lines, color=CENTER, ax=ax)
-height = np.nanmedian(np.array(lines)[:, 1:] / ages[1:])
-plots.power_law(1, (ages[-1], height * ages[-1]), ages[1], ax=ax)
+plots.ensemble(t_back, lines, color=CENTER, ax=ax)
+height = np.nanmedian(np.array(lines)[:, 1:] / t_back[1:])
+plots.power_law(1, (t_back[-1], height * t_back[-1]), t_back[1], ax=ax)
 ax.set(xscale="log", xlabel="$t_b$", ylabel=r"indirect $\Delta$ of the center")
 ax.margins(y=0.15)
 report.figure(
@@ -329,7 +430,7 @@ report.figure(
     "three_oscillators_power_law",
     alt="Erratic curves of the center's Delta, one for each segment. Their mean rises "
     "roughly in proportion to backward time.",
-    times=ages,
+    times=t_back,
     curves=lines,
 )
 
@@ -338,24 +439,24 @@ report.figure(
 # in notebook 04, and the confidence interval shows it.
 #
 # The paper says that over $10^7$ time units the center does not stay reliably below the threshold.
-# We call it unreliable if it is above for more than one sample in twenty. The error grows with age,
-# so shorter segments leave this undecided. Twins are enough for both methods: if they are $\Delta$
-# apart, one of them is at least $\Delta / 2$ from any reference.
+# We call it unreliable if it is above for more than one sample in twenty. The error grows with
+# $t_b$, so shorter segments leave this undecided. Twins are enough for both methods: if they are
+# $\Delta$ apart, one of them is at least $\Delta / 2$ from any reference.
 
 # %% tags=["hide-input"]
 as_in_paper = np.allclose((energy, *shares, dt), (0.09, 1, 1, 1, 0.02), 0, 1e-9)
 as_in_paper &= (n_seeds, tolerance) == (20, 1e-12) and t_inf == duration >= 1e6
 if as_in_paper:
-    old = ages >= ages[-1] / 10
-    above = verdicts.median([np.mean(run.indirect[0, old, 2] > 1e-12) for run in runs])
+    last_decade = t_back >= t_back[-1] / 10
+    above = verdicts.median([np.mean(run.indirect[0, last_decade, 2] > 1e-12) for run in runs])
     report.claim(
         "Three oscillators, uncorrected: the center does not stay converged",
         paper="not reliably below 1e-12, up to t_b = 1e7",
         rerun=f"the indirect Delta is above it in {above:.0%} of the samples",
         criterion="on the median segment, above it in over 5% of the last decade before 1e7",
-        holds=above.within(low=0.05) if ages[-1] == 1e7 else None,
+        holds=above.within(low=0.05) if t_back[-1] == 1e7 else None,
         where="Sect. 3.2.2, Figs. 10 and 11",
-        scale=f"{len(runs)} segments by SRKN14A, t_b = {ages[-1] / 10:.0e} to {ages[-1]:.0e}",
+        scale=f"{len(runs)} segments by SRKN14A, t_b = {t_back[-1] / 10:.0e} to {t_back[-1]:.0e}",
     )
     report.claim(
         "Three oscillators, uncorrected: the indirect Delta of the center grows as a power of t_b",
@@ -364,7 +465,7 @@ if as_in_paper:
         criterion="the mean slope against t_b is within 0.25 of +1",
         holds=fit.within(0.75, 1.25),
         where="Fig. 11(b)",
-        scale=f"{len(slopes)} segments by SRKN14A, t_b = {ages[1]:.0e} to {ages[-1]:.0e}",
+        scale=f"{len(slopes)} segments by SRKN14A, t_b = {t_back[1]:.0e} to {t_back[-1]:.0e}",
     )
 else:
     print("These are not the paper's settings, so nothing is compared with it.")

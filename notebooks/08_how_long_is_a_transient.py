@@ -20,26 +20,22 @@
 #
 # Each of the paper's experiments runs many simulations on *one* segment of orbit, and they finish
 # close together. It is tempting to write that time down and use it ever after. **What would that
-# cost?** We time the transients on hundreds of segments, find out what makes one slow, put a price
-# on guessing, and finally try to fool the stopping rule itself.
+# cost?** We time the transients on hundreds of segments, find out what makes one slow, work out the
+# cost of guessing, and finally try to fool the stopping rule itself.
 #
 # > **Beyond the paper.** [The paper](../docs/bibliography.md#du-plessis-2025) warns that the times
-# > vary, mentions a sticky orbit, and notes that twins can be contrived to agree too soon. The
+# > vary, mentions a sticky orbit, and notes that twins can be chosen so as to agree too soon. The
 # > experiments here are ours.
 
-# %% tags=["hide-input"]
+# %%
 import warnings
 
 import numpy as np
 
 import clvlib
-from clvlib import plots, systems
-from clvlib.plots import ACCENT, GREY
-from clvlib.running import start, verdicts
+from clvlib import systems
 
-plots.use_style()
-
-# %% tags=["parameters", "hide-input"]
+# %% tags=["parameters"]
 energy: float = 1 / 6  # of the Henon-Heiles orbit
 x: float = 0.0  # its initial condition; px follows from the energy
 y: float = 0.54  # its initial condition
@@ -55,38 +51,48 @@ tolerance: float = 1e-12  # the distance that counts as converged
 seed: int = 0  # for the random frames
 
 # %% tags=["hide-input"]
+from clvlib import plots
+from clvlib.plots import ACCENT, GREY
+from clvlib.running import lessons, start, verdicts
+
+plots.use_style()
 report = start("08_how_long_is_a_transient", globals())
 as_in_paper = np.allclose((energy, x, y, py, dt), (1 / 6, 0, 0.54, -0.06, 0.025), 0, 1e-9)
 as_in_paper &= abs(oscillator_energy - 0.09) < 1e-9 and tolerance == 1e-12
 as_in_paper &= min(n_stretches, n_oscillator_stretches) >= 200
 
-hh = systems.henon_heiles()
-x0 = hh.on_shell(energy=energy, x=x, y=y, py=py)
-options = dict(multiplicities=(1, 2, 1), dt=dt)
-
 # %% [markdown]
 # ## Hundreds of segments
 #
 # We follow the Hénon-Heiles orbit once, and start a segment every 2000 time units. Those points are
-# chosen by the clock alone, so they are a fair sample of where a computation might begin. On each
-# we run the stopping loops of notebooks [03](03_henon_heiles_forward.ipynb) and
+# chosen by the clock alone, so they are a fair sample of where a computation might begin. This
+# notebook needs thousands of transients, so it uses the engine throughout.
+
+# %%
+hh = systems.henon_heiles()
+x0 = hh.on_shell(energy=energy, x=x, y=y, py=py)
+options = dict(multiplicities=(1, 2, 1), dt=dt)
+
+# %% tags=["hide-input"]
+lessons.stop_if_escaping(report, hh, x0, 2000 * n_stretches + t_inf, dt, escape_energy=1 / 6)
+lessons.stop_if_regular(report, hh, x0, "Raise the energy or move the start.", seed=seed, **options)
+
+# %%
+survey = clvlib.covariant_vectors(hh, x0, 2000 * n_stretches, every=10, seed=seed, **options)
+points = survey.states[:-1:200]  # one in 2000 time units
+gap = survey.exponents[0]
+average = np.log(1 / tolerance) / gap
+print(f"the gap is {gap:.3f}, so an average segment should need about {average:.0f}")
+
+# %% [markdown]
+# From each point we run the stopping loops of notebooks [03](03_henon_heiles_forward.ipynb) and
 # [04](04_henon_heiles_backward.ipynb), with the center correction, and note the stopping time
 # $\tau$.
 
-# %% tags=["hide-input"]
-try:
-    survey = clvlib.covariant_vectors(hh, x0, 2000 * n_stretches, every=10, seed=seed, **options)
-except clvlib.ConvergenceError:
-    report.stop(
-        "A transient never ended, so this orbit is regular or very nearly so, and there is "
-        "nothing to time. Raise the energy or move the start."
-    )
-points, gap, needed = survey.states[:-1:200], survey.exponents[0], np.log(1 / tolerance)
-grid = np.geomspace(0.4, 15, 30) * needed / gap
-print(f"the gap is {gap:.3f}, so an average segment should need about {needed / gap:.0f}")
 
-
+# %%
 def forward_histories(system, points, **options):
+    """For each point, the times and the Delta of a forward transient that starts there."""
     options |= dict(tolerance=tolerance, max_transient=1e7, backward_transient=0)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*backward.transient")  # we want only the forward one
@@ -97,9 +103,10 @@ def forward_histories(system, points, **options):
 
 
 def backward_stop(point, seed):
-    """To one time unit. A wait of over 15 average transients counts as infinite."""
-    for searched in grid[-1] / 8, grid[-1]:  # few segments need the longer search
-        times = np.append(np.arange(searched), grid[-1])
+    """To one time unit. A transient of over 15 times the average counts as infinite."""
+    longest = 15 * average
+    for searched in longest / 8, longest:  # few segments need the longer search
+        times = np.append(np.arange(searched), longest)
         run = clvlib.backward_convergence(
             hh, point, times, n_seeds=1, seed=seed, max_transient=1e7, **options
         )
@@ -112,10 +119,11 @@ def backward_stop(point, seed):
 histories = forward_histories(hh, points, **options)
 forward = np.array([history.times[-1] for history in histories])
 backward = np.array([backward_stop(point, seed + n) for n, point in enumerate(points)])
+
+# %% tags=["hide-input"]
 report.record(median_forward=np.median(forward), slowest_forward=forward.max())
 
 
-# %% tags=["hide-input"]
 def histograms(cases, name, alt):
     """`cases` gives two sets of stopping times, each with the paper's range."""
     fig, axes = plots.panels(*cases, height=3.1, sharex=True, sharey=True)
@@ -148,8 +156,8 @@ histograms(
 )
 
 # %% [markdown]
-# The time axes are logarithmic, and even so the distributions lean to the right. A segment can be
-# only a little faster than the median, but it can be many times slower.
+# The time axes are logarithmic, and even so the distributions have long tails on the right. A
+# segment can be only a little faster than the median, but it can be many times slower.
 #
 # The bands mark the stopping times that the paper reports, for 20 simulations on a single segment.
 # Its backward transient took three times as long as its forward one. Our two histograms are much
@@ -182,12 +190,13 @@ ends = np.searchsorted(record, growth + np.log(1 / tolerance))
 predicted = survey.times[ends.clip(max=len(growth) - 1)] - survey.times
 sticky_start, tau = survey.states[predicted.argmax()], predicted.max()
 
-# %% tags=["hide-input"]
 sticky = clvlib.forward_convergence(
     hh, sticky_start, np.linspace(0, 1.5 * tau, 601), n_seeds=10, seed=seed, **options
 )
 sticky_stop = np.median(sticky.stopping_times("indirect", tolerance))
 print(f"the slowest of {len(predicted)} starts: predicted {tau:.0f}, measured {sticky_stop:.0f}")
+
+# %% tags=["hide-input"]
 report.record(sticky_stop=sticky_stop if np.isfinite(sticky_stop) else None)
 
 fig, (left, right) = plots.panels("the timed segments", "the slowest start", height=3.5)
@@ -209,7 +218,7 @@ report.figure(
 
 # %% [markdown]
 # The dots in (a) follow the diagonal: a slow transient is a segment with little stretching. In (b),
-# the descent stalls for a long time. Where is the orbit meanwhile? We mark it on the Poincaré
+# $\Delta$ stops falling for a long time. Where is the orbit meanwhile? We mark it on the Poincaré
 # section of [notebook 03](03_henon_heiles_forward.ipynb).
 
 # %% tags=["hide-input"]
@@ -233,19 +242,19 @@ report.figure(
 )
 
 # %% [markdown]
-# The orbit is **sticky**: it clings to the shores of regular islands, the white slivers in (a), and
-# for a while behaves almost like a regular orbit. Equation (1) explains this after the event, but
-# it is no stopping rule, since it needs the unstable vector that we were waiting for.
+# The orbit is **sticky**: it stays close to the edges of regular islands, the thin white areas in
+# (a), and for a while behaves almost like a regular orbit. Equation (1) explains this after the
+# event, but it is no stopping rule, since it needs the unstable vector that we were waiting for.
 #
-# ## The price of a guess
+# ## The cost of a guess
 #
 # Suppose that we fix the length of the forward transient anyway. Our segments tell us how often
-# that would fall short, and how badly. As the cost we count the time for which one frame is
+# that would be too short, and how badly. As the cost we count the time for which one frame is
 # carried. A guess costs its own length. The stopping rule carries a twin as well, so it costs
 # $2\tau$, which we average.
 
 
-# %% tags=["hide-input"]
+# %%
 def error_after(history, guess):
     """Delta when a transient of this length ends; the tolerance, if it had already converged."""
     delta = history.delta.max(axis=1)[np.searchsorted(history.times, guess, side="right") - 1]
@@ -254,18 +263,18 @@ def error_after(history, guess):
 
 print("              cost  too short  worst Delta")
 for multiple in 1, 1.5, 2, 3, 5, 10:
-    guess = round(multiple * needed / gap)
+    guess = round(multiple * average)
     worst = max(error_after(history, guess) for history in histories)
     print(f"guess x{multiple:<4}{guess:7.0f}{np.mean(forward > guess):11.1%}{worst:13.0e}")
 print(f"the rule{2 * forward.mean():10.0f}{0:11.1%}{tolerance:13.0e}")
 
 # %% [markdown]
-# The guesses are multiples of the wait that the gap suggests. That wait itself fails on most
-# segments, since most lag behind the gap, as in notebook 03. The two guesses whose costs lie either
-# side of the rule's still fail on a few segments in a hundred, and then they can be wrong in the
-# first digits. (On a sticky segment $\Delta$ can climb again, so the worst case need not improve
-# from row to row.) The first guess in the table that never fails costs about four times as much as
-# the rule. And a guess that has failed looks just like one that has not.
+# The guesses are multiples of the stopping time that the gap predicts. That prediction itself is
+# too short on most segments, as in notebook 03. With the default settings, the two guesses whose
+# costs lie either side of the rule's still fail on a few segments in a hundred, and then they can
+# be wrong in the first digits. (On a sticky segment $\Delta$ can climb again, so the worst case
+# need not improve from row to row.) The first guess in the table that never fails costs about four
+# times as much as the rule. And a guess that has failed looks just like one that has not.
 #
 # The direct method would cost $T_\infty + 2\tau$. With the paper's $T_\infty = 10^7$ that is some
 # 20,000 times as much, which is why the paper recommends the indirect one.
@@ -276,12 +285,17 @@ print(f"the rule{2 * forward.mean():10.0f}{0:11.1%}{tolerance:13.0e}")
 # twins. For the *true* error we need a reference after all. We run 200 simulations on one segment,
 # and read the direct $\Delta$ at the moment when the twins say "stop".
 
-# %% tags=["hide-input"]
+# %%
+grid = np.geomspace(0.4, 15, 30) * average  # a first look, to see how long this segment needs
 probe = clvlib.forward_convergence(hh, x0, grid, t_inf=t_inf, n_seeds=1, seed=seed, **options)
 horizon = min(2 * probe.stopping_times("direct", tolerance)[0], grid[-1])
 times = np.linspace(0, horizon, 201)
-fair = clvlib.forward_convergence(hh, x0, times, t_inf=t_inf, n_seeds=n_seeds, seed=seed, **options)
-if np.isinf(fair.stopping_times("indirect", tolerance)).all():
+independent = clvlib.forward_convergence(
+    hh, x0, times, t_inf=t_inf, n_seeds=n_seeds, seed=seed, **options
+)
+
+# %% tags=["hide-input"]
+if np.isinf(independent.stopping_times("indirect", tolerance)).all():
     report.stop("The segment after t_inf is too slow for this test: change t_inf for another.")
 
 
@@ -293,7 +307,7 @@ def error_at_stop(result):
     return result.direct[done, np.searchsorted(result.times, stops[done])].max(axis=1)
 
 
-excess = error_at_stop(fair) / tolerance
+excess = error_at_stop(independent) / tolerance
 print(f"true error, in tolerances: median {np.median(excess):.1f}")
 for factor in 1, 10, 100:
     print(f"  above {factor:>3}: {np.sum(excess > factor)} of {len(excess)}")
@@ -301,12 +315,12 @@ for factor in 1, 10, 100:
 # %% [markdown]
 # So the tolerance is an estimate of the error, and not a bound. In
 # [notebook 03](03_henon_heiles_forward.ipynb) we wrote the errors of the twins as $a\,\eta(t)$ and
-# $\tilde a\,\eta(t)$. The rule sees only their difference, so it is too hopeful by a factor $r$
+# $\tilde a\,\eta(t)$. The rule sees only their difference, so it is too optimistic by a factor $r$
 # when $a$ and $\tilde a$ happen to agree to one part in $r$. For that, $\tilde a$ must land in a
 # range of width $2|a|/r$, so for large $r$ the chance is proportional to $1/r$. The constant
 # depends on the segment. Our few counts are too small to test the law, which
 # [notebook 09](09_beyond_the_paper.ipynb) does on more. So **set the tolerance a few digits below
-# the accuracy that you need**, which is far cheaper insurance than a reference.
+# the accuracy that you need**, which costs far less than a reference.
 #
 # These counts belong to one segment, though. Twins start at the same time, so an unlucky starting
 # point can mislead all simulations at once, as [notebook 09](09_beyond_the_paper.ipynb) shows.
@@ -319,13 +333,13 @@ for factor in 1, 10, 100:
 # \mathbf v_1 + a\,\mathbf v_2 + b\,\mathbf v_4, \tag{2}
 # $$
 #
-# with $\mathbf v_2$ standing for the center. Compared with the first term, the center term dies at
-# the rate $\chi_1$, and the stable term at $2\chi_1$. So the lasting error is the one in $a$, and
-# twins with the same $a$ will agree too soon.
+# with $\mathbf v_2$ standing for the center. Compared with the first term, the center term shrinks
+# at the rate $\chi_1$, and the stable term at $2\chi_1$. So the lasting error is the one in $a$,
+# and twins with the same $a$ will agree too soon.
 #
 # There is a crude way to arrange that: copy the frame, with a tiny change. And there is a subtle
-# way: change only $b$, by a lot. The twins then start far apart, but their difference dies twice as
-# fast as the error that they share.
+# way: change only $b$, by a lot. The twins then start far apart, but their difference shrinks twice
+# as fast as the error that they share.
 #
 # <details><summary>Optional, and harder: how much of the stable vector?</summary>
 #
@@ -344,29 +358,34 @@ for factor in 1, 10, 100:
 
 # %%
 Q, noise = 2 * np.random.default_rng(seed).random((2, 10, 4, 4)) - 1  # for ten simulations
-here = clvlib.covariant_vectors(hh, fair.states[0], 1, at_x0=True, max_transient=1e7, **options)
+here = clvlib.covariant_vectors(
+    hh, independent.states[0], 1, at_x0=True, max_transient=1e7, **options
+)
 v_4 = here.vectors[0, :, -1:]
 omega = (v_4[:2] * Q[:, 2:] - v_4[2:] * Q[:, :2]).sum(axis=1, keepdims=True)
 
 twins = {"a near copy": Q + 1e-8 * noise, "a change along the stable vector": Q + omega * v_4}
 
+fooled = {}
+for name, twin in twins.items():
+    frames = np.stack([Q, twin], axis=1)
+    fooled[name] = clvlib.forward_convergence(hh, x0, times, t_inf=t_inf, frames=frames, **options)
+    print(f"{name}: the true error at the stop is {np.median(error_at_stop(fooled[name])):.0e}")
+
 # %% tags=["hide-input"]
 fig, axes = plots.panels(*twins, height=3.5, sharey=True)
 data = {}
-for ax, (name, twin), key in zip(axes, twins.items(), ["copy", "stable"], strict=True):
-    frames = np.stack([Q, twin], axis=1)
-    fooled = clvlib.forward_convergence(hh, x0, times, t_inf=t_inf, frames=frames, **options)
+for ax, run, key in zip(axes, fooled.values(), ["copy", "stable"], strict=True):
     for method, color in ("direct", "black"), ("indirect", ACCENT):
-        delta = data[f"{key}_{method}"] = np.maximum(fooled.delta(method).max(axis=2), 1e-16)
-        plots.ensemble(fooled.times, delta, color=color, label=method, ax=ax)
+        delta = data[f"{key}_{method}"] = np.maximum(run.delta(method).max(axis=2), 1e-16)
+        plots.ensemble(run.times, delta, color=color, label=method, ax=ax)
     plots.tolerance_line(tolerance, ax=ax).set(xlabel="$t$", ylabel=r"largest $\Delta$")
-    print(f"{name}: the true error at the stop is {np.median(error_at_stop(fooled)):.0e}")
 report.figure(
     plots.legend_below(fig),
     "fooling_the_rule",
-    alt="With either rigged twin, the indirect Delta crosses the tolerance long before "
+    alt="With either specially chosen twin, the indirect Delta crosses the tolerance long before "
     "the direct one, which is the true error.",
-    times=fooled.times,
+    times=run.times,
     **data,
 )
 
@@ -395,32 +414,33 @@ report.figure(
 #
 # <details><summary>Solution</summary>
 #
-# It does not. Most of the slowest wait is spent stuck, with little progress, and a looser tolerance
-# hardly shortens that. What it saves is mostly part of the normal descent that follows.
+# It does not. Most of the slowest transient is spent near an island, with little progress, and a
+# looser tolerance hardly shortens that. What it saves is mostly part of the normal convergence that
+# follows.
 #
 # </details>
 
 # %% tags=["solution"]
 for level in 1e-12, 1e-6:
     ends = np.searchsorted(record, growth + np.log(1 / level)).clip(max=len(growth) - 1)
-    waits = survey.times[ends] - survey.times
-    print(f"tolerance {level:.0e}: median {np.median(waits):.0f}, slowest {waits.max():.0f}")
+    lengths = survey.times[ends] - survey.times
+    print(f"tolerance {level:.0e}: median {np.median(lengths):.0f}, slowest {lengths.max():.0f}")
 
 # %% [markdown]
 # **Exercise 2.** You need the vectors to $10^{-8}$, and can accept a miss in about one run of a
-# thousand. Which tolerance does the $1/r$ argument suggest, and what does the insurance cost in
+# thousand. Which tolerance does the $1/r$ argument suggest, and what do the extra digits cost in
 # Hénon-Heiles?
 #
 # <details><summary>Solution</summary>
 #
 # A miss by a factor $r$ has a chance of order $1/r$, so take $r = 1000$ and a tolerance of
 # $10^{-11}$. Three more digits cost $\ln(1000) / \chi_1$, or about 54 time units, on top of
-# $\ln(10^8) / \chi_1 \approx 145$. This is a rule of thumb: the constant in front of $1/r$ depends
-# on the system and the segment.
+# $\ln(10^8) / \chi_1 \approx 145$. This is only a rough guide: the constant in front of $1/r$
+# depends on the system and the segment.
 #
 # </details>
 #
-# **Exercise 3.** Rig the twin with the *unstable* vector in place of $\mathbf v_4$, as `Q + v_1`.
+# **Exercise 3.** Build the twin with the *unstable* vector in place of $\mathbf v_4$, as `Q + v_1`.
 # Is the rule still fooled? *Hint:* add $\mathbf v_1$ to (2), and rescale the result to the same
 # form.
 #
@@ -435,8 +455,8 @@ for level in 1e-12, 1e-6:
 # %% tags=["solution"]
 v_1 = here.vectors[0, :, :1]
 frames = np.stack([Q, Q + v_1], axis=1)
-rigged = clvlib.forward_convergence(hh, x0, times, t_inf=t_inf, frames=frames, **options)
-print(f"the true error at the stop is {np.median(error_at_stop(rigged)):.0e}")
+other_twins = clvlib.forward_convergence(hh, x0, times, t_inf=t_inf, frames=frames, **options)
+print(f"the true error at the stop is {np.median(error_at_stop(other_twins)):.0e}")
 
 # %% [markdown]
 # You have now built and tested all of the paper. Next:
@@ -453,7 +473,9 @@ print(f"the true error at the stop is {np.median(error_at_stop(rigged)):.0e}")
 # %% tags=["hide-input"]
 oscillators = systems.three_oscillators()
 osc_x0 = np.append(np.zeros(3), np.sqrt(2 * (oscillator_energy / 3) / np.sqrt([1, 2, 3])))
-path = clvlib.orbit(oscillators, osc_x0, 10_000 * n_oscillator_stretches, every=10_000)
+length = 10_000 * n_oscillator_stretches
+lessons.stop_if_escaping(report, oscillators, osc_x0, length, None, lessons.OSCILLATORS_ESCAPE)
+path = clvlib.orbit(oscillators, osc_x0, length, every=10_000)
 slower = forward_histories(
     oscillators, path.states[1:], multiplicities=(1, 1, 2, 1, 1), interval=oscillator_interval
 )
@@ -482,8 +504,8 @@ histograms(
 # twenty fails that test, so "differs" would mean that the paper's segment was unusual, not that its
 # number is wrong.
 #
-# For a window out in the tail, the share rests on a handful of segments. Its confidence interval is
-# then wide, and if it contains 2.5% we leave the matter undecided. It is wider still if the slow
+# For a window out in the tail, the share rests on a few segments. Its confidence interval is then
+# wide, and if it contains 2.5% we leave the matter undecided. It is wider still if the slow
 # segments come in a row, since they are then one event and not many.
 
 # %% tags=["hide-input"]
@@ -509,7 +531,7 @@ else:
 #
 # The paper mentions a sticky orbit that needed almost 1000 time units, but gives no initial
 # condition. Finding a slow segment of our own does not test that number, since a longer search
-# tends to find a slower one. We can only say how common such waits are.
+# tends to find a slower one. We can only say how common such long transients are.
 
 # %% tags=["hide-input"]
 if as_in_paper:

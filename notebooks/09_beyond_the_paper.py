@@ -25,19 +25,13 @@
 # > [notebook 03](03_henon_heiles_forward.ipynb). The paper's other open question, on centers of
 # > more than two dimensions, is in the appendix.
 
-# %% tags=["hide-input"]
-import matplotlib.pyplot as plt
+# %%
 import numpy as np
 
 import clvlib
-from clvlib import plots, systems
-from clvlib.geometry.gram_schmidt import orthonormal
-from clvlib.plots import ACCENT, CENTER, GREY, STABLE, UNSTABLE
-from clvlib.running import start
+from clvlib import paper, systems
 
-plots.use_style()
-
-# %% tags=["parameters", "hide-input"]
+# %% tags=["parameters"]
 n_seeds: int = 5  # simulations on each orbit
 n_stretches: int = 100  # segments of orbit in the count of false stops, with 10 simulations on each
 t_inf: float = 1000.0  # the head start of the direct method's reference
@@ -52,16 +46,22 @@ n_points: int = 40_000  # on each map's attractor
 seed: int = 0  # for the random starting vectors
 
 # %% tags=["hide-input"]
+import matplotlib.pyplot as plt
+
+from clvlib import plots
+from clvlib.plots import ACCENT, CENTER, GREY, STABLE, UNSTABLE
+from clvlib.running import start
+
+plots.use_style()
 report = start("09_beyond_the_paper", globals())
 if n_masses < 4:
     raise clvlib.InputError(f"n_masses must be at least 4, not {n_masses}")
-n_points = max(n_points, 300)  # room for a head start and a transient
 
 # %% [markdown]
 # ## Two attractors with much the same exponents
 #
 # Here is the [Hénon map](../docs/bibliography.md#henon-1976) of notebook 00 again, and beside it
-# the Lozi map, which has a kink in place of the parabola:
+# the Lozi map, which has a sharp corner in place of the parabola:
 #
 # $$
 # \text{Hénon: } (x, y) \mapsto (1 - 1.4\,x^2 + y,\; 0.3\,x), \qquad
@@ -73,6 +73,7 @@ n_points = max(n_points, 300)  # room for a head start and a transient
 # and its stable one $\mathbf v_2$.
 
 # %%
+n_points = max(n_points, 300)  # room for a head start and a transient
 maps = {"Hénon": systems.henon_map(), "Lozi": systems.lozi_map()}
 attractors, angles = {}, {}
 for name, system in maps.items():
@@ -103,10 +104,10 @@ report.record(henon_least_angle=degrees["Hénon"].min(), lozi_least_angle=degree
 
 # %% [markdown]
 # The exponents are alike, and the angles are not. Hénon's reach all the way to zero, and the dark
-# points show where: at the bends, where a stable direction grazes the folded attractor, and at the
-# points that the map carries to and from them. These are near a
+# points show where: at the bends, where a stable direction almost touches the folded attractor, and
+# at the points that the map carries to and from them. These are near a
 # [tangency](../docs/glossary.md#tangency). Lozi's map folds at sharp corners, so its directions
-# jump past each other without meeting. Its angles stay clear of zero, which is the numerical mark
+# jump past each other without meeting. Its angles stay away from zero, which is the numerical mark
 # of a [hyperbolic](../docs/glossary.md#hyperbolic) attractor. This test is among the first uses
 # that [Ginelli et al. (2007)](../docs/bibliography.md#ginelli-2007) gave for CLVs.
 #
@@ -122,11 +123,11 @@ report.record(henon_least_angle=degrees["Hénon"].min(), lozi_least_angle=degree
 # \tau \approx \frac{\ln(1/\mathrm{tol})}{\text{smallest gap}}. \tag{2}
 # $$
 #
-# Three systems put this under different strains.
-# [Lorenz's equations of 1963](../docs/bibliography.md#lorenz-1963) shrink volumes violently. The
+# Three systems test this in different ways.
+# [Lorenz's equations of 1963](../docs/bibliography.md#lorenz-1963) shrink volumes very quickly. The
 # Hénon map has its tangencies. Lorenz-96, a ring of `n_sites` variables, has many exponents with
 # narrow gaps. For each we estimate the gaps, and then follow both transients for three times the
-# wait that (2) predicts.
+# stopping time that (2) predicts.
 
 # %%
 models = {
@@ -168,11 +169,11 @@ report.figure(
 
 # %% [markdown]
 # Thin curves are single simulations, and thick ones their geometric means. The two methods share
-# their slopes and their bumps, which belong to the orbit, and end on a floor of rounding error. A
-# narrow gap may even reverse for a while and magnify errors, so a curve of Lorenz-96 that has
-# passed the tolerance need not stay below it.
+# their slopes and their bumps, which belong to the orbit, and level off where rounding errors take
+# over. A narrow gap may even reverse for a while and magnify errors, so a curve of Lorenz-96 that
+# has passed the tolerance need not stay below it.
 #
-# So far the rule carries over. But a user cares about something sharper than the look of the
+# So far the rule carries over. But a user cares about something more exact than the look of the
 # curves: **at the moment when the twins say stop, how large is the true error?** The direct method
 # tells us.
 
@@ -300,19 +301,19 @@ report.record(tangency_ratio=ratios[0])
 # twins would only confirm the mistake. Such starts are rare: the first figure shows a finite
 # density of angles at zero, so the chance of losing a factor $r$ falls like $1/r$.
 #
-# ## The cure: a staggered start
+# ## The remedy: a staggered start
 #
-# Bad luck and tangencies fool the rule for one reason. The twins set out *together*, so their
-# errors are of one size, and can cancel in (3). Then let them set out at different times. The
-# **staggered rule** draws the twin afresh when $\Delta$ first falls below $\sqrt{\mathrm{tol}}$.
-# By then $a$ is tiny and the new $\tilde a$ is not, so $\Delta$ measures the younger one's error.
-# When that passes the tolerance we keep the *older* estimate, which is far better still.
+# Bad luck and tangencies fool the rule for one reason. The twins start *together*, so their errors
+# are of one size, and can cancel in (3). Then let them start at different times. The **staggered
+# rule** draws the twin afresh when $\Delta$ first falls below $\sqrt{\mathrm{tol}}$. By then $a$ is
+# tiny and the new $\tilde a$ is not, so $\Delta$ measures the new twin's error. When that passes
+# the tolerance we keep the *first* estimate, which is far better still.
 #
 # It adds two lines to the stopping loop. Here it is for the Hénon map, along the stored orbit.
 
 
 # %%
-def wait_from(i, staggered, rng):
+def transient_from(i, staggered, rng):
     """Run the forward transient from point i. Return its last point, and the estimate there."""
     pair = rng.uniform(-1, 1, (2, 2))  # the columns are the estimate and its twin
     for n, (x, _) in enumerate(attractors["Hénon"].states[i:], start=i + 1):
@@ -334,14 +335,14 @@ def wait_from(i, staggered, rng):
 truth = attractors["Hénon"].vectors[:, :, 0]
 rules = {"the paper's rule": False, "staggered": True}
 for name, staggered in rules.items():
-    end, estimate = wait_from(picks[0], staggered, np.random.default_rng(seed))
+    end, estimate = transient_from(picks[0], staggered, np.random.default_rng(seed))
     error = abs(estimate[0] * truth[end, 1] - estimate[1] * truth[end, 0])
     print(f"{name}: {end - picks[0]} steps, error {error:.0e}")
 
 # %% [markdown]
 # The paper's rule misses the tolerance by orders of magnitude, and the staggered one meets it. The
-# library staggers its twins when you pass `error_bars=True`. One chosen point proves little, so we
-# now set the library's two rules side by side from evenly spaced points of the orbit.
+# engine staggers its twins when you pass `error_bars=True`. One chosen point proves little, so we
+# now set the engine's two rules side by side from evenly spaced points of the orbit.
 
 # %%
 starts = np.unique(np.linspace(lead, max(lead, n_points - 500), 6 * n_stretches).astype(int))
@@ -359,7 +360,7 @@ fig, ax = plt.subplots(figsize=(5.5, 3.7))
 for name, key, color in zip(rules, ("plain", "staggered"), (ACCENT, "black"), strict=True):
     excess, waits = np.transpose(found[name])
     above = (excess > 1).sum()
-    print(f"{name}: mean wait {waits.mean():.1f} steps")
+    print(f"{name}: mean stopping time {waits.mean():.1f} steps")
     print(f"  error above tol: {above} of {len(excess)} starts")
     print(f"  worst error / tol: {excess.max():.2g}")
     report.record(**{f"{key}_above_tolerance": above, f"{key}_wait": waits.mean()})
@@ -379,10 +380,11 @@ report.figure(
 )
 
 # %% [markdown]
-# The staggered rule waits about half as long again, and moves the whole curve far to the left. At
-# the default tolerance most of its errors are down at rounding, which is as far as our truth can
-# see. A sample of this size cannot tell a failure rate of one in a thousand from none.
-# [The manual](../docs/accuracy.md#error-bars) has a larger calibration, which finds a few failures.
+# The staggered rule takes about 50% longer, and moves the whole curve far to the left. At the
+# default tolerance most of its errors are as small as rounding errors, and our reference cannot
+# measure smaller ones. A sample of this size cannot tell a failure rate of one in a thousand from
+# none. [The manual](../docs/accuracy.md#error-bars) has a larger calibration, which finds a few
+# failures.
 #
 # So our answer to the paper's question is a qualified yes. The evidence has limits: three systems,
 # one segment of orbit in each row of the table, and exponents that are all distinct. The direct
@@ -408,9 +410,9 @@ report.figure(
 #
 # For (3) to exceed a large $r$, chance must put $\tilde a$ within $|a|/r$ of $a$. That interval
 # shrinks like $1/r$, and so does the probability. Tangencies give the same law, so the count cannot
-# tell the two causes apart. The measured tail runs roughly parallel to $1/r$ until the sample gives
-# out. It lies below that line, partly because $\Delta$ falls nearly eightfold in a step of this
-# map, and so has usually overshot the tolerance when the rule stops.
+# tell the two causes apart. The measured tail runs roughly parallel to $1/r$ until too few samples
+# are left. It lies below that line, partly because $\Delta$ falls nearly eightfold in a step of
+# this map, and so has usually overshot the tolerance when the rule stops.
 #
 # </details>
 
@@ -450,12 +452,13 @@ report.figure(
 # <details><summary>Solution</summary>
 #
 # Watch the smallest angle as the sample grows. If the density of angles stays finite at zero, the
-# smallest of $n$ should keep falling like $1/n$. Otherwise it finds a floor. Hénon's keeps stepping
-# down, and Lozi's does not. This is evidence and not proof, since a floor could lie lower still.
+# smallest of $n$ should keep falling like $1/n$. Otherwise it levels off. Hénon's keeps stepping
+# down, and Lozi's does not. This is evidence and not proof, since Hénon's could level off at a
+# still smaller angle.
 #
 # </details>
 
-# %% tags=["solution"]
+# %% tags=["solution", "hide-input"]
 counts = np.unique(np.geomspace(1, n_points, 300).astype(int))
 fig, ax = plt.subplots()
 for name, color in ("Hénon", ACCENT), ("Lozi", GREY):
@@ -467,8 +470,8 @@ alt = "The smallest angle among n points falls like 1/n for Hénon, and levels o
 report.figure(fig, "beyond_smallest_angle", alt=alt)
 
 # %% [markdown]
-# **Exercise 3.** Can any starting point on the Lozi attractor fool most pairs of twins at once?
-# Try its ten smallest angles.
+# **Exercise 3.** Can any starting point on the Lozi attractor fool most pairs of twins at once? Try
+# its ten smallest angles.
 #
 # <details><summary>Solution</summary>
 #
@@ -511,8 +514,8 @@ print(f"ratio (3): from {min(factors):.1f} to {max(factors):.1f}")
 #
 # A boost turns into a growing displacement. This is the same kind of shear that squeezes the center
 # vectors of [Hénon-Heiles](04_henon_heiles_backward.ipynb) together, so we expect the same trouble.
-# The natural extension of the cure is to orthonormalise all four center vectors at each backward
-# step. First, are there really four?
+# The natural extension of the correction is to orthonormalise all four center vectors at each
+# backward step. First, are there really four?
 
 # %%
 chain = systems.fput_chain(n_masses)
@@ -552,7 +555,7 @@ report.figure(
     fig,
     "beyond_chain_delta",
     alt="Twin estimates of the chain's center converge at first. Uncorrected, they then drift "
-    "apart again, above the tolerance. Corrected, they stay together at the level of rounding.",
+    "apart again, above the tolerance. Corrected, they stay together near 1e-16.",
     times=times,
     **deltas,
 )
@@ -581,7 +584,7 @@ def independent_checks(run):
     flow = np.hstack([p, tension - np.roll(tension, 1, axis=1)])  # Hamilton's equations for (5)
     boost = np.repeat([0.0, 1.0], n_masses)
 
-    basis = orthonormal(run.vectors[..., center])
+    basis = np.array([[paper.qr(V[:, center])[0] for V in vectors] for vectors in run.vectors])
     others = np.delete(run.vectors, center, axis=-1)
     u_q, u_p = np.split(basis[..., :, None], 2, axis=-3)
     w_q, w_p = np.split(others[..., None, :], 2, axis=-3)
@@ -593,8 +596,9 @@ def independent_checks(run):
     }
 
 
-# %% tags=["hide-input"]
 checks = {name: independent_checks(run) for name, run in chains.items()}
+
+# %% tags=["hide-input"]
 fig, axes = plots.panels(*checks["corrected"], sharey=True)
 arrays = {}
 for name, dashes in ("uncorrected", "-"), ("corrected", "--"):
@@ -632,15 +636,15 @@ bases = (run.vectors[..., center] for run in chains.values())
 assert np.median(clvlib.subspace_distance(*bases)) < 1e-6
 
 # %% [markdown]
-# The two exact tests bear $\Delta$ out. Without the correction the error of the center climbs with
-# $t_b$, and with it the error levels off. **For this four-dimensional center the correction works,
-# when it is applied to the whole subspace.**
+# The two exact tests confirm what $\Delta$ shows. Without the correction the error of the center
+# climbs with $t_b$, and with it the error levels off. **For this four-dimensional center the
+# correction works, when it is applied to the whole subspace.**
 #
 # They also show what $\Delta$ hides. The corrected twins agree with each other better than with the
 # truth, because they share one forward pass, and with it that pass's rounding error. The test
 # against the flow cannot tell the two runs apart at all, as long as their errors lie below the
-# integrator's. That keeps the matter in proportion. The correction saves the last digits, and the
-# step decides how many of them describe the true chain.
+# integrator's. The correction saves the last digits, and the step decides how many of them describe
+# the true chain.
 #
 # The limits: one chain, and a center that comes from conservation laws, so that its vectors close
 # up like a power of time. We have not tested larger centers, or exponents that are close without

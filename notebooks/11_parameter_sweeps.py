@@ -33,20 +33,16 @@
 # > **Beyond the paper.** [The paper](../docs/bibliography.md#du-plessis-2025) shows one energy and
 # > one tolerance. These sweeps are ours.
 
-# %% tags=["hide-input"]
+# %%
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import numpy as np
 
 import clvlib
-from clvlib import plots
-from clvlib.running import run_sweep, start, verdicts
+from clvlib.running import run_sweep, start
 from clvlib.running.notebooks import SHIPPED
 
-plots.use_style()
-
-# %% tags=["parameters", "hide-input"]
+# %% tags=["parameters"]
 energies: list[float] = [0.08, 0.10, 0.13, 1 / 6]  # the first sweep: one run for each
 tolerances: list[float] = [1e-4, 1e-8, 1e-12]  # the second; the first uses the smallest of them
 energy: float = 1 / 6  # of the second sweep's orbit, which must be chaotic
@@ -58,19 +54,23 @@ n_stretches: int = 100  # how many segments of the orbit each run times
 seed: int = 0  # for the random starting vectors
 jobs: int = 1  # how many runs at a time
 
+# %%
+report = start("11_parameter_sweeps", globals())  # checks the parameters, and keeps the results
+
 # %% tags=["hide-input"]
-report = start("11_parameter_sweeps", globals())
+import matplotlib.pyplot as plt
+
+from clvlib import plots
+from clvlib.running import verdicts
+
+plots.use_style()
 if len(set(tolerances)) < 2:
     raise clvlib.InputError(f"a slope needs at least two different tolerances, not {tolerances}")
 if not energies:
     raise clvlib.InputError("energies must hold at least one value")
 
-examples = Path("sweeps")  # beside this notebook; from any other folder, use the package's copy
-if not (examples / "stopping_time.py").is_file():
-    examples = SHIPPED / "notebooks" / "sweeps"
-
 # %% [markdown]
-# ## The chaotic sea drains away
+# ## Less energy, less chaos
 #
 # Here is what lowering the energy does to the orbit from one starting point, on the Poincaré
 # section of [notebook 03](03_henon_heiles_forward.ipynb).
@@ -81,7 +81,11 @@ shown = [energies[i] for i in np.unique(np.linspace(0, len(energies) - 1, 3).ast
 fig, axes = plots.panels(*(f"energy {value:.3f}" for value in shown), sharex=True, sharey=True)
 for ax, value in zip(axes, shown, strict=True):
     x0 = system.on_shell(energy=value, x=x, y=y, py=py)
-    states = clvlib.orbit(system, x0, 4e4, dt=dt, interval=4 * dt).states
+    try:
+        states = clvlib.orbit(system, x0, 4e4, dt=dt, interval=4 * dt).states
+    except clvlib.OrbitError:
+        ax.text(0.5, 0.5, "the orbit escapes", ha="center", transform=ax.transAxes)
+        continue
     crosses = (states[:-1, 0] < 0) & (states[1:, 0] >= 0)
     before, after = states[:-1][crosses], states[1:][crosses]
     section = before + (after - before) * before[:, :1] / (before[:, :1] - after[:, :1])
@@ -96,10 +100,11 @@ report.figure(
 )
 
 # %% [markdown]
-# At the paper's energy, $1/6$, the sea covers nearly everything. Lower down it is a narrow channel
-# between islands, and at last the orbit is regular. The exponent $\chi_1$ falls on the way, and (1)
-# allows for that. But there is also more shore to [stick to](../docs/glossary.md#sticky-orbit), and
-# an average such as $\chi_1$ does not say how long one such spell lasts.
+# At the paper's energy, $1/6$, the chaotic region covers nearly everything. Lower down it is a
+# narrow channel between islands, and at last the orbit is regular. The exponent $\chi_1$ falls on
+# the way, and (1) allows for that. But there are also more edges of islands to
+# [stick to](../docs/glossary.md#sticky-orbit), and an average such as $\chi_1$ does not say how
+# long the orbit stays at one.
 #
 # ## A sweep over the energy
 #
@@ -111,6 +116,10 @@ report.figure(
 # run gets a fresh Python process and a folder of its own, and becomes one row of a table.
 
 # %%
+examples = Path("sweeps")  # beside this notebook; from any other folder, use the package's copy
+if not (examples / "stopping_time.py").is_file():
+    examples = SHIPPED / "notebooks" / "sweeps"
+
 shared = {"x": x, "y": y, "py": py, "dt": dt, "n_stretches": n_stretches, "seed": seed}
 sweep = {
     "notebook": examples / "stopping_time.py",
@@ -128,7 +137,7 @@ for row in rows:
 # %% [markdown]
 # **Read the status before the numbers.** It is `ok` if the notebook ran to its end, `failed` if it
 # raised an error, and `stopped` if it ended early on purpose, by calling `report.stop` with a
-# reason. A regular orbit has no gap, so there is nothing to time. Neither kind of run holds up the
+# reason. A regular orbit has no gap, so there is nothing to time. Neither kind of run stops the
 # others.
 #
 # The same rows are in `summary.csv` in the output folder. Larger results stay in each run's own
@@ -138,14 +147,14 @@ for row in rows:
 done = [row for row in rows if row["status"] == "ok"]
 if not done:
     assert all(row["status"] == "stopped" for row in rows), rows[0]["error"]
-    report.stop("No energy gave a chaotic orbit. Raise the energies or move the start.")
+    report.stop("No energy gave a chaotic orbit. Try energies nearer to 1/6, or move the start.")
 
+levels = np.array([row["energy"] for row in done])
 waits = np.array([np.load(out / row["folder"] / "data" / "waits.npz")["forward"] for row in done])
 predicted = np.array([np.log(1 / row["tolerance"]) / row["gap"] for row in done])
 ratios = waits / predicted[:, None]  # a row for each energy, a column for each segment
 
 # %% tags=["hide-input"]
-levels = np.array([row["energy"] for row in done])
 jitter = np.linspace(-0.004, 0.004, n_stretches)  # sideways, in their order along the orbit
 fig, (left, right) = plots.panels("stopping times", "divided by (1)", height=3.7)
 for ax, values, line in (left, waits, predicted), (right, ratios, np.ones(len(done))):
@@ -175,17 +184,17 @@ report.record(energies=levels, share_above_twice=(ratios > 2).mean(axis=1))
 # %% [markdown]
 # The sweep has found two things. (Brackets hold 95% confidence intervals.)
 #
-# - **The formula gets the median about right,** though the wait changes about sixfold. Nothing in
-#   the dotted line was fitted.
+# - **The formula gets the median about right,** though the stopping time changes about sixfold.
+#   Nothing in the dotted line was fitted.
 # - **It says ever less about a single segment.** At the paper's energy, twice the formula is too
 #   short for a few segments in a hundred. At the lowest chaotic energy it is too short for
 #   something like one in five.
 #
 # So a safety factor that served at one energy fails at another, and it fails where chaos is weak
-# and transients are dear. The twins need no such factor.
+# and transients are long. The twins need no such factor.
 #
 # The limits: one orbit at each energy. Its segments begin 2000 time units apart, so one long sticky
-# spell can slow several in a row. The intervals allow for that only roughly, and leave out the
+# period can slow several in a row. The intervals allow for that only roughly, and leave out the
 # uncertainty of $\chi_1$. They are wide, and those at the two ends overlap a little. So we also
 # made a longer run on other orbits, with `n_stretches = 600`, `y = -0.17` and `py = 0.02`. It gave
 # shares of 23% at energy 0.10 and 5.5% at $1/6$.
@@ -232,10 +241,11 @@ report.figure(
 )
 
 # %% [markdown]
-# The wait grows in proportion to the digits, at about the predicted rate. Twelve digits cost only
-# about twice as much as six, so a strict tolerance is cheap. The points sit somewhat above the
-# line, as the average in notebook 03 lagged behind the gap. The backward length is also found by
-# trying longer and longer ones, so it can overshoot.
+# The stopping time grows in proportion to the digits, at about the predicted rate. Twelve digits
+# cost only about twice as much as six, so a strict tolerance is cheap. The points sit somewhat
+# above the line, just as the average in notebook 03 converged more slowly than the gap predicts.
+# The backward length is also found by trying longer and longer ones, so it can be longer than is
+# needed.
 #
 # ## From a shell
 #
@@ -257,9 +267,10 @@ print((examples / "energy.yaml").read_text(encoding="utf-8"))
 # ## Three things to remember
 #
 # 1. A sweep is a notebook with parameters, and a grid. Each run is a row: read its status first.
-# 2. The gap predicts the median wait, across energies and tolerances. Use it to plan a computation.
-# 3. It does not predict the wait on *your* segment, least of all where chaos is weak. To end a
-#    transient, measure $\Delta$.
+# 2. The gap predicts the median stopping time, across energies and tolerances. Use it to plan a
+#    computation.
+# 3. It does not predict the stopping time on *your* segment, least of all where chaos is weak. To
+#    end a transient, measure $\Delta$.
 #
 # ## Exercises
 #
@@ -273,12 +284,12 @@ print((examples / "energy.yaml").read_text(encoding="utf-8"))
 # and one segment in twenty is still cut short. The twins wait less on average, but there are two of
 # them, which up to doubles the work. So they save time only where the last column is above about 2,
 # and their surer gain is safety. With 100 segments this percentile rests on the slowest five, and
-# one sticky spell can move it a long way.
+# one sticky period can move it a long way.
 #
 # </details>
 
 # %% tags=["solution"]
-print("energy  multiple of (1)  over the mean wait")
+print("energy  multiple of (1)  over the mean time")
 for level, ratio in zip(levels, ratios, strict=True):
     enough = np.percentile(ratio, 95)
     print(f"{level:6.3f}{enough:17.1f}{enough / ratio.mean():20.1f}")

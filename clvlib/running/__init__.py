@@ -3,6 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from clvlib.running.in_notebook import lessons as lessons
+from clvlib.running.in_notebook.lessons import check_answer, show_source
 from clvlib.running.in_notebook.report import Report, start
 
 if TYPE_CHECKING:
@@ -10,7 +12,7 @@ if TYPE_CHECKING:
     from clvlib.running.in_notebook import verdicts as verdicts
     from clvlib.running.sweeps.sweep import run_sweep
 
-__all__ = ["Report", "run_sweep", "start"]
+__all__ = ["Report", "check_answer", "run_sweep", "show_source", "start"]
 
 
 def __getattr__(name: str) -> Any:

@@ -11,6 +11,10 @@ from typing import Any
 from clvlib.errors import InputError
 from clvlib.results.drafts import replacing
 
+PACKAGE = Path(__file__).resolve().parents[1]
+# The folder of notebooks/ and docs/: inside an installed wheel, or else the checkout.
+SHIPPED = PACKAGE / "shipped" if (PACKAGE / "shipped").is_dir() else PACKAGE.parent
+
 
 def visible(folder: Path, pattern: str) -> list[Path]:
     """Return the matches in one order on every system, without litter such as macOS's `._*`."""

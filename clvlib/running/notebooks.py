@@ -6,16 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from clvlib.errors import InputError
-from clvlib.running.files import read_bytes, read_text, visible
+from clvlib.running.files import SHIPPED, read_bytes, read_text, visible
 from clvlib.running.in_notebook.parameters import Parameter, declared_parameters, unknown_name
 from clvlib.running.in_notebook.values import convert
 
 if TYPE_CHECKING:
     from nbformat import NotebookNode
 
-PACKAGE = Path(__file__).resolve().parents[1]
-# The folder of notebooks/ and docs/: inside an installed wheel, or else the checkout.
-SHIPPED = PACKAGE / "shipped" if (PACKAGE / "shipped").is_dir() else PACKAGE.parent
 HEADER_KEYS = ("paper", "cost", "files")
 
 

@@ -16,7 +16,7 @@
 import numpy as np
 
 import clvlib
-from clvlib.running import start
+from clvlib.running import lessons, start
 
 # %% tags=["parameters"]
 energy: float = 1 / 6  # of the orbit
@@ -36,6 +36,7 @@ system = clvlib.systems.henon_heiles()
 x0 = system.on_shell(energy=energy, x=x, y=y, py=py)
 spacing = 2000  # between the starts of the segments
 length = spacing * n_stretches
+lessons.stop_if_escaping(report, system, x0, length, dt, escape_energy=1 / 6)
 gap = clvlib.lyapunov_spectrum(system, x0, length, dt=dt, k=1, seed=seed).exponents[0]
 report.record(gap=gap)  # the exponents are chi, 0, 0, -chi
 if gap < 3 * np.log(length) / length:  # on a regular orbit the estimate falls like (ln t) / t

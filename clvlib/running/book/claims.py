@@ -5,6 +5,7 @@ from collections import Counter
 
 COLUMNS = ("notebook", "where", "statement", "paper", "rerun", "criterion", "verdict", "scale")
 START, END = "<!-- claims:start -->", "<!-- claims:end -->"  # Around the table in the docs.
+ORDER = ("differs", "agrees", "undecided")
 EVIDENCE = {"paper": "Paper", "rerun": "Rerun", "criterion": "Criterion", "scale": "Scale"}
 
 
@@ -18,13 +19,13 @@ def claims_markdown(claims: list[dict[str, str]]) -> str:
 
 
 def claims_table(claims: list[dict[str, str]]) -> str:
-    """Two columns, so that the verdict stays in sight on a narrow screen."""
+    """Two columns, so that the verdict stays in sight on a narrow screen. Findings come first."""
     lines = ["| Verdict | Claim |", "|---|---|"]
-    for claim in claims:
+    for claim in sorted(claims, key=lambda claim: ORDER.index(claim["verdict"])):
         text = {key: as_text(value) for key, value in claim.items()}
         number = as_text(claim["notebook"].partition("_")[0])
         link = f"[notebook {number}](<../notebooks/{claim['notebook']}.ipynb>)"
-        verdict = "agrees" if claim["verdict"] == "agrees" else f"**{text['verdict']}**"
+        verdict = "**differs**" if claim["verdict"] == "differs" else claim["verdict"]
         parts = [f"**{text['statement']}** ({text['where']}; {link})"]
         parts += [f"*{label}:* {text[key]}" for key, label in EVIDENCE.items() if text.get(key)]
         lines.append(f"| {verdict} | {'<br>'.join(parts)} |")

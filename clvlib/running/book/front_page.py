@@ -19,8 +19,8 @@ backward, until they have forgotten how they started.
 [*On the efficient numerical computation of covariant Lyapunov
 vectors*](https://arxiv.org/abs/2512.23002), by Jean-Jacq du Plessis, Malcolm Hillebrand and
 Charalampos Skokos. Their answer is to run two random starts side by side, and to stop when they
-agree. On the way they find that one subspace, the center, slowly loses its accuracy, and they mend
-it. This book teaches both ideas from the beginning, and reruns the paper's experiments.
+agree. On the way they find that one subspace, the center, slowly loses its accuracy, and they
+repair it. This book teaches both ideas from the beginning, and reruns the paper's experiments.
 
 ## Choose a route
 
@@ -56,6 +56,7 @@ ROUTES = {  # A step is left out if the book does not have its page.
         "docs/glossary": "keep it open beside you",
     },
     "I have read the paper": {
+        "clvlib/paper.py": "its whole method, to read or to copy",
         "results/claims": "each of its statements beside the rerun's value",
         "docs/reproduction": "its 14 figures, redrawn at full scale",
         "notebooks/07_center_correction": "what the correction gains",
@@ -71,13 +72,14 @@ ROUTES = {  # A step is left out if the book does not have its page.
     },
 }
 PAGE_NAMES = {
+    "clvlib/paper.py": "One file",
     "results/claims": "The claims",
     "docs/reproduction": "Reproduction",
     "docs/glossary": "The glossary",
     "docs/library": "Using the library",
 }
 PARTS = {
-    "Results": ["results/claims", "docs/reproduction"],
+    "The paper": ["clvlib/paper.py", "results/claims", "docs/reproduction"],
     "Manual": [
         "README",
         "docs/installing",

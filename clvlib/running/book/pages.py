@@ -14,7 +14,7 @@ from clvlib.running.book.chapters import write_chapter
 from clvlib.running.book.claims import END, START, claims_markdown, claims_table
 from clvlib.running.book.front_page import TITLE, front_page
 from clvlib.running.book.look import SCRIPT, STYLE
-from clvlib.running.files import copy_file, read_text, write_text
+from clvlib.running.files import PACKAGE, copy_file, read_text, write_text
 from clvlib.running.notebooks import SHIPPED
 
 SETTINGS = {
@@ -53,12 +53,18 @@ SETTINGS = {
 CLAIMS = """\
 # The paper's claims
 
+{findings}
+
+## Claim by claim
+
 These are the verdicts at the paper's scale, from `make paper`. Brackets hold 95% confidence
-intervals. A claim is *undecided* when its interval straddles the criterion, or when it cannot be
-rerun. [Reproduction](../docs/reproduction.md) gives the method and discusses the verdicts.
+intervals. *Undecided* does not mean that the rerun contradicts the paper. It means that the
+interval is too wide for our criterion, or that the claim cannot be rerun.
+[Reproduction](../docs/reproduction.md) gives the method and discusses the verdicts.
 
 {table}
 """
+MODULE = "# The paper in one file\n\nThis is `clvlib/paper.py`.\n\n```python\n{}```\n"
 SHORTER_RUN = """
 ## The same tests in this book's shorter run
 
@@ -78,11 +84,13 @@ def build_book(executed: list[Path], claims: list[dict[str, str]], scale: str, h
         source = Path(scratch) / "source"
         shutil.copytree(SHIPPED / "docs", source / "docs")
         shutil.copytree(SHIPPED / "notebooks", source / "notebooks", ignore=_all_but_sweeps)
-        for folder in ("results", "static"):
+        for folder in ("clvlib", "results", "static"):
             (source / folder).mkdir()
         titles = {path.stem: write_chapter(path, source) for path in executed}
         if (SHIPPED / "README.md").is_file():
             shutil.copyfile(SHIPPED / "README.md", source / "README.md")
+        # Named so that a link to ../clvlib/paper.py leads to it.
+        write_text(source / "clvlib/paper.py.md", MODULE.format(read_text(PACKAGE / "paper.py")))
         _write_claims_page(source, claims, scale)
         _summarise_api(source / "docs" / "api.md")
         write_text(source / "index.md", front_page(source, titles, scale))
@@ -103,10 +111,11 @@ def _write_claims_page(source: Path, claims: list[dict[str, str]], scale: str) -
     before, _, rest = read_text(reproduction).partition(START)
     published, _, after = rest.partition(END)
     write_text(reproduction, f"{before}See [the table of verdicts](../results/claims.md).{after}")
-    if scale == "paper":
-        page = CLAIMS.format(table=claims_markdown(claims))
-    else:
-        page = CLAIMS.format(table=published) + SHORTER_RUN.format(table=claims_table(claims))
+    findings = before.partition("## What the rerun found")[2].partition("\n## ")[0]
+    table = claims_markdown(claims) if scale == "paper" else published
+    page = CLAIMS.format(findings=findings, table=table)
+    if scale != "paper":
+        page += SHORTER_RUN.format(table=claims_table(claims))
     write_text(source / "results" / "claims.md", page)
 
 

@@ -20,6 +20,16 @@ def at(result: Convergence, chosen: np.ndarray) -> Convergence:
     )
 
 
+def from_paper(direction: str, times: np.ndarray, simulations: list, sizes: tuple) -> Convergence:
+    """Simulations by `clvlib.paper` of a Hamiltonian system, in the form that `plots` draws."""
+    direct, indirect = np.swapaxes(simulations, 0, 1)
+    unknown = np.empty(0)
+    settings = {"system": "Hamiltonian", "variables": range(sum(sizes))}
+    return Convergence(
+        direction, times, direct, indirect, sizes, unknown, unknown, unknown, None, settings
+    )
+
+
 def log_mean(delta: np.ndarray) -> np.ndarray:
     """The thick curve of a figure: the geometric mean over the first axis."""
     return np.exp(np.log(np.maximum(delta, FLOOR)).mean(axis=0))

@@ -9,6 +9,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from clvlib.running.files import SHIPPED
 from clvlib.running.in_notebook.parameters import Parameter, declared_parameters, unknown_name
 from clvlib.running.in_notebook.values import convert
 
@@ -28,6 +29,16 @@ def settle_parameters(namespace: dict[str, Any]) -> None:
         namespace["_parameter_names"] = [name for name in annotated if name in namespace]
     names = namespace["_parameter_names"] + [name for name in injected if name in declared]
     namespace.update({name: convert(namespace[name], declared[name].kind, name) for name in names})
+
+
+def changed_parameters(name: str, namespace: dict[str, Any]) -> list[str]:
+    """Return those that differ from the defaults of the shipped notebook of this name, if any."""
+    shipped = SHIPPED / "notebooks" / f"{name}.py"
+    if not os.path.isfile(shipped):
+        return []
+    declared = declared_parameters(shipped.read_text("utf-8").partition("report = start(")[0])
+    defaults = {key: value.default for key, value in declared.items() if value.annotated}
+    return [key for key, default in defaults.items() if namespace.get(key, default) != default]
 
 
 def _assignments(cells: list[str]) -> tuple[dict[str, Parameter], list[str]]:

@@ -9,6 +9,7 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from itertools import islice
 from numbers import Integral, Real
 from pathlib import Path
@@ -19,7 +20,7 @@ import numpy as np
 from clvlib.errors import InputError
 from clvlib.results.drafts import replacing
 from clvlib.running.files import visible, write_files, write_json
-from clvlib.running.in_notebook.namespace import settle_parameters
+from clvlib.running.in_notebook.namespace import changed_parameters, settle_parameters
 from clvlib.running.in_notebook.player import player
 
 if TYPE_CHECKING:
@@ -38,6 +39,8 @@ VERDICTS = {True: "agrees", False: "differs", None: "undecided"}
 def start(name: str, namespace: dict[str, Any]) -> "Report":
     """Check and convert a notebook's parameters, and return its report.
 
+    A shipped notebook says here if they differ from the defaults, which its text describes.
+
     Parameters
     ----------
     name : str
@@ -46,6 +49,9 @@ def start(name: str, namespace: dict[str, Any]) -> "Report":
         The notebook's ``globals()``, in the cell after the one tagged ``parameters``.
     """
     settle_parameters(namespace)
+    if changes := ", ".join(changed_parameters(name, namespace)):
+        print(f"Note: the text describes the default parameters, but this run changes {changes}.")
+        print("Where the text and the output disagree, trust the output.")
     folder = os.environ.get(OUTPUT_VARIABLE)
     return Report(name, Path(folder).absolute() if folder else None)
 
@@ -117,7 +123,7 @@ class Report:
             raise InputError(f"fps must be a number above 0 and at most 100, not {fps!r}")
         draw(frames[still])
         png, moving = self._keep(figure, name, {}), ""
-        if _in_kernel() and not _is_stored_or_checked():
+        if in_kernel() and not _is_stored_or_checked():
             figure.set(dpi=ANIMATION_DPI, facecolor="white")
             pictures = render_frames(figure, draw, frames)
             moving = player(pictures, still % len(frames), fps, alt, round(figure.bbox.width))
@@ -195,11 +201,13 @@ class Report:
         _file_name(name)
         data: dict[str, Any] = {key: _plain_array(key, array) for key, array in arrays.items()}
         dpi = SAVED_DPI if self.folder else INLINE_DPI
-        png, box = io.BytesIO(), _lay_out(figure, dpi)
-        figure.savefig(png, format="png", dpi=dpi, bbox_inches=box, facecolor="white")
+        png, pdf = io.BytesIO(), io.BytesIO()
+        with _laid_out(figure, dpi) as box:
+            figure.savefig(png, format="png", dpi=dpi, bbox_inches=box, facecolor="white")
+            if self.folder:
+                undated = {"CreationDate": None}
+                figure.savefig(pdf, format="pdf", dpi=dpi, bbox_inches=box, metadata=undated)
         if self.folder:
-            pdf, undated = io.BytesIO(), {"CreationDate": None}
-            figure.savefig(pdf, format="pdf", dpi=dpi, bbox_inches=box, metadata=undated)
             pictures = {f"{name}.png": png.getvalue(), f"{name}.pdf": pdf.getvalue()}
             write_files(self.folder / "figures", pictures)
             if data:
@@ -214,8 +222,9 @@ class Report:
             write_json(path, results | {"stopped_because": self.stopped_because})
 
 
-def _lay_out(figure: "Figure", dpi: float) -> Any:
-    """Fix the layout, which each format would otherwise repeat. Returns the box that holds all."""
+@contextmanager
+def _laid_out(figure: "Figure", dpi: float) -> Iterator[Any]:
+    """Fix the layout, which each format would otherwise repeat. Yields the box that holds all."""
     import matplotlib
 
     usual_dpi = figure.dpi
@@ -223,9 +232,10 @@ def _lay_out(figure: "Figure", dpi: float) -> Any:
     figure.draw_without_rendering()
     box = figure.get_tightbbox().padded(matplotlib.rcParams["savefig.pad_inches"])
     figure.set_dpi(usual_dpi)
+    # Saving a figure gives it the default layout engine again, so there must be none.
     with matplotlib.rc_context({"figure.constrained_layout.use": False}):
         figure.set_layout_engine(None)
-    return box
+        yield box
 
 
 def read_reports(folder: Path) -> tuple[dict[str, Any], list[dict[str, str]]]:
@@ -250,7 +260,7 @@ def _reports(folder: Path) -> Iterator[dict[str, Any]]:
             raise InputError(f"{path} is damaged; delete {folder} to repeat that run") from None
 
 
-def _in_kernel() -> bool:
+def in_kernel() -> bool:
     ipython = sys.modules.get("IPython")
     return bool(ipython and ipython.get_ipython())
 
@@ -262,7 +272,7 @@ def _is_stored_or_checked() -> bool:
 
 
 def _show(name: str, png: bytes, alt: str, moving: str = "") -> None:
-    if not _in_kernel():
+    if not in_kernel():
         return
     from IPython.display import display
 

@@ -22,9 +22,9 @@ from papermill.iorw import load_notebook_node
 from papermill.parameterize import parameterize_notebook
 
 from clvlib import __version__
-from clvlib.running.files import visible, write_files, write_json, write_text
+from clvlib.running.files import PACKAGE, visible, write_files, write_json, write_text
 from clvlib.running.in_notebook.report import OUTPUT_VARIABLE, reason_for_stopping
-from clvlib.running.notebooks import PACKAGE, Notebook
+from clvlib.running.notebooks import Notebook
 from clvlib.running.sweeps.kernel import Watch, kernel_manager
 
 NUMERICAL_PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "sympy", "matplotlib", "xarray")

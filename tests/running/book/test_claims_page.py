@@ -13,15 +13,20 @@ def claims(*verdicts, **more):
 def test_the_tally_counts_each_verdict_and_a_released_row_needs_no_scale():
     text = claims_markdown(claims("agrees", "undecided", "undecided", "differs"))
     assert "agrees with 1 of 4 claims, differs from 1, and leaves 2 undecided" in text
-    assert text.count("**undecided**") == 2 and "Scale" not in text
+    assert "Scale" not in text
+    verdicts = [row.split("|")[1].strip() for row in text.splitlines()[4:]]
+    assert verdicts == ["**differs**", "agrees", "undecided", "undecided"]
 
 
 def test_a_short_run_follows_the_published_table_and_has_no_tally_of_its_own(tmp_path):
     for folder in "docs", "results":
         (tmp_path / folder).mkdir()
     published = claims_markdown(claims("agrees", scale="long run"))
-    (tmp_path / "docs/reproduction.md").write_text(f"Before {START}{published}{END} after")
+    (tmp_path / "docs/reproduction.md").write_text(
+        f"## What the rerun found\n\nIt holds.\n\n## Method\n\n{START}{published}{END} after"
+    )
     _write_claims_page(tmp_path, claims("undecided", scale="brief run"), "default")
     page = (tmp_path / "results/claims.md").read_text()
+    assert page.index("It holds.") < page.index("long run") and "Method" not in page
     assert page.index("long run") < page.index("brief run") and page.count("The rerun agrees") == 1
     assert "Verdict" not in (tmp_path / "docs/reproduction.md").read_text()

@@ -1,0 +1,84 @@
+"""The rules of the course: what is in view, what is explained, and what the reader can check."""
+
+import builtins
+import re
+import symtable
+
+import nbformat
+import pytest
+
+from clvlib.running.files import SHIPPED, visible
+
+COURSE = visible(SHIPPED, "notebooks/0[0-7]_*.ipynb")
+SEQUELS = visible(SHIPPED, "notebooks/0[89]_*.ipynb") + visible(SHIPPED, "notebooks/11_*.ipynb")
+
+
+def each(paths):
+    return pytest.mark.parametrize("path", paths, ids=lambda path: path.stem)
+
+
+def tags(cell):
+    return set(cell.metadata.get("tags", []))
+
+
+def code_cells(path):
+    return [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
+
+
+def is_folded(cell):
+    return bool(tags(cell) & {"hide-input", "hide-cell"})
+
+
+def printed(cell):
+    return "".join(output.get("text", "") for output in cell.outputs)
+
+
+def names_of(source):
+    """The global names that this code sets, and those that it reads."""
+    top = symtable.symtable(source, "cell", "exec")
+    sets = {s.get_name() for s in top.get_symbols() if s.is_assigned() or s.is_imported()}
+    reads, tables = set(), [top]
+    for table in tables:
+        reads |= {s.get_name() for s in table.get_symbols() if s.is_global() and s.is_referenced()}
+        tables += table.get_children()
+    return sets, reads
+
+
+@each(COURSE + SEQUELS)
+def test_an_open_cell_uses_only_names_from_open_cells(path):
+    in_view, from_solutions = set(dir(builtins)), set()
+    for cell in code_cells(path):
+        sets, reads = names_of(cell.source)
+        if is_folded(cell):
+            in_view -= sets  # it has given them a meaning that the reader has not seen
+            from_solutions -= sets
+        elif "solution" in tags(cell):
+            assert not reads - sets - in_view - from_solutions, cell.source
+            from_solutions |= sets
+        else:
+            assert not reads - sets - in_view, cell.source
+            in_view |= sets
+
+
+@each(COURSE)
+def test_a_lesson_shows_and_runs_the_paper_module_and_calls_the_engine_in_view(path):
+    cells = [cell for cell in code_cells(path) if not is_folded(cell)]
+    for call in r"show_source\(paper\.", r"paper\.\w+\(", r"clvlib\.\w+\(":
+        assert any(re.search(call, cell.source) for cell in cells), call
+
+
+@each(COURSE)
+def test_a_lesson_has_a_function_to_write_and_its_solution_passes_the_check(path):
+    checks = [cell for cell in code_cells(path) if "check_answer(" in cell.source]
+    assert checks
+    for readers, solution in zip(checks[::2], checks[1::2], strict=True):
+        assert not tags(readers) and printed(readers).startswith("Not solved yet")
+        assert tags(solution) == {"solution"} and printed(solution).startswith("Correct")
+
+
+@each(COURSE)
+def test_a_caption_comes_straight_after_its_figure(path):
+    cells = nbformat.read(path, 4).cells
+    for before, cell in zip(cells, cells[1:], strict=False):
+        if re.match(r"\*\*Figure \d+ of the paper", cell.source):
+            assert before.outputs and "image/png" in before.outputs[-1].get("data", {}), cell.source
