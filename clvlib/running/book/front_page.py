@@ -62,6 +62,8 @@ ROUTES = {  # A step is left out if the book does not have its page.
         "notebooks/07_center_correction": "what the correction gains",
         "notebooks/08_how_long_is_a_transient": "why no fixed length will do",
         "notebooks/09_beyond_the_paper": "where the stopping rule can be fooled",
+        "notebooks/14_no_guess_backward": "how to stop the backward transient while going forward",
+        "notebooks/15_rival_algorithms": "how the other algorithms compare",
     },
     "I have equations of my own": {
         "notebooks/10_your_own_system": "paste them in, and get vectors with error bars",
