@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..diagnostics.energy import energy_jumps
 from ..diagnostics.evidence import Evidence, spread_over
 from ..diagnostics.jumps import crosses_a_jump
 from ..engine.memory import require_room
@@ -130,6 +131,9 @@ def _is_driven(shooting: Shooting, period: float) -> bool:
     else:
         count = 4 * round(period / dt)
         times = (np.arange(count) + rng.random(count)) * period / count
+    # The forcing may pause for many of these periods, so equations are tried far ahead too.
+    ahead = np.floor(1000 ** rng.random(len(times))) if dynamics.is_driven else np.ones(len(times))
+    times += (ahead - 1) * period
     # Beside the orbit, since the forcing may vanish on it, as it does where it multiplies a zero.
     orbit = shooting.follow(Loop.through(run.x0, period), shooting.samples).states
     states = rng.choice(1.0137 * orbit + 0.0137 * (orbit == 0), len(times))
@@ -140,7 +144,7 @@ def _is_driven(shooting: Shooting, period: float) -> bool:
         return dynamics.field(times, states)
 
     first, now, later = (np.nan_to_num(sides(t)) for t in (0 * times, times, times + period))
-    swing, miss = np.abs(now - first).max(axis=0), np.abs(now - later).max(axis=0)
+    swing, miss = np.abs(now - first).max(axis=0), (np.abs(now - later).T / ahead).max(axis=1)
     if (miss > 1e-9 * swing + 10 * dynamics.precision.state * np.abs(now).max(axis=0)).any():
         raise InputError(
             f"the equations depend on time, and do not repeat after period = {period!r}: give a "
@@ -150,10 +154,10 @@ def _is_driven(shooting: Shooting, period: float) -> bool:
 
 
 def _is_equilibrium(run: Run) -> bool:
-    """Whether the field at x0 is no more than the rounding of x0 could cause."""
+    """Whether the field at x0 is no more than rounding x0 to eight digits could cause."""
     assert run.dynamics
     field = run.dynamics.field(np.zeros(1), run.x0[None])[0]
-    rounding = run.dynamics.sensitivity(0.0, run.x0, run.dynamics.precision.state * np.abs(run.x0))
+    rounding = run.dynamics.sensitivity(0.0, run.x0, 1e-7 * np.abs(run.x0))
     return bool((np.abs(field) <= rounding).all())
 
 
@@ -185,12 +189,15 @@ def _doubt_the_orbit(shooting: Shooting, loop: Loop, path: Path, units: np.ndarr
         run.stepper = run.stepper.retimed(Timing(shooting.dt, round(loop.period / shooting.dt)))
         run.stepper.advance(run.stepper.start(states[0]), run.stepper.empty_frame(), 0)
         run.doubt(crosses_a_jump(Evidence(run, [0], states[:1])))
+    everywhere = shooting.follow(loop, shooting.samples).states
+    run.doubt(energy_jumps(run, everywhere))
     times = path.fractions * loop.period
     doubts = (dynamics.doubt_at(times[i], states[i]) for i in spread_over(len(times)))
     run.doubt(next(filter(None, doubts), ""))
 
-    small, large = sorted([np.abs(run.x0 / units).max(), np.abs(states / units).max()])
-    moved = np.abs(shooting.difference(states[0], run.x0) / units).max()
+    small, large = sorted([np.abs(run.x0 / units).max(), np.abs(everywhere / units).max()])
+    starts = everywhere if shooting.has_free_period else states[:1]
+    moved = np.abs(shooting.difference(starts, run.x0) / units).max(axis=1).min()
     if moved > 0.5 * large and small > 1e-9 * large:
         run.doubt(f"the orbit that closed, through {states[0]}, is far from x0")
     rows = path.matrices * units
@@ -253,7 +260,9 @@ def _result(
     growth = np.concatenate([mode.growth for mode in found], axis=1)
     vectors = np.concatenate([mode.bases[kept] for mode in found], axis=2)
     vectors *= np.sign(vectors[0, np.abs(vectors[0]).argmax(axis=0), np.arange(run.n)])
-    multipliers = np.exp(logarithms) * np.concatenate([mode.phases for mode in found])
+    multipliers = np.concatenate([mode.phases for mode in found]).astype(complex)
+    for part in multipliers.real, multipliers.imag:  # a zero part stays zero, even beside inf
+        part[part != 0] *= np.exp(logarithms)[part != 0]
     energy_error = None
     if isinstance(run.system, Hamiltonian) and run.system.conservative:
         energy = float(run.system.energy(run.x0))

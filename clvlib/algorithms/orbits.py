@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..diagnostics.energy import energy_error
+from ..diagnostics.energy import energy_error, energy_jumps
 from ..diagnostics.evidence import Evidence
 from ..diagnostics.jumps import crosses_a_jump
 from ..diagnostics.review import review
+from ..diagnostics.step_size import pulses_are_too_short
 from ..engine.cursor import Cursor
 from ..engine.failures import blow_up
 from ..engine.memory import require_room
@@ -110,6 +111,8 @@ def propagator(
                 f"the orbit or its propagator overflows within {duration:g} time units"
             )
         if run.dynamics and system.length is None:
+            run.doubt(energy_jumps(run, end[None]))
+            run.doubt(pulses_are_too_short(run, run.x0, start, start + duration))
             run.dynamics.confirm(np.array([start], dtype=float), run.x0[None])
             run.doubt(run.dynamics.doubt_at(start + duration, end))
         return end, matrix

@@ -5,6 +5,7 @@ phases keep the vectors at the starts of the intervals that hold one, and these 
 onto the section.
 """
 
+import bisect
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -38,6 +39,7 @@ class Height:
             terms = derivation.Terms()
             terms.add(*derivation.read({"the section": expression}, system.names, [*parameters]))
             self._terms = terms.listed
+        self.depends_on_time = any(kind == "time" for kind, _, _ in self._terms)
 
     def __call__(self, times: np.ndarray, states: np.ndarray) -> np.ndarray:
         at, (kind, parts, _) = Point(self._terms, self._constants, times, states.T), self._terms[-1]
@@ -85,15 +87,21 @@ class Section:
                 expected = count / share if count > 1000 else count
                 require_room(expected * (run.n + 4) * (run.k + 2), "shorten duration or lower `k`")
 
-        hint = "If it is an angle, put its sine in the section, as in {'sin(a)': 0}"
+        hint = (
+            "For an angle a that keeps growing, use {'sin(a)': 0}, and for one that keeps falling, "
+            "{'sin(-a)': 0}"
+        )
         if not count:
             raise OrbitError(
                 f"the orbit never crosses the section: from t = {start:g} to {end:g}, {self.name} "
                 f"stays between about {record.lowest + self.value:.4g} and "
                 f"{record.highest + self.value:.4g}, and does not rise continuously through "
-                f"{self.value:g}. Move the section, or lengthen duration. {hint}"
+                f"{self.value:g}. Move the section or lengthen duration, or negate the expression "
+                f"and its value to keep the points where it falls. {hint}"
             )
         self.found = Crossings(*map(np.concatenate, zip(*pieces, strict=True)))
+        if not self._height.depends_on_time:
+            self._drop_those_at_rest()
         if self.name in run.system.names:
             self.found.states[:, run.system.names.index(self.name)] = self.value
         if record.runs_away(self.found.times[-1]):
@@ -103,6 +111,24 @@ class Section:
             )
         indices, self.slots = np.unique(self.found.indices, return_inverse=True)
         return indices
+
+    def _drop_those_at_rest(self) -> None:
+        """An orbit that has come to rest on the section goes on crossing it by rounding."""
+        run, times, states = self._run, self.found.times, self.found.states
+        dynamics = run.dynamics
+
+        def is_at_rest(i: int) -> bool:
+            assert dynamics
+            step = run.clock.dt * dynamics.field(times[[i]], states[[i]])
+            return bool((np.abs(step) <= 1e-12 * np.abs(states[i])).all())
+
+        if dynamics and len(times) > 1 and is_at_rest(-1):
+            count = max(1, bisect.bisect(range(len(times)), False, key=is_at_rest))
+            self.found = Crossings._make(array[:count] for array in self.found)
+            run.doubt(
+                f"the orbit comes to rest on the section near t = {times[count - 1]:.6g}. After "
+                "that only rounding makes it cross, so those points are left out"
+            )
 
     def _pieces(
         self, cursor: Cursor, length: int, record: "_Record"

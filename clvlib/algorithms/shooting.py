@@ -147,7 +147,7 @@ class Shooting:
                 is_off_time = not 0.75 < time / period < 1.3
                 distance = np.abs((point - x0) / self._scale).max()
                 if distance < 1e-3 or not is_off_time:
-                    found.append((is_off_time, distance, time, point))
+                    found.append((is_off_time, time if is_off_time else distance, time, point))
             state = new
         if not found:
             return None
@@ -170,8 +170,8 @@ class Shooting:
         motion = np.abs(np.ptp(path.states, axis=0) / loop.sizes[0]).max()
         if self.has_free_period and motion < 100 * self.tolerance:
             raise ConvergenceError(
-                f"the orbit will not close: it shrinks to the equilibrium {path.states[0]}. For "
-                "the multipliers of that point, give it as x0 with all its digits"
+                f"the orbit will not close: it shrinks to the equilibrium "
+                f"{path.states[0].tolist()}. For the multipliers of that point, give it as x0"
             )
         count = len(path.matrices)
         around = (np.arange(count)[:, None] + [-1, 0, 1]) % count
@@ -300,5 +300,6 @@ def _moved(loop: Loop, step: np.ndarray) -> Loop:
 def failure(cause: str) -> ConvergenceError:
     return ConvergenceError(
         f"the orbit will not close: {cause}. Give an x0 and a period nearer to those of a "
-        "periodic orbit, along which every variable comes back to its value"
+        "periodic orbit, along which every variable comes back to its value. An angle that keeps "
+        "growing does not"
     )

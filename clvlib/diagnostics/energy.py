@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..engine.run import Run
+from ..systems.functions import JUMPS
 from ..systems.hamiltonian import Hamiltonian
+from .evidence import spread_over
 
 
 class _Drift(NamedTuple):
@@ -37,3 +39,33 @@ def energy_has_moved(run: Run) -> str:
         return ""
     moved = f"the energy moved by {drift.error:.1e} from {drift.energy:.6g}"
     return f"{moved}: {run.remedy}, unless the orbit escapes"
+
+
+def energy_jumps(run: Run, states: np.ndarray) -> str:
+    """A step in the potential has no force in Hamilton's equations, so the orbit passes through.
+
+    H is followed along straight lines between points of the orbit, and its steepest part is halved.
+    """
+    system = run.system
+    if not (isinstance(system, Hamiltonian) and JUMPS & system._functions()):
+        return ""
+    corners = np.vstack([run.x0, states[spread_over(len(states), 32)]])
+    lines = np.linspace(corners[:-1], corners[1:], 257, axis=1)
+    changes = np.nan_to_num(np.diff(system.energy(lines)))
+    steepest = np.abs(changes - np.median(changes, axis=1, keepdims=True)).argmax(axis=1)
+    low, high = (lines[np.arange(len(lines)), steepest + i] for i in (0, 1))
+    first = np.abs(system.energy(high) - system.energy(low))
+    for _ in range(40):
+        middle = (low + high) / 2
+        rises = np.abs(np.diff(system.energy([low, middle, high]), axis=0))
+        is_early = (rises[0] > rises[1])[:, None]
+        low, high = np.where(is_early, low, middle), np.where(is_early, middle, high)
+    last = np.abs(system.energy(high) - system.energy(low))
+    rounding = 1e-9 * np.abs(system.energy(lines)).max(axis=1)
+    if not (last > first / 2 + rounding).any():
+        return ""
+    return (
+        "the orbit passes through a jump of H. Hamilton's equations have no force there, so the "
+        "orbit is neither reflected nor slowed, and the result is wrong: smooth the jump, for "
+        "instance with tanh"
+    )

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..engine.run import Run
 from ..integrators.control.fixed import FixedSteps
 from ..integrators.control.probe import Probe, probed
 from .evidence import Evidence
@@ -31,4 +32,35 @@ def step_is_too_long(evidence: Evidence) -> str:
     return (
         f"dt = {dt:g} does not resolve the motion near t = {step * dt:.6g}, where finer steps give "
         "another answer. Reduce dt or leave it out, or look for a singularity there"
+    )
+
+
+def pulses_are_too_short(run: Run, state: np.ndarray, start: float, end: float) -> str:
+    """Steps see the forcing only at their stages, and can pass over a pulse between two of those.
+
+    Equations are cheap to evaluate, so we look at many times for a value that stands out.
+    """
+    dynamics, dt = run.dynamics, run.clock.dt
+    if not (dynamics and dynamics.is_driven) or run.system.discrete:
+        return ""
+    count = int(np.clip((end - start) / dt / 20, 2**11, 2**17 // run.n + 2**11))
+    times = np.random.default_rng(0).uniform(start, end, count)
+    beside = 1.0137 * state + 0.0137 * (state == 0)  # the forcing may multiply a zero
+
+    def stands_out(times: np.ndarray, width: float) -> np.ndarray:
+        states = np.broadcast_to(beside, (len(times), run.n))
+        offsets = width * np.array([0, -1.7, -1, 1, 2.3])
+        here, *around = (dynamics.field(times + offset, states) for offset in offsets)
+        spread = np.ptp(around, axis=0) + 1e-9 * np.abs(here)
+        return times[(np.abs(here - around[0]) > 20 * spread).any(axis=1)]
+
+    width, pulses = dt / 2, stands_out(times, dt / 2)
+    if not pulses.size:
+        return ""
+    while stands_out(pulses, width).size and width > 1e-9 * dt:
+        width /= 2
+    return (
+        f"the forcing has a pulse near t = {pulses.min():.6g} that is shorter than a step of "
+        f"{dt:g}. The steps can miss such pulses, and the result is then wrong: give "
+        f"dt={width / 10:.0e}, or interval={width:.0e} and no dt"
     )

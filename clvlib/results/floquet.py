@@ -19,7 +19,8 @@ class FloquetVectors(CovariantVectors):
     ----------
     period : float
     multipliers : complex ndarray of shape (N,)
-        By falling modulus. One below 1e-308 is 0 here, but its exponent still has its digits.
+        By falling modulus. One below 1e-308 is 0 here, and one above 1e308 is infinite, but
+        `exponents` still has their digits.
     """
 
     period: float

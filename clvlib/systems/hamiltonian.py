@@ -103,6 +103,10 @@ class Hamiltonian(SymbolicSystem):
             raise InputError(f"a state needs {self.dim} numbers, but the shape is {states.shape}")
         return self._values(self._formulas.energy, states, t)
 
+    def _functions(self) -> set[str]:
+        """The kinds of term that H and its derivatives hold."""
+        return {kind for kind, _, _ in self._formulas.terms}
+
     def energy_scale(self, state: np.ndarray) -> float:
         """The size of the terms of H: the yardstick for errors, even where H itself is zero."""
         at = self._point(self._parameter_array(), np.float64(0), state)

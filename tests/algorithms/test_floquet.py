@@ -301,3 +301,29 @@ def test_multipliers_that_cannot_be_told_apart_come_with_a_warning():
 def test_an_absurd_period_is_refused(system):
     with pytest.raises(clvlib.InputError, match="period"):
         floquet_vectors(system, system.x0, 1e9)
+
+
+def test_a_forcing_that_pauses_for_several_of_the_given_periods():
+    seasonal = Flow({"x": "x*(-0.01 + (0.2 if 150 < t % 365 < 200 else 0))"})
+    for period in 1, 30:
+        with pytest.raises(clvlib.InputError, match="forcing"):
+            floquet_vectors(seasonal, 0, period)
+    assert floquet_vectors(seasonal, 0, 365).multipliers[0] == pytest.approx(np.exp(6.35))
+
+
+def test_a_multiplier_beyond_double_precision_keeps_its_exponent():
+    result = floquet_vectors(Flow({"x": "(1000 + cos(2*pi*t))*x"}), 0, 1)
+    assert result.multipliers[0] == np.inf and result.exponents[0] == pytest.approx(1000)
+
+
+def test_an_equilibrium_that_is_given_to_eight_digits():
+    result = floquet_vectors(systems.lorenz63(), [8.4852814, 8.4852814, 27], 1)
+    rates = np.roots([1, 41 / 3, 304 / 3, 1440]).real
+    assert_allclose(result.exponents, np.sort(rates)[::-1], rtol=1e-9)
+
+
+def test_a_poor_guess_of_the_period_on_a_cycle():
+    van_der_pol = floquet_vectors(Flow({"x": "v", "v": "(1 - x^2)*v - x"}), [2, 0], 4)
+    assert van_der_pol.period == pytest.approx(6.6632868593)
+    again = floquet_vectors(Flow({"x": "v", "v": "(1 - x^2)*v - x"}), van_der_pol.states[0], 9.3)
+    assert again.period == pytest.approx(6.6632868593)

@@ -1,4 +1,5 @@
 import tracemalloc
+import warnings
 
 import numpy as np
 import pytest
@@ -186,3 +187,14 @@ def test_vectors_on_a_tilted_plane():
 def test_an_absurd_duration_is_refused_from_the_first_crossings():
     with pytest.raises(clvlib.InputError, match=r"e\+0\d GiB.*shorten duration"):
         clvlib.orbit(systems.lorenz63(), [1, 1, 20], 1e12, section={"z": 27})
+
+
+@pytest.mark.parametrize("steps", [{}, {"dt": 0.01}])
+def test_rounding_at_an_equilibrium_on_the_section_makes_no_crossings(steps):
+    lorenz = Flow({"x": "10*(y - x)", "y": "x*(10 - z) - y", "z": "x*y - 8/3*z"})
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the orbit comes to rest")
+        times = clvlib.orbit(lorenz, [1, 1, 1], 200, section={"z": 9}, **steps).times
+    frequency = np.roots([1, 41 / 3, 160 / 3, 480]).imag.max()
+    assert_allclose(np.diff(times)[10:], 2 * np.pi / frequency, rtol=0.01)
+    assert 30 < len(times) < 60

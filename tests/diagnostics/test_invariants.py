@@ -1,5 +1,7 @@
 """Checks against the field, the divergence and jumps: they fire on faults, and only on those."""
 
+import re
+
 import numba
 import numpy as np
 import pytest
@@ -129,3 +131,34 @@ def test_chaos_that_ends_on_a_cycle_is_named_and_the_remedy_works():
     assert not any("rtol" in str(warning.message) for warning in caught)
     on_the_cycle = clvlib.covariant_vectors(LIU_CHEN, [1, 1, 1], 1000, burn_in=900, **fixed)
     assert sines_to_the_field(on_the_cycle, 0).max() < 1e-6
+
+
+@pytest.mark.parametrize("drive", ["", " + 0.1*x*cos(pi*t/2)"])
+def test_a_step_in_the_potential_is_named(drive):
+    wall = clvlib.Hamiltonian(f"p^2/2 + x^2/2 + (5 if x < 0 else 0){drive}", "x", "p")
+    calls = [clvlib.orbit, clvlib.lyapunov_spectrum, clvlib.propagator]
+    for call, length in zip([*calls, clvlib.floquet_vectors], [30, 30, 3, 4], strict=True):
+        with pytest.warns(clvlib.AccuracyWarning) as caught:
+            call(wall, [1, 0], length)
+        assert "jump of H" in str(caught[0].message)
+        assert not any("rtol" in str(warning.message) for warning in caught)
+
+
+def test_a_potential_in_pieces_that_meet_raises_no_alarm():
+    bumper = clvlib.Hamiltonian("p^2/2 + x^2/2 + (5*x^4 if x < 0 else 0)", "x", "p")
+    assert clvlib.orbit(bumper, [1, 0], 30).energy_error < 1e-7
+
+
+@pytest.mark.parametrize("period", [2.9, 2.93456])
+def test_pulses_that_the_steps_can_miss_are_named_and_the_remedy_works(period):
+    from scipy.linalg import expm
+
+    width, energy = 1e-3, "v^2/2 + (1 + 1.5/w*(t % T < w))*x^2/2"
+    kicked = clvlib.Hamiltonian(energy, "x", "v", {"T": period, "w": width})
+    with pytest.warns(clvlib.AccuracyWarning, match="pulse") as caught:
+        clvlib.lyapunov_spectrum(kicked, [0, 0], 3000)
+    interval = float(re.search(r"interval=(\S+)", str(caught[0].message))[1])
+    result = clvlib.lyapunov_spectrum(kicked, [0, 0], 100 * period, interval=interval, burn_in=100)
+    kick, rest = (np.array([[0, 1], [-k, 0]]) for k in (1 + 1.5 / width, 1))
+    growth = np.abs(np.linalg.eigvals(expm(rest * (period - width)) @ expm(kick * width))).max()
+    assert result.exponents[0] == pytest.approx(np.log(growth) / period, rel=1e-4)
