@@ -97,7 +97,7 @@ def spectrum_along(cursor: Cursor, count: int, reviewed: bool) -> Spectrum:
     running = growth / (marks * interval)[:, None]
     errors = standard_errors(growth[edges], marks[edges] * interval)
     if reviewed:
-        review(_evidence(cursor, kept, running[-1], count * interval))
+        review(_evidence(cursor, kept, growth, count * interval))
     order = np.argsort(-running[-1])
     return Spectrum(
         exponents=running[-1, order],
@@ -141,19 +141,20 @@ def _follow(cursor: Cursor, indices: np.ndarray) -> tuple[np.ndarray, Samples]:
     return np.array(growth), Samples(0, 1, np.array(states), NO_FRAMES, chosen)
 
 
-def _evidence(end: Cursor, kept: Samples, exponents: np.ndarray, duration: float) -> Evidence:
+def _evidence(end: Cursor, kept: Samples, growth: np.ndarray, duration: float) -> Evidence:
     """There are no covariant vectors here, but the field must lie in the leading columns of Q.
 
     Those are the columns before the first clearly negative exponent, once they have converged.
     """
     run, indices, states, frames = end.run, kept.indices, kept.states, kept.frames
+    exponents = growth[-1] / duration
     evidence = Evidence(run, indices.tolist(), states, exponents, duration, end.divergence)
     if len(indices) >= 10:  # or else the last interval is too much of the run to pass over
         evidence.before_last = run.strain.latest_state.copy()
     j = (exponents * duration < -CLEARLY_NEGATIVE).argmax()  # or 0, if there is none
     if not (frames.size and j):
         return evidence
-    converged = (exponents[j - 1] - exponents[j]) * (indices * run.clock.interval) > CONVERGED
+    converged = growth[:, j - 1] - growth[:, j] > CONVERGED
     if converged.sum() < 8:
         return evidence
     evidence.indices, evidence.states = indices[converged].tolist(), states[converged]

@@ -9,7 +9,7 @@ import sympy
 from ..errors import InputError
 from .expressions import STATE, TIME
 from .formulas import Formulas, Term
-from .functions import CONDITIONS, JUMPS, PARTIALS, choose
+from .functions import CONDITIONS, JUMPS, PARTIALS, call, choose
 from .parser import parse
 
 
@@ -46,7 +46,9 @@ def gradient(expression: sympy.Expr) -> dict[sympy.Symbol, sympy.Expr]:
     if expression.is_Add:
         partials = [1] * len(args)
     elif expression.is_Mul:
-        partials = [sympy.Mul(*args[:i], *args[i + 1 :]) for i in range(len(args))]
+        # At 0 all factors must take the same side, or sign(x)*abs(x) would have no slope there.
+        sided = [call("side", *a.args) if getattr(a, "name", "") == "sign" else a for a in args]
+        partials = [sympy.Mul(*sided[:i], *sided[i + 1 :]) for i in range(len(args))]
     elif expression.is_Pow:  # the exponent is a number: other powers are calls of `pow`
         partials = [args[1] * args[0] ** (args[1] - 1), 0]
     else:

@@ -162,3 +162,8 @@ def test_pulses_that_the_steps_can_miss_are_named_and_the_remedy_works(period):
     kick, rest = (np.array([[0, 1], [-k, 0]]) for k in (1 + 1.5 / width, 1))
     growth = np.abs(np.linalg.eigvals(expm(rest * (period - width)) @ expm(kick * width))).max()
     assert result.exponents[0] == pytest.approx(np.log(growth) / period, rel=1e-4)
+
+
+def test_a_gap_that_opens_slowly_raises_no_alarm():
+    ramp = clvlib.Flow({"r": "1e-3", "x": "-(1e-3 + r)*x"})
+    assert clvlib.lyapunov_spectrum(ramp, [0, 0], 2e4).exponents[1] == pytest.approx(-10, abs=0.01)

@@ -77,3 +77,7 @@ def test_max_of_three_uses_each_argument_once():
         assert [part.item() for part in clvlib.propagator(nested, x, 1)] == expected
     tied = Map({"x": "max(x, x + 0*t, 2*x - 1)"})
     assert clvlib.propagator(tied, 1, 1)[1].item() in (1, 2)
+
+
+def test_a_sign_times_a_magnitude_has_its_slope_at_zero():
+    assert clvlib.propagator(Map({"x": "sign(x)*abs(x)/2"}), 0, 1)[1] == 0.5
