@@ -93,8 +93,8 @@ def _taken_apart(expression: sympy.Expr) -> tuple[str, Sequence[sympy.Expr], Any
 
 def _refuse_equality(expressions: list[sympy.Expr], continuous: list[sympy.Symbol]) -> None:
     """A branch that is taken at a single point would give that point a wrong derivative."""
-    for call in sympy.Tuple(*expressions).atoms(sympy.Function):
-        if call.name == "equal" and call.has(*continuous):
+    for function in sympy.Tuple(*expressions).atoms(sympy.Function):
+        if function.name == "equal" and function.has(*continuous):
             raise InputError(
                 "== and != can compare only parameters, and the time of a map. For the variables "
                 "and the time of a flow, use <, <=, > or >="

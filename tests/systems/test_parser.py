@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import clvlib
-from clvlib.systems.derivation import Terms
+from clvlib.systems.derivation import Terms, gradient
 from clvlib.systems.evaluation import Point
-from clvlib.systems.functions import PARTIALS, gradient
+from clvlib.systems.functions import PARTIALS
 from clvlib.systems.parser import parse
 
 X, Y = sympy.symbols("x000 x001")
