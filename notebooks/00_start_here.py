@@ -32,9 +32,9 @@
 # and use that file for a short experiment. Last, one call to the fast engine of `clvlib` repeats
 # the experiment at full length.
 #
-# All the code that computes a result is in view. The folded cells draw figures, check the settings
-# and keep records, and you can skip them. The next two cells hold the imports and the settings.
-# Each setting is explained where we first use it, and the text describes these default values.
+# The code of every experiment is in view. The folded cells draw figures and illustrations, check
+# the settings and keep records, and you can skip them. The next two cells hold the imports and the
+# settings. You need not study the settings now. The text describes their default values.
 
 # %%
 import numpy as np
@@ -651,7 +651,7 @@ mismatch = paper.distances(ours[::10], clvs[::10], subspaces).max()
 print("our own code agrees to eight digits:", mismatch < 1e-8)
 
 # %% [markdown]
-# The transients needed about ten times our guess. We ask for eight digits and not for twelve,
+# Our guess of 30 was far too short. In the check we ask for eight digits and not for twelve,
 # because the tolerance says when to stop, and is not a bound on the error. Another random start may
 # take longer to be forgotten, and an error that has once passed the tolerance can grow again for a
 # while. [Notebook 08](08_how_long_is_a_transient.ipynb) measures the error at the moment of

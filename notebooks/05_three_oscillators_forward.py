@@ -153,8 +153,8 @@ report.figure(
 # %% [markdown]
 # The curves do come in those pairs. On this segment the slow pair pauses near the tolerance, a
 # little above it in (a) and on it in (b), so the two methods would stop at quite different times.
-# The appendix shows that this is unusual. Now for the paper's 20 simulations and its long head
-# start, on the engine.
+# On most segments they stop within a few percent of each other, as the appendix shows. Now for the
+# paper's 20 simulations and its long head start, on the engine.
 
 # %%
 times = np.linspace(0, duration, 751)

@@ -508,7 +508,8 @@ print(np.abs(paper.qr(C)[0]).round(6))
 # %% [markdown]
 # **Exercise 3.** Write the correction yourself, with no QR routine. Your function is given a matrix
 # $C$ whose columns have length 1, and the position `j` of the first center column. It should return
-# $C$ with columns `j` and `j + 1` orthonormal, column `j` unchanged, and their plane unchanged.
+# $C$ with columns `j` and `j + 1` orthonormal, column `j` unchanged, and their plane unchanged. Of
+# the two possible signs of the new column, choose the one that is nearer to the old column.
 
 
 # %%
