@@ -16,6 +16,7 @@ from ..integrators.stepper import Timing
 from ..results import FloquetVectors, History
 from ..systems.base import Steps, System
 from ..systems.hamiltonian import Hamiltonian
+from ..systems.returns import points_near
 from .periodic_schur import Mode, modes
 from .shooting import Loop, Path, Shooting, failure
 
@@ -136,7 +137,7 @@ def _is_driven(shooting: Shooting, period: float) -> bool:
     times += (ahead - 1) * period
     # Beside the orbit, since the forcing may vanish on it, as it does where it multiplies a zero.
     orbit = shooting.follow(Loop.through(run.x0, period), shooting.samples).states
-    states = rng.choice(1.0137 * orbit + 0.0137 * (orbit == 0), len(times))
+    states = rng.choice([points_near(x)[0] for x in orbit[spread_over(len(orbit), 64)]], len(times))
 
     def sides(times: np.ndarray) -> np.ndarray:
         if run.system.discrete:

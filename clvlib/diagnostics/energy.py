@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..engine.run import Run
-from ..systems.functions import JUMPS
 from ..systems.hamiltonian import Hamiltonian
 from .evidence import spread_over
 
@@ -47,7 +46,7 @@ def energy_jumps(run: Run, states: np.ndarray) -> str:
     H is followed along straight lines between points of the orbit, and its steepest part is halved.
     """
     system = run.system
-    if not (isinstance(system, Hamiltonian) and JUMPS & system._functions()):
+    if not (isinstance(system, Hamiltonian) and system.may_jump()):
         return ""
     corners = np.vstack([run.x0, states[spread_over(len(states), 32)]])
     lines = np.linspace(corners[:-1], corners[1:], 257, axis=1)

@@ -5,6 +5,7 @@ import numpy as np
 from ..engine.run import Run
 from ..integrators.control.fixed import FixedSteps
 from ..integrators.control.probe import Probe, probed
+from ..systems.returns import points_near
 from .evidence import Evidence
 
 STEP_ERROR, INTERVAL_ERROR = 0.01, 0.1  # the most that is allowed, relative
@@ -45,7 +46,7 @@ def pulses_are_too_short(run: Run, state: np.ndarray, start: float, end: float) 
         return ""
     count = int(np.clip((end - start) / dt / 20, 2**11, 2**17 // run.n + 2**11))
     times = np.random.default_rng(0).uniform(start, end, count)
-    beside = 1.0137 * state + 0.0137 * (state == 0)  # the forcing may multiply a zero
+    beside = points_near(state)[0]  # the forcing may multiply a zero
 
     def stands_out(times: np.ndarray, width: float) -> np.ndarray:
         states = np.broadcast_to(beside, (len(times), run.n))

@@ -13,6 +13,7 @@ from ..integrators.schemes.operands import Equations
 from ..integrators.unrolled import Traced
 from .evaluation import add_product
 from .formulas import Formulas
+from .functions import JUMPS
 from .symbolic import SymbolicSystem
 from .tokens import is_from_sympy
 
@@ -103,9 +104,9 @@ class Hamiltonian(SymbolicSystem):
             raise InputError(f"a state needs {self.dim} numbers, but the shape is {states.shape}")
         return self._values(self._formulas.energy, states, t)
 
-    def _functions(self) -> set[str]:
-        """The kinds of term that H and its derivatives hold."""
-        return {kind for kind, _, _ in self._formulas.terms}
+    def may_jump(self) -> bool:
+        """Whether H holds a condition, or a function that has jumps."""
+        return any(kind in JUMPS for kind, _, _ in self._formulas.terms)
 
     def energy_scale(self, state: np.ndarray) -> float:
         """The size of the terms of H: the yardstick for errors, even where H itself is zero."""
