@@ -282,7 +282,8 @@ def results(name: str, system: Callable, x0: Array, dt: float, sizes: tuple) -> 
     _, M = integrate(system, x0, dt, 200_000)
     t, t_b, _ = ginelli(M, sizes, rng)
     _, R = forward_pass(M, random_frame(len(x0), len(x0), rng))
-    print(f"{name}\n  largest exponent {np.log(R[:, 0, 0]).mean():.3f}")
+    exponent = np.log(R[:, 0, 0]).mean()
+    print(f"{name}\n  largest exponent {exponent:.3f} (rough: a sticky period can lower it)")
     print(f"  stopping times: forward {t}, backward {t_b}")
     for label, center in ("uncorrected", UNCORRECTED), ("corrected", splitting(sizes)[i]):
         both = backward_methods(R, sizes, 100_000, np.arange(40_000, 50_000, 50), center, rng)
