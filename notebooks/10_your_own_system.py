@@ -312,7 +312,7 @@ else:
 # [staggered start](09_beyond_the_paper.ipynb), which makes it unlikely that the twins agree by
 # sharing an error.
 #
-# Two exponents that are close make for a long wait. If they are equal, the library waits until
+# Two exponents that are close need a long transient. If they are equal, the engine waits until
 # `max_transient`, returns their vectors as one subspace, and says so in a warning. Only the span of
 # such vectors has a meaning. Once you know the `multiplicities`, pass them to save that wait.
 #
@@ -328,15 +328,15 @@ report.figure(
     fig,
     "own_error_bars",
     alt="The error bar of each subspace along the window, on a logarithmic axis. For Lorenz's "
-    "equations the bars start near the tolerance and drop to a spiky floor near 1e-15.",
+    "equations the bars start near the tolerance and drop to about 1e-15, with spikes.",
     times=result.times,
     errors=result.errors,
 )
 
 # %% [markdown]
-# At the start the second estimate is young, and the bar is mostly *its* error: near the tolerance,
-# and at times above it. Then the bars fall to a floor of rounding. Spikes mark the places where the
-# dynamics magnifies errors for a while.
+# At the start the second estimate has only just converged, and the bar is mostly *its* error: near
+# the tolerance, and at times above it. Then the bars fall to the level of rounding errors. Spikes
+# mark the places where the dynamics magnifies errors for a while.
 #
 # ### The integrator
 #
@@ -500,9 +500,9 @@ for rho in 10, 350:
 #
 # <details><summary>Solution</summary>
 #
-# The error bars stay at rounding, since both estimates are excellent CLVs of the same wrong steps.
-# The covariance check uses another integrator, and finds an error that is larger by many powers of
-# ten.
+# The error bars stay as small as rounding errors, since both estimates are excellent CLVs of the
+# same wrong steps. The covariance check uses another integrator, and finds an error that is larger
+# by many powers of ten.
 #
 # </details>
 

@@ -107,8 +107,8 @@ published = [0.048, 0, 0, -0.003, -0.189, -0.256, -0.290, -0.310, -1.963, -1.967
 
 # %% [markdown]
 # The published values are those of
-# [Cvitanović, Davidchack and Siminos (2010)](../docs/bibliography.md#cvitanovic-2010), which we
-# know at second hand. The picture also has the rates $q^2 - q^4$ of the bare waves.
+# [Cvitanović, Davidchack and Siminos (2010)](../docs/bibliography.md#cvitanovic-2010).
+# The picture also has the rates $q^2 - q^4$ of the bare waves.
 
 # %% tags=["hide-input"]
 j = np.arange(1, 13)
@@ -163,7 +163,8 @@ report.figure(fig, "flame_angles", alt=alt, splits=splits, angles=angles[:, spli
 # entangled modes count the variables that the chaos really needs.
 #
 # A finite run cannot prove that an angle never vanishes. Its least value can only fall as the run
-# gets longer. The evidence is the contrast in (a): one curve has a floor, and the other shows none.
+# gets longer. The evidence is the contrast in (a): one curve stays away from zero, and the other
+# does not.
 #
 # Here is what the two kinds look like, at one moment and on average.
 
@@ -185,7 +186,7 @@ alt = "Entangled vectors mix the first four waves. Each isolated vector is nearl
 report.figure(fig, "flame_modes", alt=alt, shapes=shapes, power=power)
 
 # %% [markdown]
-# The entangled vectors share the first four waves between them. An isolated one is nearly a pure
+# The entangled vectors share the first four waves between them. An isolated one is nearly a single
 # wave, which hardly notices the chaos beneath it.
 #
 # A longer ring holds more cells, and should have more entangled modes. For $L = 96$, Yang and
