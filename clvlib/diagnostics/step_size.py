@@ -5,6 +5,7 @@ import numpy as np
 from ..engine.run import Run
 from ..integrators.control.fixed import FixedSteps
 from ..integrators.control.probe import Probe, probed
+from ..integrators.hops import Hopper, Hops
 from ..systems.returns import points_near
 from .evidence import Evidence
 
@@ -60,8 +61,23 @@ def pulses_are_too_short(run: Run, state: np.ndarray, start: float, end: float) 
         return ""
     while stands_out(pulses, width).size and width > 1e-9 * dt:
         width /= 2
+    if run.stepper.rtol and _is_noticed(run, beside, pulses[0], width):
+        return ""
+    remedy = f"Give interval={width:.0e}" if run.stepper.rtol else f"Reduce dt to {width / 10:.0e}"
     return (
-        f"the forcing has a pulse near t = {pulses.min():.6g} that is shorter than a step of "
-        f"{dt:g}. The steps can miss such pulses, and the result is then wrong: give "
-        f"dt={width / 10:.0e}, or interval={width:.0e} and no dt"
+        f"the forcing has a pulse near t = {pulses[0]:.6g} that is shorter than a step of {dt:g}. "
+        f"The steps can miss such pulses, and the result is then wrong. {remedy}"
     )
+
+
+def _is_noticed(run: Run, state: np.ndarray, time: float, width: float) -> bool:
+    """Controlled steps can feel the tails of a smooth pulse. Cross it from many starting times."""
+    dt, parts = run.clock.dt, np.ceil(run.clock.dt / width)
+    if parts > 1000:
+        return False
+    hop, origins = Hopper(run.stepper, run.x0), time / dt - np.linspace(3, 7, 29)
+    starts = np.tile(state, (len(origins), 1))
+    usual = hop(starts, Hops(dt, 10, origins))
+    fine = hop(starts, Hops(dt / parts, 10 * parts, origins * parts))
+    change = np.abs(fine - state) + 0.01 * np.abs(state)
+    return bool((np.abs(usual - fine) <= 1e-4 * change).all())
