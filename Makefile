@@ -21,10 +21,11 @@ $(INSTALLED): pyproject.toml requirements.txt
 	$(BIN)/python -m pip install --quiet --requirement requirements.txt --editable .
 	touch $@
 
-paper: $(INSTALLED) ## The same at the paper's scale, in build/paper/
+paper: $(INSTALLED) ## The same at the paper's scale, in build/paper/, compared with the archive
 	$(CLVLIB) reproduce --scale paper --out build/paper
+	$(CLVLIB) compare build/paper docs
 
-publish: $(INSTALLED) ## Copy the figures and claims of a finished `make paper` into docs/
+publish: $(INSTALLED) ## Copy the figures, numbers and claims of a finished `make paper` into docs/
 	$(CLVLIB) publish build/paper docs
 
 sweep: $(INSTALLED) ## Run the example sweeps, in build/sweeps/

@@ -818,6 +818,7 @@ report.figure(
 # [10](10_your_own_system.ipynb) is a template for your own equations. Ginelli's is not the only
 # algorithm: the paper also names those of
 # [Wolfe and Samelson (2007)](../docs/bibliography.md#wolfe-2007) and
-# [Kuptsov and Parlitz (2012)](../docs/bibliography.md#kuptsov-2012), which neither it nor we test.
+# [Kuptsov and Parlitz (2012)](../docs/bibliography.md#kuptsov-2012). It does not test them,
+# but [notebook 15](15_rival_algorithms.ipynb) compares both with Ginelli's.
 #
 # Next: [a toy model](01_toy_model.ipynb).

@@ -1,9 +1,10 @@
 # ---
 # jupyter:
 #   clvlib:
-#     cost: 20
+#     cost: 35
 #     paper:
 #       n_stretches: 100
+#       t_ensemble: 1e7
 #       t_inf: 1e7
 #       t_spectrum: 1e7
 #   jupytext:
@@ -45,6 +46,7 @@ dt: float = 0.025  # the integrator's step
 t_inf: float = 1e6  # the head start of the reference; 1e7 in the paper
 duration: float = 2000  # how long the random frames are followed
 t_spectrum: float = 2e5  # the length of the run that measures the exponents
+t_ensemble: float = 2e4  # the length of each orbit in the ensembles of the appendix
 n_seeds: int = 20  # how many simulations, each from its own random frames
 n_stretches: int = 50  # on how many other segments of orbit the experiment is repeated
 refine: int = 1  # sample Delta this many times more finely on those
@@ -56,7 +58,7 @@ import matplotlib.pyplot as plt
 
 from clvlib import plots
 from clvlib.plots import ACCENT, CENTER, GREY, UNSTABLE, diagrams
-from clvlib.running import curves, lessons, start, verdicts
+from clvlib.running import curves, ensembles, lessons, start, verdicts
 
 plots.use_style()
 report = start("03_henon_heiles_forward", globals())
@@ -85,7 +87,7 @@ system = systems.henon_heiles()
 x0 = system.on_shell(energy=energy, x=x, y=y, py=py)  # the starting point that has this energy
 
 # %% tags=["hide-input"]
-longest = max(t_inf + duration, t_spectrum, 1000 * n_stretches + 10 * duration, 5e4)
+longest = max(t_inf + duration, t_spectrum, t_ensemble, 1000 * n_stretches + 10 * duration, 5e4)
 lessons.stop_if_escaping(report, system, x0, longest, dt, escape_energy=1 / 6)
 
 path = clvlib.orbit(system, x0, 100, dt=dt, interval=4 * dt)
@@ -777,38 +779,77 @@ for j, (value, error) in enumerate(zip(spectrum.exponents, spectrum.standard_err
 #
 # ### The exponent and the energy
 #
-# The paper's exponent is an average over $10^7$ time units. One
-# [sticky](../docs/glossary.md#sticky-orbit) period can fill much of a shorter run, and lower its
-# average by far more than its confidence interval admits. So a shorter run leaves the claim
-# undecided, whatever it finds.
+# The paper's exponent, 0.127, is an average over one orbit of $10^7$ time units. Even so long an
+# orbit does not fix the third digit. The largest error of the energy depends on the orbit too,
+# since rounding makes the energy wander at random. So we run an **ensemble**: many orbits that
+# start $10^{-12}$ apart, and that chaos soon makes independent. Each is a run that the authors
+# might have had on another computer.
 #
-# A bound that is said to hold for $10^7$ time units can be broken by a shorter run, but not
-# confirmed by it. Nor does one run decide a case that is close to the bound: rounding makes the
-# energy wander at random, by about $\varepsilon$ a step, and another run would wander elsewhere.
+# For the exponent we scan 128 orbits with SRKN14A, a scheme that is as accurate as the paper's at
+# ten times the step. The energy error belongs to the paper's own scheme and step, so for that we
+# follow 40 orbits with the arithmetic of `paper.py`.
+
+# %% tags=["hide-input"]
+if as_in_paper:
+    nudged = np.array([system.on_shell(energy, x=x, y=y + 1e-12 * n, py=py) for n in range(128)])
+    faster = dict(scheme="srkn14a", dt=0.25, k=1, jobs=1, seed=seed)
+    exponents = clvlib.scan(system, nudged, t_ensemble, **faster).exponents[:, 0]
+    worst = ensembles.largest_energy_errors(paper.henon_heiles, nudged[:40], dt, round(t_ensemble))
+
+    fig, (left, right) = plots.panels("the exponent", "the energy", height=3.1)
+    left.hist(exponents, 30, color=GREY)
+    left.axvspan(0.1265, 0.1275, color=ACCENT, alpha=0.4, zorder=0, label="rounds to 0.127")
+    left.set(xlabel=r"$\chi_1$ of one orbit", ylabel="orbits")
+    right.hist(worst / 1e-10, 15, color=GREY)
+    right.axvline(1, color="black", linestyle="--", label="the paper's bound")
+    right.set(xlabel="largest relative error, in units of $10^{-10}$")
+    report.figure(
+        plots.legend_below(fig),
+        "henon_heiles_ensemble",
+        alt="Two histograms. The exponents of single orbits spread more widely than the band that "
+        "rounds to 0.127. Their largest energy errors lie close to the paper's bound.",
+        exponents=exponents,
+        energy_errors=worst,
+    )
+
+# %% [markdown]
+# An ensemble answers two different questions, and we report both.
+#
+# 1. **Is the paper's value an ordinary result for one orbit?** We count the orbits that give it,
+#    and call it ordinary if they are at least 2.5% of all.
+# 2. **What does the ensemble give?** This decides the verdict. The mean exponent must round to
+#    0.127. The energy error must stay below the bound by more than rounding can move it, so that
+#    all 40 orbits keep the bound. If only some do, the bound lies inside their spread, and the
+#    verdict is *undecided*.
+#
+# By default these orbits are short, and one [sticky](../docs/glossary.md#sticky-orbit) period can
+# fill much of a short orbit. So they pass no verdict on the exponent, and they could break the
+# bound but cannot confirm it. At the paper's length, the two questions get
+# [different answers](../docs/reproduction.md#where-the-rerun-does-not-simply-agree).
 
 # %% tags=["hide-input"]
 if as_in_paper:
     assert result.energy_error < 1e-9, "the integrator has lost its order"
-    exponent = verdicts.batch_mean(spectrum.exponents[0], spectrum.standard_errors[0], batches=20)
+    exponent = verdicts.mean(exponents)
     report.claim(
         "Hénon-Heiles: the largest exponent",
         paper="about 0.127",
-        rerun=f"{exponent:.4f}",
+        rerun=f"a mean of {exponent:.4f}; " + ensembles.draws(np.abs(exponents - 0.127) <= 0.0005),
         criterion="over 1e7 time units, it rounds to 0.127",
-        holds=exponent.within(0.1265, 0.1275) if t_spectrum >= 1e7 else None,
+        holds=exponent.within(0.1265, 0.1275) if t_ensemble >= 1e7 else None,
         where="Sect. 3.1",
-        scale=f"{t_spectrum:.0e} time units, in 20 batches",
+        scale=f"{len(exponents)} orbits of {t_ensemble:.0e} time units by SRKN14A",
     )
-    worst, drift = result.energy_error, 2 * np.finfo(float).eps * np.sqrt(t_inf / dt)
-    energy_error = verdicts.Estimate(worst, worst - drift, worst + drift)
+    spread = verdicts.Estimate(np.median(worst), worst.min(), worst.max())
     report.claim(
         "Hénon-Heiles: the relative energy error at step 0.025",
         paper="always below 1e-10",
-        rerun=f"at most {worst:.2e}; rounding can move that by {drift:.0e}",
-        criterion="below 1e-10 by more than that, at each whole time up to 1e7",
-        holds=verdicts.so_far(energy_error.within(high=1e-10), t_inf, needed=1e7),
+        rerun=f"at most {spread.value:.2e} on the median orbit, and from {spread.low:.2e} to "
+        f"{spread.high:.2e} over all; " + ensembles.draws(worst < 1e-10),
+        criterion="below 1e-10 by more than rounding moves it, at each whole time up to 1e7",
+        holds=verdicts.so_far(spread.within(high=1e-10), t_ensemble, needed=1e7),
         where="Sect. 3",
-        scale=f"{t_inf:.0e} time units",
+        scale=f"{len(worst)} orbits of {t_ensemble:.0e} time units",
     )
 else:
     print("These are not the paper's settings, so nothing is compared with it.")

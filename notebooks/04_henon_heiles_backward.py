@@ -43,6 +43,7 @@ dt: float = 0.025  # the integrator's step
 t_inf: float = 1e6  # the head start of the reference; 1e7 in the paper
 duration: float = 1e6  # how far back the random vectors go; 1e7 in the paper
 n_seeds: int = 20  # how many simulations, each from its own random vectors
+t_shear: int = 500_000  # the length of the orbit on which the shear is measured
 n_stretches: int = 16  # how many segments of orbit the power laws are fitted on
 t_stretch: float = 1e6  # twice the length of each of those segments
 stretch_dt: float = 0.25  # the step of the faster scheme that integrates them
@@ -174,7 +175,9 @@ show_source(paper.backward_methods)
 x0 = system.on_shell(energy=energy, x=x, y=y, py=py)  # the starting point that has this energy
 
 # %% tags=["hide-input"]
-longest = max(t_inf + duration, 150_000)
+if t_shear < 50_000:
+    report.stop("The shear needs at least ten windows of 5000: raise t_shear to 50000 or more.")
+longest = max(t_inf + duration, t_shear, 150_000)
 lessons.stop_if_escaping(report, system, x0, longest, dt, escape_energy=1 / 6)
 advice = "Raise the energy or move the start."
 lessons.stop_if_regular(report, system, x0, advice, multiplicities=sizes, dt=dt, seed=seed)
@@ -394,14 +397,15 @@ report.figure(
 # M \mathbf f = \mathbf f', \quad M \mathbf e = \mathbf e' + s\,\mathbf f'. \tag{3}
 # $$
 #
-# The primes mark the later point, and the **shear** $s$ is the runner's lead. As (a) shows, a
-# vector that has gained a large lead makes an angle of order $1/s$ with $\mathbf f$.
+# The primes mark the later point, and the **shear** $s$ is the runner's lead, which is negative if
+# the runner falls behind. As (a) shows, a vector with a large shear of either sign makes an angle
+# of order $1/|s|$ with $\mathbf f$.
 #
 # Now apply this to our two vectors, as in (b).
 #
 # **The third vector** was drawn at random at $t_b = 0$, and has been carried *backward* since. Once
 # it has lost its unstable part, it lies in the center. Each step back then undoes one step of (3),
-# so it falls behind:
+# so the shear is subtracted:
 #
 # $$
 # \mathbf c_3 \;\parallel\; \mathbf e - s_\text{back}\,\mathbf f, \tag{4}
@@ -437,27 +441,31 @@ report.figure(
 #
 # In (b) the two arrows, (4) and (7), turn away from each other, toward $\mathbf f$ and
 # $-\mathbf f$. But the sign of a vector means nothing, and their *lines* approach the track from
-# either side. So the two small angles add.
-#
-# If orbits of higher energy move at a different pace on average, the lead should grow in proportion
-# to time, as a runner's does, with chaotic fluctuations on top. Then $s_\text{back} \propto t_b$
-# and $s_\text{fwd} \propto T - t_b$, and
+# either side. So the two small angles add:
 #
 # $$
-# \theta \sim \frac{1}{s_\text{back}} + \frac{1}{s_\text{fwd}}
-# \propto \frac{1}{t_b} + \frac{1}{T - t_b}. \tag{8}
+# \theta \sim \left| \frac{1}{s_\text{back}} + \frac{1}{s_\text{fwd}} \right|. \tag{8}
 # $$
 #
-# While $t_b \ll T$, this is the paper's $1/t_b$. It also explains the last points of Figures 5
-# and 6. At $t_b = T$ we are back near the start of the forward pass, where $s_\text{fwd}$ is small.
-# So the angle opens again, and the error drops.
+# This holds for shears of either sign, and the smaller shear decides the angle. While $t_b \ll T$,
+# that is usually $s_\text{back}$. So if the shear grows in proportion to time, we have the paper's
+# $1/t_b$. Equation (8) also explains the last points of Figures 5 and 6. At $t_b = T$ we are back
+# near the start of the forward pass, where $s_\text{fwd}$ is small. So the angle opens again, and
+# the error drops.
 #
 # Both parts of this explanation can be tested: that the vectors approach $\mathbf f$, and that
 # $\Delta$ depends on their angle as (2) says.
 
+
 # %%
-q_x, q_y, p_x, p_y = whole.states.T
-f = np.stack([p_x, p_y, -q_x - 2 * q_x * q_y, -q_y - q_x**2 + q_y**2], axis=-1)
+def velocity_and_gradient(states):
+    """f, and the gradient of H, at each of these states."""
+    x, y, px, py = states.T
+    U_x, U_y = x + 2 * x * y, y + x * x - y * y
+    return np.stack([px, py, -U_x, -U_y], axis=-1), np.stack([U_x, U_y, px, py], axis=-1)
+
+
+f, _ = velocity_and_gradient(whole.states)
 to_flow = [clvlib.subspace_distance(c, f[..., None]) for c in (c_2, c_3)]
 
 # %% tags=["hide-input"]
@@ -500,16 +508,150 @@ print(f"Delta is typically {np.median(angles * deltas_settled) / eps:.1f} times 
 # direct one is flat because the reference has already gathered shear for a time $T_\infty$ when
 # they start, and its error hides theirs.
 #
-# On a chaotic orbit the shear grows far from steadily, so the powers $1/t_b$ and $t_b$ hold only on
-# average. The appendix fits them on many segments. At one and the same $t_b$, it finds errors that
-# differ more than tenfold between segments.
+# ## How the shear grows
+#
+# A runner gains a lead steadily. If the shear did that too, with some noise on top, the noise would
+# average out, and Figure 6 would become smoother toward the right. It does not. So let us measure
+# the shear itself.
+#
+# First we must say exactly what $\mathbf e$ is. We take the center vector that is at right angles
+# to $\mathbf f$, and scale it so that it changes the energy by one unit:
+# $\nabla H \cdot \mathbf e = 1$. The dot product of (3) with $\mathbf f'$ then gives the shear of
+# one step, $s = \mathbf f' \cdot M\mathbf e \,/\, \|\mathbf f'\|^2$, and the shears of successive
+# steps add up. We need an accurate plane for this, so we call `paper.ginelli`, which includes the
+# remedy of notebook 07.
+
+
+# %%
+def dot(u, w):
+    """The dot product at each time."""
+    return np.sum(u * w, axis=-1, keepdims=True)
+
+
+states, M = paper.integrate(paper.henon_heiles, x0, dt, t_shear)
+first, _, V = paper.ginelli(M, sizes, rng)
+states, M = states[first : first + len(V)], M[first : first + len(V) - 1]  # where V is known
+
+f, gradient = velocity_and_gradient(states)
+e = dot(V[..., 1], f) * V[..., 2] - dot(V[..., 2], f) * V[..., 1]  # at right angles to f
+e /= dot(e, gradient)
+carried = dot(M, e[:-1, None])[..., 0]  # M e
+steps = (dot(carried, f[1:]) / dot(f[1:], f[1:]))[:, 0]
+
+# %% [markdown]
+# Now we cut the orbit into windows, and find the shear *per unit time* in each. For a steady drift
+# with ordinary noise, the spread of these rates would fall like one over the square root of the
+# window's length. That is tenfold from the first row of this table to the last.
+
+
+# %%
+def in_windows(values, length):
+    """One row for each whole window."""
+    return values[: len(values) // length * length].reshape(-1, length, *values.shape[1:])
+
+
+rates = {length: in_windows(steps, length).mean(axis=1) for length in (50, 500, 5000)}
+print("window  count  median rate  middle half  positive")
+for length, rate in rates.items():
+    low, median, high = np.percentile(rate, [25, 50, 75])
+    middle = f"{low:.1f} to {high:.1f}"
+    print(f"{length:6}{len(rate):7}{median:13.1f}{middle:>13}{np.mean(rate > 0):10.0%}")
+
+# %% tags=["hide-input"]
+fig, (left, right) = plots.panels("the shear along one orbit", "the tail of its rate", height=3.5)
+gathered = np.median(in_windows(np.cumsum(steps), 50), axis=1)  # hides spikes that last a moment
+left.plot(50 * np.arange(len(gathered)) / 1e5, gathered / 1e6, color=CENTER, linewidth=1)
+left.set(xlabel="$t$, in units of $10^5$", ylabel="$s$, in units of $10^6$")
+for (length, rate), color in zip(rates.items(), ["0.65", "black", CENTER], strict=True):
+    share = np.arange(len(rate), 0, -1) / len(rate)
+    right.loglog(np.sort(np.abs(rate)), share, color=color, label=f"windows of {length}")
+right.loglog([10, 1e4], [1, 1e-3], "k:", label="$\\propto 1/r$")
+right.set(xlim=(0.1, None), xlabel="$r$", ylabel="share with $|$rate$| > r$")
+right.legend(loc="lower left")
+report.figure(
+    fig,
+    "center_shear_distribution",
+    alt="The total shear moves in jumps, of which one is most of the total. The share of windows "
+    "whose rate exceeds r falls roughly as one over r, for short and long windows alike.",
+    gathered=gathered,
+    **{f"rates_{length}": rate for length, rate in rates.items()},
+)
+largest = np.sort(np.abs(rates[50]))[-len(rates[50]) // 50 :]
+tail_index = 1 / np.log(largest[1:] / largest[0]).mean()  # Hill's estimate
+print(f"the largest 2% of the rates in windows of 50 have a tail like 1 / r^{tail_index:.1f}")
+report.record(shear_tail_index=tail_index)
+
+# %% [markdown]
+# The spread does not shrink at all. The typical rate is negative, so the neighbour of higher energy
+# usually falls behind. But in about one window in three it gains, however long the window is.
+#
+# The figure shows why. In (a), one sudden jump outweighs all the rest. In (b), the chance of
+# a rate above $r$ falls only about as fast as $1/r$. Such a distribution is called
+# **heavy-tailed**. Among $n$ draws from it, the largest is about $n$ times a typical one, which is
+# as much as all the others together. So averaging does not help: a window that is ten times as long
+# holds a jump that is ten times as large.
+#
+# **The shear therefore grows roughly in proportion to time, but not at a steady rate.** A sum of
+# such jumps would grow like that even with no drift at all. The paper's $1/t_b$ describes the
+# typical size of the angle, and no run is so long that it must follow the law closely.
+#
+# ### Does the shear predict the error?
+#
+# By (2) and (8), the error should be proportional to a *combined* shear,
+# $1 / |1/s_\text{back} + 1/s_\text{fwd}|$. To test that, we send uncorrected twins back through
+# each window of 5000, and take medians over the last 200 time units of their way. The twins share
+# the propagators with our measurement of the shear, but none of its vectors.
+
+# %%
+_, R = paper.forward_pass(M, paper.random_frame(4, 4, rng))
+total = np.append(0, np.cumsum(steps))  # the shear since the start of the orbit
+near_end = np.arange(0, 200, 10)
+shears, errors = [], []
+for begin in range(5000, len(R) - 5000, 5000):
+    starts = paper.random_coefficients(4, rng), paper.random_coefficients(4, rng)
+    ends = [paper.backward_pass(R[begin:][:5000], C, paper.UNCORRECTED)[near_end] for C in starts]
+    center_delta, stable_delta = np.median(paper.distances(*ends, [center, stable]), axis=0)
+    if stable_delta < 1e-14:  # otherwise the transient is not over
+        s_fwd = total[begin + near_end]
+        s_back = total[begin + 5000] - s_fwd
+        shears.append(np.median(1 / np.abs(1 / s_back + 1 / s_fwd)))
+        errors.append(center_delta)
+shears, errors = np.array(shears), np.array(errors)
+
+# %% tags=["hide-input"]
+if len(errors) < 2:
+    report.stop("Too few windows have converged for a comparison: raise t_shear.")
+fig, (ax,) = plots.panels("One dot for each window of 5000")
+ax.loglog(shears, errors, ".", color=CENTER)
+ax.loglog(np.sort(shears), np.median(errors / shears) * np.sort(shears), "k:", label="slope 1")
+ax.set(xlabel="combined shear", ylabel=r"indirect $\Delta$ of the center")
+ax.legend(loc="upper left")
+report.figure(
+    fig,
+    "center_shear_predicts",
+    alt="The error of the center rises in proportion to the shear of its window, over several "
+    "powers of ten, with some scatter.",
+    shears=shears,
+    errors=errors,
+)
+print(f"the middle 80% of the {len(errors)} windows span a factor of")
+for name, values in ("shear", shears), ("error", errors), ("error / shear", errors / shears):
+    low, high = np.percentile(values, [10, 90])
+    print(f"{high / low:5.0f} in the {name}")
+print(f"correlation of the logarithms: {np.corrcoef(np.log([shears, errors]))[0, 1]:.1f}")
+del states, M, V, R, f, gradient, e, carried  # the appendix needs the memory
+
+# %% [markdown]
+# So the shear explains much of the spread of the errors, but not all of it: a factor of about ten
+# remains when we divide by it. One reason is that (8) leaves out how long $\mathbf e$ and
+# $\mathbf f$ are at the points where we measure.
 #
 # ## Three things to remember
 #
 # 1. The stopping rule works backward too, but the center plane then *loses* accuracy, roughly in
 #    proportion to the backward time.
 # 2. The cause is shear. A neighbouring orbit runs ahead or falls behind, so both center vectors
-#    turn toward the velocity.
+#    turn toward the velocity. The shear comes in heavy-tailed jumps, so it is erratic on any scale.
 # 3. In exact arithmetic they would still span the right plane. It is rounding that turns a narrow
 #    basis into a wrong plane.
 #
@@ -612,8 +754,8 @@ for t in range(101):
 #
 # The slope on one segment can be far off. So we repeat the run on consecutive segments, and fit a
 # slope against $t_b$ to each. One forward frame runs through them all. It has already run for the
-# length of one segment when the first begins, so the second term of (8) adds about a factor of two
-# there, and less on the later ones. The fit starts at $t_b = 1000$, or later if the stable line
+# length of one segment when the first begins, so the second term of (8) matters only near the end
+# of the early segments. The fit starts at $t_b = 1000$, or later if the stable line
 # shows that the transient is not over.
 #
 # That is a lot of orbit, so here we leave the paper's integrator for SRKN14A, another scheme for
@@ -681,11 +823,28 @@ report.record(angle_slope=fits[0].value, delta_slope=fits[1].value, slope_errors
 # seeds too. Over the paper's range, twenty times as long, they are
 # [close to 1](../docs/reproduction.md#claims).
 #
+# These segments also show the shear over far longer windows than before. By (4), we can read it
+# from the third vector: it is the part along $\mathbf f$ for each unit of energy, with the sign
+# changed.
+
+# %%
+totals = []
+for run in runs:
+    f, gradient = velocity_and_gradient(run.states[-1])
+    c_3 = run.vectors[0, -1, :, 2]
+    totals.append(-(dot(c_3, f) / dot(f, f) / dot(c_3, gradient))[0])
+print(f"shear per unit time, on each segment of {runs[0].times[-1]:.0e}:")
+print(*(f"{shear / runs[0].times[-1]:+.1f}" for shear in sorted(totals)))
+
+# %% [markdown]
+# Even over a whole segment, the rate has no settled size and no settled sign. The default segments
+# happen to be mostly positive, although that was the rarer sign above.
+#
 # ### The slopes
 #
 # As in the appendix of [notebook 03](03_henon_heiles_forward.ipynb), a verdict needs the whole
 # confidence interval on its side. A slope must be within 0.25 of the paper's, and so nearer to it
-# than to the $\pm 1/2$ that a random walk of the shear would give.
+# than to the $\pm 1/2$ that an ordinary random walk of the shear, with no heavy tail, would give.
 
 # %% tags=["hide-input"]
 as_in_paper = np.allclose((energy, x, y, py, dt), (1 / 6, 0, 0.54, -0.06, 0.025), 0, 1e-9)

@@ -1,9 +1,10 @@
 # ---
 # jupyter:
 #   clvlib:
-#     cost: 30
+#     cost: 55
 #     paper:
 #       n_stretches: 24
+#       t_ensemble: 1e7
 #       t_inf: 1e7
 #       t_spectrum: 1e7
 #   jupytext:
@@ -40,6 +41,7 @@ dt: float = 0.02  # the integrator's step
 t_inf: float = 1e6  # the head start of the reference; 1e7 in the paper
 duration: float = 15000  # how long the random frames are followed
 t_spectrum: float = 2e5  # the length of the run that measures the exponents
+t_ensemble: float = 2e4  # the length of each orbit in the ensemble of the appendix
 n_seeds: int = 20  # how many simulations, each from its own random frames
 n_stretches: int = 12  # on how many other segments of orbit the experiment is repeated
 refine: int = 1  # sample Delta this many times more finely on those
@@ -51,7 +53,7 @@ import matplotlib.pyplot as plt
 
 from clvlib import plots
 from clvlib.plots import CENTER, STABLE, UNSTABLE, WEAK_STABLE, WEAK_UNSTABLE
-from clvlib.running import curves, lessons, start, verdicts
+from clvlib.running import curves, ensembles, lessons, start, verdicts
 
 plots.use_style()
 report = start("05_three_oscillators_forward", globals())
@@ -454,7 +456,8 @@ print("stops differ, %", *(f"{100 * mismatch:5.1f}" for mismatch in mismatches[o
 # ### The exponents and the energy
 #
 # The paper takes its two exponents, to one digit each, from Skokos et al. (2007). As in notebook
-# 03, a run of less than $10^7$ can be dominated by one sticky period, and decides nothing.
+# 03, a run of less than $10^7$ can be dominated by one sticky period, and decides nothing. The
+# energy error is judged as it was there, on 40 orbits that start $10^{-12}$ apart.
 
 # %% tags=["hide-input"]
 if as_in_paper:
@@ -472,16 +475,18 @@ if as_in_paper:
             scale=f"{t_spectrum:.0e} time units, in 20 batches",
         )
     assert result.energy_error < 1e-9, "the integrator has lost its order"
-    worst, drift = result.energy_error, 2 * np.finfo(float).eps * np.sqrt(t_inf / dt)
-    energy_error = verdicts.Estimate(worst, worst - drift, worst + drift)
+    nudged = x0 + np.outer(1e-12 * np.arange(40), [1, 0, 0, 0, 0, 0])
+    worst = ensembles.largest_energy_errors(paper.three_oscillators, nudged, dt, round(t_ensemble))
+    spread = verdicts.Estimate(np.median(worst), worst.min(), worst.max())
     report.claim(
         "Three oscillators: the relative energy error at step 0.02",
         paper="always below 1e-10",
-        rerun=f"at most {worst:.2e}; rounding can move that by {drift:.0e}",
-        criterion="below 1e-10 by more than that, at each whole time up to 1e7",
-        holds=verdicts.so_far(energy_error.within(high=1e-10), t_inf, needed=1e7),
+        rerun=f"at most {spread.value:.2e} on the median orbit, and from {spread.low:.2e} to "
+        f"{spread.high:.2e} over all; " + ensembles.draws(worst < 1e-10),
+        criterion="below 1e-10 by more than rounding moves it, at each whole time up to 1e7",
+        holds=verdicts.so_far(spread.within(high=1e-10), t_ensemble, needed=1e7),
         where="Sect. 3",
-        scale=f"{t_inf:.0e} time units",
+        scale=f"{len(worst)} orbits of {t_ensemble:.0e} time units",
     )
 else:
     print("These are not the paper's settings, so nothing is compared with it.")

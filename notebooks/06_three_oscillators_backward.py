@@ -1,11 +1,11 @@
 # ---
 # jupyter:
 #   clvlib:
-#     cost: 80
+#     cost: 100
 #     paper:
 #       duration: 1e7
 #       interval: 2
-#       n_stretches: 6
+#       n_stretches: 24
 #       t_inf: 1e7
 #       t_stretch: 2e7
 #   jupytext:
@@ -437,6 +437,53 @@ report.figure(
 # %% [markdown]
 # Each thin curve is a segment. The slow transient leaves a shorter range of times for the fit than
 # in notebook 04, and the confidence interval shows it.
+#
+# ### Why a few segments can mislead
+#
+# The slopes of single segments differ widely, and equation (8) of notebook 04 offers two causes.
+# The first is chance: the shear $s_\text{back}$ comes in jumps. The second is the age of the
+# forward frame. While the frame is young, $s_\text{fwd}$ is not much larger than $s_\text{back}$.
+# The angle may then stop closing near the end of a segment, which would lower the slope.
+#
+# We can separate the two, because both shears can be read from the center vectors. The slope of
+# $|s_\text{back}|$ is what an infinitely old frame would give. What (8) adds to it is the part of
+# the frame. The rest of the slope of $\Delta$ comes from the points where we happen to measure.
+
+# %% tags=["hide-input"]
+parts, rates = [], []
+for run in runs:
+    usable = run.indirect[0, :, 3] < 1e-14
+    if usable.sum() < 10:
+        continue
+    terms = [paper.three_oscillators(state) for state in run.states[usable]]
+    speed = np.sqrt([1, 2, 3]) * run.states[usable, 3:]
+    force = -np.array([gradient for _, _, gradient, _ in terms])
+    f, gradient = np.hstack([speed, force])[..., None], np.hstack([-force, speed])[..., None]
+    c = run.vectors[0, usable, :, 2:4]
+    shear = (c * f).sum(axis=1) / (f * f).sum(axis=1) / (c * gradient).sum(axis=1)
+    s_fwd, s_back = shear[:, 0], -shear[:, 1]
+    logs = np.log(np.abs([s_back, 1 / (1 + s_back / s_fwd)]))
+    parts.append(np.polyfit(np.log(t_back[usable]), logs.T, 1)[0])
+    rates.append(s_back[-1] / t_back[usable][-1])
+parts = np.column_stack([slopes, parts, slopes - np.sum(parts, axis=1)])
+
+print("segments  slope of Delta = shear + frame +  rest")
+for first in range(0, len(parts), 6):
+    group = parts[first : first + 6]
+    total, shear, frame, rest = group.mean(axis=0)
+    label = f"{first + 1} to {first + len(group)}"
+    print(f"{label:<9}{total:15.2f}{shear:8.2f}{frame:+8.2f}{rest:+8.2f}")
+print(f"standard deviation of the slope of one segment: {np.std(slopes, ddof=1):.2f}")
+print(f"shear per unit time: median {np.median(rates):.1f}, ", end="")
+print(f"positive on {np.sum(np.array(rates) > 0)} of {len(rates)} segments")
+
+# %% [markdown]
+# Each row is a mean over consecutive segments, so the frame is youngest in the first row. Its part
+# is small beside the scatter of single segments. At the paper's length
+# [the same is true](../docs/reproduction.md#the-shear-of-the-center), so the remedy is to average
+# over many segments, and `make paper` takes 24.
+#
+# ### The verdicts
 #
 # The paper says that over $10^7$ time units the center does not stay reliably below the threshold.
 # We call it unreliable if it is above for more than one sample in twenty. The error grows with

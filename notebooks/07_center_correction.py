@@ -4,7 +4,7 @@
 #     cost: 140
 #     paper:
 #       duration: 1e7
-#       n_stretches: 40
+#       n_stretches: 160
 #       oscillator_interval: 2
 #       t_inf: 1e7
 #       t_window: 1e7

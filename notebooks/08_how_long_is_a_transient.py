@@ -1,10 +1,10 @@
 # ---
 # jupyter:
 #   clvlib:
-#     cost: 30
+#     cost: 60
 #     paper:
 #       n_oscillator_stretches: 400
-#       n_stretches: 600
+#       n_stretches: 3000
 #   jupytext:
 #     cell_metadata_filter: tags,-all
 #     formats: ipynb,py:percent
@@ -506,7 +506,8 @@ histograms(
 #
 # For a window out in the tail, the share rests on a few segments. Its confidence interval is then
 # wide, and if it contains 2.5% we leave the matter undecided. It is wider still if the slow
-# segments come in a row, since they are then one event and not many.
+# segments come in a row, since they are then one event and not many. That is why `make paper`
+# times ten times as many Hénon-Heiles segments as we do by default.
 
 # %% tags=["hide-input"]
 cases = hh_cases | osc_cases
@@ -531,7 +532,8 @@ else:
 #
 # The paper mentions a sticky orbit that needed almost 1000 time units, but gives no initial
 # condition. Finding a slow segment of our own does not test that number, since a longer search
-# tends to find a slower one. We can only say how common such long transients are.
+# tends to find a slower one. We can only say how common such long transients are, so this claim
+# is listed apart, and is not counted.
 
 # %% tags=["hide-input"]
 if as_in_paper:
@@ -542,6 +544,7 @@ if as_in_paper:
         f"the slowest that a search found needs {sticky_stop:.0f}",
         criterion="none: without the orbit, this cannot be rerun",
         holds=None,
+        testable=False,
         where="Sect. 3.1.1",
         scale=f"{len(forward)} segments, and a search of {2000 * n_stretches:.0e} time units",
     )

@@ -9,6 +9,7 @@ from clvlib.running.in_notebook.report import Report, start
 
 if TYPE_CHECKING:
     from clvlib.running.in_notebook import curves as curves
+    from clvlib.running.in_notebook import ensembles as ensembles
     from clvlib.running.in_notebook import verdicts as verdicts
     from clvlib.running.sweeps.sweep import run_sweep
 
@@ -20,7 +21,7 @@ def __getattr__(name: str) -> Any:
         from clvlib.running.sweeps.sweep import run_sweep
 
         return run_sweep
-    if name in ("curves", "verdicts"):  # Matplotlib and SciPy's statistics are slow to import.
+    if name in ("curves", "ensembles", "verdicts"):  # Matplotlib and scipy.stats load slowly.
         return importlib.import_module(f"{__name__}.in_notebook.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

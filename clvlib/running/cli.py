@@ -51,6 +51,10 @@ def _dispatch(options: argparse.Namespace) -> None:
             from clvlib.running.book.publish import publish
 
             publish(options.run, options.docs)
+        case "compare":
+            from clvlib.running.book.archive import compare
+
+            compare(options.run, options.docs)
 
 
 def _sweep(options: argparse.Namespace) -> None:
@@ -90,8 +94,10 @@ def _parser() -> argparse.ArgumentParser:
     check = command("check", "check that each .ipynb is the executed form of its .py")
     refresh = command("refresh", "rebuild each executed .ipynb from its .py")
     publish = command("publish", "copy a paper-scale run's figures and claims into the docs")
-    publish.add_argument("run", type=Path, help="the output folder of reproduce --scale paper")
-    publish.add_argument("docs", type=Path, help="the folder that holds reproduction.md")
+    compare = command("compare", "say whether a paper-scale run matches the archive in the docs")
+    for each in (publish, compare):
+        each.add_argument("run", type=Path, help="the output folder of reproduce --scale paper")
+        each.add_argument("docs", type=Path, help="the folder that holds reproduction.md")
     for each in (reproduce, sweep):
         each.add_argument("--out", type=Path, required=True, metavar="DIR", help="output folder")
     for each in (check, refresh):

@@ -68,7 +68,7 @@ SOUND = {
     "seed-2": other_seed(2),
     "finer-grid": dict.fromkeys(NOTEBOOKS, {"refine": 3}) | {"08": {"oscillator_interval": 1}},
 }
-LONG = {"t_spectrum": 1e7}  # a shorter run passes no verdict on an exponent
+LONG = {"t_spectrum": 1e7, "t_ensemble": 1e7}  # a shorter run passes no verdict on an exponent
 FAULTY = {
     "switched-correction": {
         "04": {"t_stretch": 2e7, "n_stretches": 3},

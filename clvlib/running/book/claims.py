@@ -5,17 +5,22 @@ from collections import Counter
 
 COLUMNS = ("notebook", "where", "statement", "paper", "rerun", "criterion", "verdict", "scale")
 START, END = "<!-- claims:start -->", "<!-- claims:end -->"  # Around the table in the docs.
-ORDER = ("differs", "agrees", "undecided")
+ORDER = ("differs", "agrees", "undecided", "not testable")
 EVIDENCE = {"paper": "Paper", "rerun": "Rerun", "criterion": "Criterion", "scale": "Scale"}
 
 
 def claims_markdown(claims: list[dict[str, str]]) -> str:
     """Return the tally and the table, for a page that sits beside the notebooks' folder."""
     count = Counter(claim["verdict"] for claim in claims)
-    return (
-        f"The rerun agrees with {count['agrees']} of {len(claims)} claims, differs from "
-        f"{count['differs']}, and leaves {count['undecided']} undecided.\n\n{claims_table(claims)}"
+    tested = [claim for claim in claims if claim["verdict"] != "not testable"]
+    text = (
+        f"The rerun agrees with {count['agrees']} of {len(tested)} claims, differs from "
+        f"{count['differs']}, and leaves {count['undecided']} undecided.\n\n{claims_table(tested)}"
     )
+    if apart := [claim for claim in claims if claim["verdict"] == "not testable"]:
+        text += "\nWhat cannot be rerun from the paper's description is not in that count.\n\n"
+        text += claims_table(apart)
+    return text
 
 
 def claims_table(claims: list[dict[str, str]]) -> str:

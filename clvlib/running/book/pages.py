@@ -59,7 +59,7 @@ CLAIMS = """\
 
 These are the verdicts at the paper's scale, from `make paper`. Brackets hold 95% confidence
 intervals. *Undecided* does not mean that the rerun contradicts the paper. It means that the
-interval is too wide for our criterion, or that the claim cannot be rerun.
+interval contains the limit that our criterion sets.
 [Reproduction](../docs/reproduction.md) gives the method and discusses the verdicts.
 
 {table}

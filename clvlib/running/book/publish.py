@@ -1,12 +1,11 @@
-"""Copy the figures and claims of a paper-scale run into the docs."""
+"""Copy the figures, numbers and claims of a paper-scale run into the docs."""
 
-import json
 import re
 from pathlib import Path
 
 from clvlib.errors import InputError
+from clvlib.running.book.archive import paper_manifest, write_archive
 from clvlib.running.book.claims import END, START, claims_markdown
-from clvlib.running.book.reproduce import MANIFEST
 from clvlib.running.files import read_bytes, read_text, write_files, write_text
 from clvlib.running.in_notebook.report import small_png
 
@@ -15,15 +14,14 @@ FIGURES = r"figures/(fig\d\d_.*|center_before_and_after|angle_on_section)\.png"
 
 
 def publish(run: Path, docs: Path) -> None:
-    """Write the figures in `docs`/figures, and the table in `docs`/reproduction.md."""
-    manifest = json.loads(read_text(run / MANIFEST)) if (run / MANIFEST).is_file() else {}
-    if manifest.get("scale") != "paper":
-        raise InputError(f"{run} holds no finished run at the paper's scale; run `make paper`")
+    """Write `docs`/figures and `docs`/archive, and the table in `docs`/reproduction.md."""
+    manifest = paper_manifest(run)
     page = docs / "reproduction.md"
     before, _, rest = read_text(page).partition(START)
     _, found, after = rest.partition(END)
     if not found:
         raise InputError(f"{page} needs the lines {START} and {END}, where the table goes")
+    write_archive(run, docs)
     write_text(page, f"{before}{START}\n\n{claims_markdown(manifest['claims'])}\n{END}{after}")
 
     names = [name for name in manifest["files"] if re.fullmatch(FIGURES, name)]

@@ -1,6 +1,7 @@
 """Run all the shipped notebooks, and gather their figures, data and claims."""
 
 import json
+import subprocess
 import time
 from collections.abc import Container
 from contextlib import closing, suppress
@@ -25,7 +26,7 @@ OWN_FILES = (CLAIMS, workbook_beside(Path(CLAIMS)).name, MANIFEST)
 
 def reproduce(out: Path, scale: str = "default", jobs: int | None = None) -> None:
     """Write `out`/html, figures, data and claims.csv."""
-    started = time.monotonic()
+    started, commit = time.monotonic(), _commit()
     runs = [_run_at(scale, read_notebook(path)) for path in shipped_sources()]
     if not runs:
         raise InputError(f"there are no notebooks in {SHIPPED / 'notebooks'}")
@@ -52,6 +53,7 @@ def reproduce(out: Path, scale: str = "default", jobs: int | None = None) -> Non
         write_table(out / CLAIMS, COLUMNS, claims)
         manifest = {
             "scale": scale,
+            "commit": commit,
             "versions": store.versions,
             "notebooks": {
                 run.notebook.name: {"parameters": run.parameters} | asdict(store.outcome(run))
@@ -66,6 +68,16 @@ def reproduce(out: Path, scale: str = "default", jobs: int | None = None) -> Non
     ended_at = time.monotonic()
     print(f"Finished in {ended_at - started:.0f} s, {ended_at - book_started:.0f} s for the book")
     print(f"Open {out / 'html' / 'index.html'}")
+
+
+def _commit() -> str | None:
+    """The commit of this checkout, followed by "-dirty" if its files have been edited."""
+    if (SHIPPED / ".git").exists():
+        command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
+        with suppress(OSError, subprocess.CalledProcessError):
+            done = subprocess.run(command, cwd=SHIPPED, capture_output=True, text=True, check=True)
+            return done.stdout.strip()
+    return None
 
 
 def _run_at(scale: str, notebook: Notebook) -> NotebookRun:

@@ -156,15 +156,17 @@ class Report:
         holds: bool | None,
         where: str,
         scale: str = "",
+        testable: bool = True,
     ) -> None:
         """Print a statement of the paper beside the rerun's result, and keep it for claims.csv.
 
         The verdict is "agrees" if `holds` is True, "differs" if False, and "undecided" if None.
-        `scale` says how much was run.
+        `scale` says how much was run. A claim that cannot be rerun is not `testable`: it gets no
+        verdict, and is listed apart from the count.
         """
         if not isinstance(holds, bool | np.bool_ | None):
             raise InputError(f"holds must be True or False, or None if undecided: {holds!r:.80}")
-        verdict = VERDICTS[holds]
+        verdict = VERDICTS[holds] if testable else "not testable"
         self.claims.append(
             {
                 "notebook": self.name,

@@ -1,9 +1,11 @@
 """The book has one page of verdicts, and it leads with the paper's scale."""
 
+from clvlib.running import Report
 from clvlib.running.book.claims import END, START, claims_markdown
 from clvlib.running.book.pages import _write_claims_page
 
-RELEASED_ROW = dict.fromkeys(["where", "statement", "paper", "rerun", "criterion"], "x")
+GIVEN = ["where", "paper", "rerun", "criterion"]
+RELEASED_ROW = dict.fromkeys(["statement", *GIVEN], "x")
 
 
 def claims(*verdicts, **more):
@@ -30,3 +32,11 @@ def test_a_short_run_follows_the_published_table_and_has_no_tally_of_its_own(tmp
     assert page.index("It holds.") < page.index("long run") and "Method" not in page
     assert page.index("long run") < page.index("brief run") and page.count("The rerun agrees") == 1
     assert "Verdict" not in (tmp_path / "docs/reproduction.md").read_text()
+
+
+def test_a_claim_that_cannot_be_rerun_is_listed_apart_from_the_count():
+    report = Report("08_n")
+    report.claim("A sticky orbit", **dict.fromkeys(GIVEN, "x"), holds=None, testable=False)
+    counted, apart = claims_markdown(report.claims + claims("agrees")).split("cannot be rerun")
+    assert "agrees with 1 of 1 claims, differs from 0, and leaves 0 undecided" in counted
+    assert "sticky" not in counted and "| not testable | **A sticky orbit**" in apart

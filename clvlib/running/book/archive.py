@@ -1,0 +1,117 @@
+"""Keep the numbers of a paper-scale run in the docs, and compare a later run with them."""
+
+import io
+import json
+import re
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from clvlib.errors import ClvError, InputError
+from clvlib.running.book.claims import COLUMNS
+from clvlib.running.book.reproduce import CLAIMS, MANIFEST
+from clvlib.running.files import read_bytes, read_text, write_files, write_json
+from clvlib.running.tables import workbook_beside, write_table
+
+ARCHIVE = "archive"
+RECORD = "record.json"
+DATA = r"data/fig\d\d_[^/]*\.npz"
+# The orbits repeat bit for bit, but the last digits of what NumPy derives from them need not.
+RELATIVE, ABSOLUTE = 1e-6, 1e-15
+
+Arrays = dict[str, np.ndarray]
+
+
+def paper_manifest(run: Path) -> dict[str, Any]:
+    """Return the manifest of a finished run at the paper's scale."""
+    manifest = _read_json(run / MANIFEST) if (run / MANIFEST).is_file() else {}
+    if manifest.get("scale") != "paper":
+        raise InputError(f"{run} holds no finished run at the paper's scale; run `make paper`")
+    return manifest
+
+
+def write_archive(run: Path, docs: Path) -> None:
+    """Replace the archive in `docs` by the arrays, claims and origin of this run."""
+    manifest, folder = paper_manifest(run), docs / ARCHIVE
+    files = {name: _compressed(arrays) for name, arrays in _figures(run, manifest).items()}
+    write_files(folder, files)
+    for old in folder.glob("fig[0-9][0-9]_*.npz"):
+        if old.name not in files:
+            old.unlink()
+    write_table(folder / CLAIMS, COLUMNS, manifest["claims"])
+    workbook_beside(folder / CLAIMS).unlink(missing_ok=True)
+    notebooks = manifest["notebooks"]
+    record = {
+        "commit": manifest.get("commit"),
+        "versions": manifest["versions"],
+        "python": sorted({entry.get("python", "") for entry in notebooks.values()}),
+        "parameters": {name: entry["parameters"] for name, entry in notebooks.items()},
+        "figures": sorted(files),
+        "claims": manifest["claims"],
+    }
+    write_json(folder / RECORD, record)
+
+
+def compare(run: Path, docs: Path) -> None:
+    """Say that the run matches the archive in `docs`, or raise an error that lists what differs."""
+    manifest, folder = paper_manifest(run), docs / ARCHIVE
+    record = _read_json(folder / RECORD)
+    archived = {name: _read_arrays(folder / name) for name in record["figures"]}
+    ours = _figures(run, manifest)
+    differences = [
+        name
+        for name in sorted(ours.keys() | archived.keys())
+        if not _same_arrays(ours.get(name, {}), archived.get(name, {}))
+    ]
+    now, then = ({c["statement"]: c for c in each["claims"]} for each in (manifest, record))
+    differences += [f'"{text}"' for text in now | then if now.get(text) != then.get(text)]
+
+    version, commit = record["versions"].get("clv-notebooks"), record["commit"] or "unknown"
+    archive = f"the archive in {folder} (version {version}, commit {commit[:10]})"
+    if differences:
+        lines = [f"This run does not match {archive}. These differ:", *differences]
+        lines += [
+            f"({name} is {used} here, and was {record['versions'].get(name)} there.)"
+            for name, used in manifest["versions"].items()
+            if used != record["versions"].get(name)
+        ]
+        raise ClvError("\n  ".join(lines))
+    print(f"This run matches {archive}: the arrays of {len(ours)} figures, and {len(now)} claims.")
+
+
+def _same_arrays(ours: Arrays, theirs: Arrays) -> bool:
+    return ours.keys() == theirs.keys() and all(
+        ours[key].shape == theirs[key].shape
+        and np.allclose(ours[key], theirs[key], RELATIVE, ABSOLUTE, equal_nan=True)
+        for key in ours
+    )
+
+
+def _figures(run: Path, manifest: dict[str, Any]) -> dict[str, Arrays]:
+    """The numbers behind each of the paper's figures. A diagram has none, and is left out."""
+    paths = [run / name for name in manifest["files"] if re.fullmatch(DATA, name)]
+    return {path.name: arrays for path in paths if (arrays := _read_arrays(path))}
+
+
+def _read_arrays(path: Path) -> Arrays:
+    content = io.BytesIO(read_bytes(path))
+    try:
+        with np.load(content) as file:
+            return {key: array for key, array in file.items() if array.dtype.kind != "U"}
+    except (zipfile.BadZipFile, EOFError, ValueError) as error:
+        raise InputError(f"{path} is damaged") from error
+
+
+def _compressed(arrays: dict[str, Any]) -> bytes:
+    file = io.BytesIO()
+    np.savez_compressed(file, **arrays)
+    return file.getvalue()
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    try:
+        return json.loads(read_text(path))
+    except json.JSONDecodeError:
+        raise InputError(f"{path} is damaged") from None
