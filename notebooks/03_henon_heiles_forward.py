@@ -824,8 +824,8 @@ if as_in_paper:
 #
 # By default these orbits are short, and one [sticky](../docs/glossary.md#sticky-orbit) period can
 # fill much of a short orbit. So they pass no verdict on the exponent, and they could break the
-# bound but cannot confirm it. At the paper's length, the two questions get
-# [different answers](../docs/reproduction.md#where-the-rerun-does-not-simply-agree).
+# bound but cannot confirm it. At the paper's length, 0.127 is an ordinary result, and yet
+# [the mean is a little lower](../docs/reproduction.md#where-the-rerun-does-not-simply-agree).
 
 # %% tags=["hide-input"]
 if as_in_paper:

@@ -582,14 +582,15 @@ print(f"the largest 2% of the rates in windows of 50 have a tail like 1 / r^{tai
 report.record(shear_tail_index=tail_index)
 
 # %% [markdown]
-# The spread does not shrink at all. The typical rate is negative, so the neighbour of higher energy
-# usually falls behind. But in about one window in three it gains, however long the window is.
+# The spread does not shrink. It even grows. The typical rate is negative, so the neighbour of
+# higher energy usually falls behind. But in about one window in three it gains, at all three
+# lengths.
 #
 # The figure shows why. In (a), one sudden jump outweighs all the rest. In (b), the chance of
 # a rate above $r$ falls only about as fast as $1/r$. Such a distribution is called
 # **heavy-tailed**. Among $n$ draws from it, the largest is about $n$ times a typical one, which is
 # as much as all the others together. So averaging does not help: a window that is ten times as long
-# holds a jump that is ten times as large.
+# typically holds a jump that is ten times as large.
 #
 # **The shear therefore grows roughly in proportion to time, but not at a steady rate.** A sum of
 # such jumps would grow like that even with no drift at all. The paper's $1/t_b$ describes the

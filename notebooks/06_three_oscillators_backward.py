@@ -480,7 +480,7 @@ print(f"positive on {np.sum(np.array(rates) > 0)} of {len(rates)} segments")
 # %% [markdown]
 # Each row is a mean over consecutive segments, so the frame is youngest in the first row. Its part
 # is small beside the scatter of single segments. At the paper's length
-# [the same is true](../docs/reproduction.md#the-shear-of-the-center), so the remedy is to average
+# [the same is true](../docs/reproduction.md#the-oscillators-slope), so the remedy is to average
 # over many segments, and `make paper` takes 24.
 #
 # ### The verdicts
