@@ -794,7 +794,8 @@ if as_in_paper:
     nudged = np.array([system.on_shell(energy, x=x, y=y + 1e-12 * n, py=py) for n in range(128)])
     faster = dict(scheme="srkn14a", dt=0.25, k=1, jobs=1, seed=seed)
     exponents = clvlib.scan(system, nudged, t_ensemble, **faster).exponents[:, 0]
-    worst = ensembles.largest_energy_errors(paper.henon_heiles, nudged[:40], dt, round(t_ensemble))
+    scheme, end = (paper.DRIFTS, paper.KICKS), round(t_ensemble)
+    worst = ensembles.largest_energy_errors(paper.henon_heiles, scheme, nudged[:40], dt, end)
 
     fig, (left, right) = plots.panels("the exponent", "the energy", height=3.1)
     left.hist(exponents, 30, color=GREY)

@@ -476,7 +476,8 @@ if as_in_paper:
         )
     assert result.energy_error < 1e-9, "the integrator has lost its order"
     nudged = x0 + np.outer(1e-12 * np.arange(40), [1, 0, 0, 0, 0, 0])
-    worst = ensembles.largest_energy_errors(paper.three_oscillators, nudged, dt, round(t_ensemble))
+    scheme, end = (paper.DRIFTS, paper.KICKS), round(t_ensemble)
+    worst = ensembles.largest_energy_errors(paper.three_oscillators, scheme, nudged, dt, end)
     spread = verdicts.Estimate(np.median(worst), worst.min(), worst.max())
     report.claim(
         "Three oscillators: the relative energy error at step 0.02",

@@ -36,16 +36,17 @@ def write_archive(run: Path, docs: Path) -> None:
     """Replace the archive in `docs` by the arrays, claims and origin of this run."""
     manifest, folder = paper_manifest(run), docs / ARCHIVE
     files = {name: _compressed(arrays) for name, arrays in _figures(run, manifest).items()}
+    folder.mkdir(exist_ok=True)
     write_files(folder, files)
     for old in folder.glob("fig[0-9][0-9]_*.npz"):
         if old.name not in files:
             old.unlink()
     write_table(folder / CLAIMS, COLUMNS, manifest["claims"])
     workbook_beside(folder / CLAIMS).unlink(missing_ok=True)
-    notebooks = manifest["notebooks"]
+    notebooks = manifest.get("notebooks", {})
     record = {
         "commit": manifest.get("commit"),
-        "versions": manifest["versions"],
+        "versions": manifest.get("versions", {}),
         "python": sorted({entry.get("python", "") for entry in notebooks.values()}),
         "parameters": {name: entry["parameters"] for name, entry in notebooks.items()},
         "figures": sorted(files),
