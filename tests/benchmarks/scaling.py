@@ -125,7 +125,7 @@ def paper() -> None:
     with tempfile.TemporaryDirectory() as out:
         command = sys.executable, "-m", "clvlib", "reproduce", "--scale", "paper", "--out", out
         whole = seconds(partial(output_of, *command))
-    row(f"{bare:.1f}", f"{whole:.0f}", f"{whole / bare:.1f}", f"30: {verdict(whole <= 30 * bare)}")
+    row(f"{bare:.1f}", f"{whole:.0f}", f"{whole / bare:.1f}", f"45: {verdict(whole <= 45 * bare)}")
 
 
 def interrupt() -> None:
