@@ -50,7 +50,8 @@ def energy_jumps(run: Run, states: np.ndarray) -> str:
         return ""
     corners = np.vstack([run.x0, states[spread_over(len(states), 32)]])
     lines = np.linspace(corners[:-1], corners[1:], 257, axis=1)
-    changes = np.nan_to_num(np.diff(system.energy(lines)))
+    energies = system.energy(lines)
+    changes = np.nan_to_num(np.diff(energies))
     steepest = np.abs(changes - np.median(changes, axis=1, keepdims=True)).argmax(axis=1)
     low, high = (lines[np.arange(len(lines)), steepest + i] for i in (0, 1))
     first = np.abs(system.energy(high) - system.energy(low))
@@ -60,7 +61,7 @@ def energy_jumps(run: Run, states: np.ndarray) -> str:
         is_early = (rises[0] > rises[1])[:, None]
         low, high = np.where(is_early, low, middle), np.where(is_early, middle, high)
     last = np.abs(system.energy(high) - system.energy(low))
-    rounding = 1e-9 * np.abs(system.energy(lines)).max(axis=1)
+    rounding = 1e-9 * np.abs(energies).max(axis=1)
     if not (last > first / 2 + rounding).any():
         return ""
     return (

@@ -63,7 +63,9 @@ def pulses_are_too_short(run: Run, state: np.ndarray, start: float, end: float) 
         width /= 2
     if run.stepper.rtol and _is_noticed(run, beside, pulses[0], width):
         return ""
-    remedy = f"Give interval={width:.0e}" if run.stepper.rtol else f"Reduce dt to {width / 10:.0e}"
+    remedy = f"Reduce dt to {width / 10:.0e}"
+    if run.stepper.rtol:  # `propagator` has no interval
+        remedy = f"Give dt={width / 10:.0e} and no rtol, or give interval={width:.0e}"
     return (
         f"the forcing has a pulse near t = {pulses[0]:.6g} that is shorter than a step of {dt:g}. "
         f"The steps can miss such pulses, and the result is then wrong. {remedy}"
