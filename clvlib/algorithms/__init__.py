@@ -1,1 +1,1 @@
-"""The mathematics, one method a file. Begin with `ginelli`."""
+"""The paper's method, one part in each file. Begin with `ginelli.py`."""

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.descent import Correction
+from ..engine import Correction
 from ..kernels.compiler import inlined
 from ..kernels.frames import project_out
 

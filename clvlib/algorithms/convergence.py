@@ -1,53 +1,24 @@
 """The paper's experiments: Delta against time by the direct and indirect methods."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ..diagnostics.energy import energy_error
-from ..diagnostics.evidence import Evidence
-from ..diagnostics.review import review
-from ..engine.cursor import Cursor
-from ..engine.descent import Descent
-from ..engine.memory import budget, require_room
-from ..engine.run import Run, restartable
-from ..engine.tape import Tape
+from ..diagnostics import Evidence, common_fields, review
+from ..engine import BackwardPass, Cursor, Run, Tape, memory_budget, require_memory, restartable
 from ..errors import InputError
 from ..geometry.gram_schmidt import orthonormal
 from ..geometry.principal_angles import distance
 from ..inputs import real, real_array, switch, whole
+from ..kernels.records import Samples
 from ..results import Convergence
 from ..systems.base import Steps, System
 from .spectrum import spectrum_along
-from .transients import Options, Transients
+from .subspaces import Subspaces
+from .transients import Transients
 
 FEW_POINTS = 10**6  # stands in for `every`: the experiments keep only the times asked for
-
-
-class _Estimates(NamedTuple):
-    """Bases at each time: the reference's, and for each seed its own and its twin's."""
-
-    reference: np.ndarray | None
-    seeds: np.ndarray
-    twins: np.ndarray
-
-    @classmethod
-    def from_stack(cls, stack: np.ndarray, has_head_start: bool) -> "_Estimates":
-        """The stack holds the reference, and then each seed followed by its twin."""
-        return cls(stack[:1] if has_head_start else None, stack[1::2], stack[2::2])
-
-    def direct(self, subspaces: list[slice]) -> np.ndarray | None:
-        """The direct method: Delta to a reference that has long since converged."""
-        return None if self.reference is None else self._delta_to(self.reference, subspaces)
-
-    def indirect(self, subspaces: list[slice]) -> np.ndarray:
-        """The indirect method: Delta to a twin of the same age."""
-        return self._delta_to(self.twins, subspaces)
-
-    def _delta_to(self, others: np.ndarray, subspaces: list[slice]) -> np.ndarray:
-        deltas = [distance(self.seeds[..., s], others[..., s]) for s in subspaces]
-        return np.stack(deltas, axis=-1)
 
 
 @restartable
@@ -91,42 +62,31 @@ def forward_convergence(
         starts = _starting_frames(run, frames, n_seeds)
         counts = _counts(run, times, len(starts))
         lead, skipped = run.clock.count("t_inf", t_inf), run.clock.count("burn_in", burn_in)
-        run.clock.room(skipped + lead + counts[-1])
-        options = Options(forward_room=run.clock.room(skipped + lead))
-        transients = Transients(run, options, multiplicities)
-        splitting = transients.splitting
+        run.clock.intervals_left(skipped + lead + counts[-1])
+        subspaces = Subspaces(run, multiplicities)
         run.progress.phase("reference", skipped + lead)
         reference.burn_in(skipped)
         reference = reference.copy()  # growth counts from here
         spectrum = spectrum_along(reference, lead, reviewed=False) if lead else None
-        if not splitting.given:
+        if not subspaces.given:
             run.progress.phase("multiplicities")
-            transients.forward(reference.copy())
+            Transients(run, subspaces, backward_length=0).forward(reference.copy(), 0)
 
         run.progress.phase("seeds", (2 * len(starts) + 1) * counts[-1])
         cursors = [reference, *(reference.copy(q) for pair in starts for q in pair)]
         visits = [_visit(cursor, counts) for cursor in cursors]
-        states = visits[0][0]
-        q = _Estimates.from_stack(np.array([frames for _, frames in visits]), lead > 0)
-        filtration = [slice(0, end) for end in splitting.boundaries]
+        states, q = visits[0].states, np.array([visit.frames for visit in visits])
 
-        review(Evidence(run, [skipped + lead + count for count in counts], states))
-        interval = run.clock.interval
+        review(Evidence(run, visits[0].points(), states))
         return Convergence(
             direction="forward",
-            times=np.array(counts) * interval,
-            direct=q.direct(filtration),
-            indirect=q.indirect(filtration),
-            multiplicities=splitting.multiplicities,
+            multiplicities=subspaces.multiplicities,
             states=states,
-            vectors=q.seeds.copy(),
-            exponents=reference.log_growth() / ((lead + counts[-1]) * interval),
-            energy_error=energy_error(run),
-            warnings=tuple(run.doubts),
-            settings=run.settings(
-                t_inf=lead * interval, n_seeds=len(starts), burn_in=skipped * interval
-            ),
+            vectors=q[1::2].copy(),
+            exponents=reference.log_growth() / ((lead + counts[-1]) * run.clock.interval),
             spectrum=spectrum,
+            **_deltas(run, counts, q, [slice(0, end) for end in subspaces.boundaries], lead),
+            **_settings(run, lead, skipped, n_seeds=len(starts)),
         )
 
 
@@ -166,11 +126,13 @@ def backward_convergence(
     steps = Steps(dt, rtol, scheme, interval, _duration(times, t_inf), every=FEW_POINTS)
     with Run(system, x0, steps, k=k, seed=seed, progress=progress) as run:
         n_seeds, correct = whole("n_seeds", n_seeds), switch("center_correction", center_correction)
-        counts, storage = _counts(run, times, n_seeds), budget(memory)
+        counts, storage = _counts(run, times, n_seeds), memory_budget(memory)
         lead, skipped = run.clock.count("t_inf", t_inf), run.clock.count("burn_in", burn_in)
         length = counts[-1] + lead
-        options = Options(corrected=correct, forward_room=run.clock.room(skipped + length))
-        transients = Transients(run, options, multiplicities, max_transient=max_transient)
+        subspaces = Subspaces(run, multiplicities)
+        transients = Transients(
+            run, subspaces, backward_length=0, max_transient=max_transient, corrected=correct
+        )
         cursor = Cursor(run)
         if frame is not None:
             frame = real_array("frame", frame)
@@ -178,8 +140,7 @@ def backward_convergence(
         run.progress.phase("burn-in", skipped)
         cursor.burn_in(skipped)
         run.progress.phase("forward transient")
-        cursor, _ = transients.forward(cursor)
-        subspaces = transients.splitting.subspaces
+        cursor = transients.forward(cursor, length).cursor.copy()
 
         run.progress.phase("forward", length)
         tape, start = Tape(cursor, storage), cursor.index + counts[-1]
@@ -189,33 +150,44 @@ def backward_convergence(
         states, q = kept.states[::-1].copy(), kept.frames[::-1]
 
         run.progress.phase("backward", length)
-        descent = Descent(tape, run.random.coefficients(1, subspaces), transients.correction())
-        descent.back_to(start)
-        descent.join(run.random.coefficients(2 * n_seeds, subspaces))
-        found = descent.visit(points)
-        # Q is orthonormal, so Delta can be taken between the coefficients.
-        c = _Estimates.from_stack(found.swapaxes(0, 1), lead > 0)
+        reference = run.random.coefficients(1, subspaces.columns)
+        backward = BackwardPass(tape, reference, transients.correction())
+        backward.back_to(start)
+        backward.join(run.random.coefficients(2 * n_seeds, subspaces.columns))
+        c = backward.visit(points).swapaxes(0, 1)
 
         review(Evidence(run, points, states))
-        interval = run.clock.interval
         return Convergence(
             direction="backward",
-            times=np.array(counts) * interval,
-            direct=c.direct(subspaces),
-            indirect=c.indirect(subspaces),
-            multiplicities=transients.splitting.multiplicities,
+            multiplicities=subspaces.multiplicities,
             states=states,
-            vectors=_product(q, c.seeds),
-            exponents=cursor.log_growth() / (length * interval),
-            energy_error=energy_error(run),
-            warnings=tuple(run.doubts),
-            settings=run.settings(
-                t_inf=lead * interval,
-                n_seeds=n_seeds,
-                burn_in=skipped * interval,
-                center_correction=correct,
-            ),
+            vectors=_product(q, c[1::2]),
+            exponents=cursor.log_growth() / (length * run.clock.interval),
+            # Q is orthonormal, so Delta can be taken between the coefficients.
+            **_deltas(run, counts, c, subspaces.columns, lead),
+            **_settings(run, lead, skipped, n_seeds=n_seeds, center_correction=correct),
         )
+
+
+def _deltas(
+    run: Run, counts: list[int], bases: np.ndarray, groups: list[slice], lead: int
+) -> dict[str, Any]:
+    """Both methods. `bases` holds the reference's, and then each seed's followed by its twin's."""
+    reference, seeds, twins = bases[:1], bases[1::2], bases[2::2]
+
+    def delta_to(others: np.ndarray) -> np.ndarray:
+        return np.stack([distance(seeds[..., g], others[..., g]) for g in groups], axis=-1)
+
+    return {
+        "times": np.array(counts) * run.clock.interval,
+        "direct": delta_to(reference) if lead else None,  # to an estimate that has long converged
+        "indirect": delta_to(twins),  # to an estimate that started at the same time
+    }
+
+
+def _settings(run: Run, lead: int, skipped: int, **more: Any) -> dict[str, Any]:
+    interval = run.clock.interval
+    return common_fields(run, t_inf=lead * interval, burn_in=skipped * interval, **more)
 
 
 def _product(q: np.ndarray, c: np.ndarray) -> np.ndarray:
@@ -241,14 +213,14 @@ def _counts(run: Run, times: Any, n_seeds: int) -> list[int]:
         )
     run.clock.count("the last time", times.max())
     counts = np.unique(np.round(times / run.clock.interval).astype(int)).tolist()
-    require_room(8 * n_seeds * len(counts) * run.n * run.k, "ask for fewer times or seeds")
+    require_memory(8 * n_seeds * len(counts) * run.n * run.k, "ask for fewer times or seeds")
     return counts
 
 
 def _starting_frames(run: Run, frames: Any, n_seeds: Any) -> np.ndarray:
     if frames is None:
         seeds = range(whole("n_seeds", n_seeds))
-        require_room(100.0 * seeds.stop * run.n * run.k, "ask for fewer seeds")
+        require_memory(100.0 * seeds.stop * run.n * run.k, "ask for fewer seeds")
         frames = [[run.random.matrix(run.n), run.random.matrix(run.n)] for _ in seeds]
     frames = real_array("frames", frames)
     return _orthonormal_frames(run, "frames", frames, stack=(*frames.shape[:1], 2))
@@ -266,8 +238,8 @@ def _orthonormal_frames(
     return orthonormal(frames)
 
 
-def _visit(cursor: Cursor, counts: list[int]) -> tuple[np.ndarray, np.ndarray]:
+def _visit(cursor: Cursor, counts: list[int]) -> Samples:
     """The states and frames that `cursor` has after each of `counts` intervals."""
     kept = cursor.samples_at(cursor.index + np.array(counts, dtype=np.int64))
     cursor.advance(counts[-1], kept)
-    return kept.states, kept.frames
+    return kept

@@ -5,15 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..engine.cursor import Cursor
-from ..engine.descent import Descent
-from ..engine.memory import budget, require_room
-from ..engine.run import Run, restartable
-from ..engine.tape import Tape
+from ..engine import BackwardPass, Cursor, Run, Tape, memory_budget, require_memory, restartable
 from ..inputs import whole
 from ..systems.base import Steps, System
 from .center_correction import center_correction
-from .splitting import Splitting
+from .subspaces import Subspaces
 
 
 class Trial(NamedTuple):
@@ -44,21 +40,21 @@ def with_and_without_correction(
     with Run(system, x0, steps, k=sum(multiplicities), seed=seed) as run:
         length = run.clock.count("duration", duration, or_zero=False)
         lead = run.clock.count("transient", transient, or_zero=False)
-        subspaces, every = Splitting(run, multiplicities).subspaces, whole("every", every)
+        subspaces, every = Subspaces(run, multiplicities).columns, whole("every", every)
         points = length // every + 1
-        require_room(3 * points * run.n * run.k, "raise `every`")
+        require_memory(3 * points * run.n * run.k, "raise `every`")
 
         cursor = Cursor(run)
         cursor.advance(lead)
-        kept, tape = cursor.samples(points, every), Tape(cursor, budget(memory))
+        kept, tape = cursor.samples(points, every), Tape(cursor, memory_budget(memory))
         tape.record(length, kept)
         tape.record(lead)
 
         start, found = run.random.coefficients(1, subspaces), []
         for enabled in False, True:
-            descent = Descent(tape, start, center_correction(subspaces, enabled))
-            descent.back_to(kept.origin + length)
+            backward = BackwardPass(tape, start, center_correction(subspaces, enabled))
+            backward.back_to(kept.origin + length)
             vectors = kept._replace(frames=kept.frames.copy())
-            descent.make_vectors(vectors)
+            backward.make_vectors(vectors)
             found.append(vectors.frames)
         return Trial(kept.states, *found)

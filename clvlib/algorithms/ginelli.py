@@ -8,67 +8,77 @@ Going forward, M Q = Q' R carries an orthonormal frame Q. Going back, inv(R) car
 triangular C. The covariant vectors are the columns of Q C.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..engine.cursor import Cursor
-from ..engine.descent import Descent
-from ..engine.tape import Tape
+from ..engine import BackwardPass, Cursor, Run, Tape
 from ..geometry.gram_schmidt import with_standard_signs
+from ..inputs import whole
 from ..kernels.records import Samples
 from ..results import History
+from .stopping_rule import ForwardTwins
 from .transients import Transients
 
 FUTURE_SHARE = 0.25  # of the memory budget: both tapes exist at once
 
 
-class Window(NamedTuple):
-    length: int  # in intervals
-    every: int  # one point in this many is kept
-    budget: float  # bytes for the R factors
-    choose: Callable[[Cursor, int], np.ndarray] | None = None  # the points, in place of `every`
+class Window:
+    """The stretch of orbit on which the vectors are wanted, and the points of it that are kept."""
 
-    def room(self, cursor: Cursor) -> Samples:
-        """For the points that are kept, if the window opens at `cursor`."""
-        if self.choose:
-            return cursor.samples_at(self.choose(cursor, self.length))
-        return cursor.samples(self.length // self.every + 1, self.every)
+    def __init__(self, run: Run, duration: Any, every: Any) -> None:
+        self.length = run.clock.count("duration", duration, or_zero=False)  # in intervals
+        self.every = whole("every", every)
+        self.points = self.length // self.every + 1
+        self.settings: dict[str, Any] = {"every": self.every}
+        self.settings["duration"] = self.length * run.clock.interval
+
+    def samples(self, cursor: Cursor) -> Samples:
+        """Storage for the points that are kept, if the window opens at `cursor`."""
+        return cursor.samples(self.points, self.every)
+
+    def follow_orbit(self, cursor: Cursor) -> tuple[Samples, np.ndarray]:
+        """Cross the window with the orbit alone. Returns the points, and their times."""
+        kept = self.samples(cursor)
+        cursor.advance(self.length, kept)
+        return kept, kept.times(cursor.run.clock.interval)
 
 
-class Outcome(NamedTuple):
+class Estimate(NamedTuple):
+    """What the four phases have found."""
+
     kept: Samples  # its frames are the covariant vectors
     growth_rates: np.ndarray
-    end: Cursor  # it knows the growth over the window
-    forward_delta: History
+    end: Cursor  # at the end of the window; it knows the growth over it
+    forward_twins: ForwardTwins  # as phase 1 left them
     backward_delta: History
 
 
-def four_phases(cursor: Cursor, window: Window, transients: Transients) -> Outcome:
-    """From a `cursor` with a random frame, at the end of the burn-in."""
+def four_phases(cursor: Cursor, window: Window, transients: Transients, budget: float) -> Estimate:
+    """Start from a `cursor` with a random frame, and store at most `budget` bytes of R factors."""
     run = cursor.run
 
     # 1. Forward transient: the leading columns of Q converge to the filtration.
     run.progress.phase("forward transient")
-    cursor, forward_delta = transients.forward(cursor)
+    forward = transients.forward(cursor, window.length)
 
     # 2. Forward dynamics: along the window, keeping Q at the chosen points and R on a tape.
-    cursor = cursor.copy(with_standard_signs(cursor.matrix()))
-    kept = window.room(cursor)
+    cursor = forward.cursor.copy(with_standard_signs(forward.cursor.matrix()))
+    kept = window.samples(cursor)
     run.progress.phase("forward", window.length)
-    run.forget_troubles()
-    tape = Tape(cursor, (1 - FUTURE_SHARE) * window.budget)
+    run.clear_records()
+    tape = Tape(cursor, (1 - FUTURE_SHARE) * budget)
     tape.record(window.length, kept)
 
     # 3. Backward transient: from far enough in the future, Q C converges to the splitting.
     run.progress.phase("backward transient")
-    future = Tape(cursor.copy(), FUTURE_SHARE * window.budget)
-    c, backward_delta = transients.backward(future)
+    future = Tape(cursor.copy(), FUTURE_SHARE * budget)
+    backward = transients.backward(future)
+    backward_delta = backward.history(future)
 
     # 4. Backward dynamics: back through the window, where each kept Q becomes Q C.
     run.progress.phase("backward", window.length)
-    descent = Descent(tape, np.stack([c]), transients.correction())
-    growth_rates = descent.make_vectors(kept)
+    backward_pass = BackwardPass(tape, backward.first[None], transients.correction())
+    growth_rates = backward_pass.make_vectors(kept)
 
-    return Outcome(kept, growth_rates, cursor, forward_delta, backward_delta)
+    return Estimate(kept, growth_rates, cursor, forward, backward_delta)

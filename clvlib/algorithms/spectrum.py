@@ -7,19 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from ..diagnostics.energy import energy_error
-from ..diagnostics.evidence import Evidence, spread_over
-from ..diagnostics.review import review
-from ..engine.cursor import Cursor
-from ..engine.failures import FrameError
-from ..engine.run import Run, restartable
-from ..engine.units import balanced
+from ..diagnostics import Evidence, common_fields, review, spread_over
+from ..engine import Cursor, FrameError, Run, balanced, restartable
 from ..integrators.control.controlled import Stall
 from ..kernels.records import NO_FRAMES, Samples
 from ..results import Spectrum
 from ..systems.base import Restart, Steps, System
 
-BATCHES = 20
+BATCHES = 20  # whose scatter gives the standard errors
+MOST_FRAME_SIZE = 2000  # numbers in a frame, up to which it is cheap to keep one at every mark
+LOSES_SIX_DIGITS = 1e12  # as a squared cancellation in Gram-Schmidt
 # In e-folds, each with a wide margin for the wandering of finite-time exponents.
 CLEARLY_NEGATIVE, CONVERGED = 1000, 200
 
@@ -60,7 +57,7 @@ def follow_spectrum(run: Run, duration: Any, burn_in: Any) -> tuple[Spectrum, Cu
     # A system that is slow at x0 may not stay so.
     with contextlib.suppress(FrameError, Stall):
         found = _follow_spectrum(run, duration, burn_in)
-        if not run.doubts:
+        if not run.warnings:
             return found
     system = copy.copy(run.system)
     system.may_be_slow = False
@@ -70,7 +67,7 @@ def follow_spectrum(run: Run, duration: Any, burn_in: Any) -> tuple[Spectrum, Cu
 def _follow_spectrum(run: Run, duration: Any, burn_in: Any) -> tuple[Spectrum, Cursor]:
     count = run.clock.count("duration", duration, or_zero=False)
     skipped = run.clock.count("burn_in", burn_in)
-    run.clock.room(skipped + count)
+    run.clock.intervals_left(skipped + count)
     run.progress.phase("spectrum", skipped + count)
     cursor = balanced(Cursor(run)) if run.stepper.rtol else Cursor(run)
     if skipped:
@@ -78,19 +75,19 @@ def _follow_spectrum(run: Run, duration: Any, burn_in: Any) -> tuple[Spectrum, C
         cursor = cursor.copy()  # growth counts from here
     if skipped if run.stepper.rtol else _loses_digits(cursor):
         cursor = balanced(cursor)
-    run.forget_troubles()
+    run.clear_records()
     return spectrum_along(cursor, count, reviewed=True), cursor
 
 
 def _loses_digits(cursor: Cursor) -> bool:
-    """Six or more, in the next interval. Otherwise fixed steps keep the user's units, for speed."""
+    """Try the next interval. Unless it loses digits, fixed steps keep the faster, given units."""
     cursor.run.strain.forget()
     cursor.copy().advance(1, counted=False)
-    return cursor.run.strain.cancellation.max() > 1e12  # squared
+    return cursor.run.strain.cancellation.max() > LOSES_SIX_DIGITS
 
 
 def spectrum_along(cursor: Cursor, count: int, reviewed: bool) -> Spectrum:
-    """Move a newly placed cursor on by `count` intervals. If `reviewed`, look for doubts too."""
+    """Move a newly placed cursor on by `count` intervals. If `reviewed`, run the checks too."""
     run, skipped, interval = cursor.run, cursor.index, cursor.run.clock.interval
     marks, edges = _marks(count)
     growth, kept = _follow(cursor, skipped + marks)
@@ -104,9 +101,7 @@ def spectrum_along(cursor: Cursor, count: int, reviewed: bool) -> Spectrum:
         standard_errors=errors[order],
         times=marks * interval,
         running=running[:, order],
-        energy_error=energy_error(run),
-        warnings=tuple(run.doubts),
-        settings=run.settings(duration=count * interval, burn_in=skipped * interval),
+        **common_fields(run, duration=count * interval, burn_in=skipped * interval),
     )
 
 
@@ -128,7 +123,7 @@ def _follow(cursor: Cursor, indices: np.ndarray) -> tuple[np.ndarray, Samples]:
     A large system goes point by point, and keeps only a few states.
     """
     run = cursor.run
-    if run.n * run.k <= 2000:
+    if run.n * run.k <= MOST_FRAME_SIZE:
         kept = cursor.samples_at(indices)._replace(growth=np.empty((len(indices), 2, run.k)))
         cursor.advance(int(indices[-1]) - cursor.index, kept)
         return np.log(kept.growth[:, 0]) + kept.growth[:, 1], kept

@@ -10,32 +10,34 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..engine.run import Run
-from ..engine.tape import Tape
-from .splitting import Splitting
-from .twins import BackwardTwins, ForwardTwins
+from ..engine import BackwardPass, Correction, Cursor, Run, Tape
+from ..geometry.gram_schmidt import orthonormal
+from ..geometry.principal_angles import nested_distances
+from ..results import History
+from .subspaces import Subspaces
 
 FIRST_TRY = 16  # intervals: too few for most systems, and cheap
+BUFFER = 2**16  # numbers in the frames that are compared in one batch
 
 
 @dataclass
 class StoppingRule:
     tolerance: float
-    splitting: Splitting  # says which subspaces are waited for
+    subspaces: Subspaces  # those that must converge
 
-    def forward(self, twins: ForwardTwins, limit: int) -> None:
+    def forward(self, twins: "ForwardTwins", limit: int) -> None:
         """Run both frames on until they agree, or until `limit` intervals have elapsed."""
-        while twins.elapsed < limit and self.splitting.has_gaps:
+        while twins.elapsed < limit and self.subspaces.has_gaps:
             if twins.advance(limit, until=self._filtrations_agree):
                 break
-            self.splitting.look_for_zero_pair(twins.cursor, twins.delta, self.tolerance)
+            self.subspaces.look_for_zero_pair(twins.cursor, twins.delta, self.tolerance)
             age = twins.cursor.index - twins.twin_start
-            self._forecast(twins.cursor.run, self.splitting.at_boundaries(twins.delta), age)
+            self._forecast(twins.cursor.run, self.subspaces.at_boundaries(twins.delta), age)
 
     def _filtrations_agree(self, deltas: np.ndarray) -> np.ndarray:
-        return self.splitting.at_boundaries(deltas).max(axis=-1) < self.tolerance
+        return self.subspaces.at_boundaries(deltas).max(axis=-1) < self.tolerance
 
-    def backward(self, twins: BackwardTwins, future: Tape, limit: int) -> np.ndarray:
+    def backward(self, twins: "BackwardTwins", future: Tape, limit: int) -> np.ndarray:
         """Lengthen `future` until twins carried back from its end agree at its start.
 
         We cannot wait here as we do going forward, because a longer transient must start later.
@@ -44,11 +46,11 @@ class StoppingRule:
 
         def delta_after(length: int) -> float:
             future.record(length - len(future))
-            deltas = twins.descend(future)
+            deltas = twins.compare(future)
             self._forecast(future.cursor.run, deltas[1:], length)
             return deltas.max()
 
-        first_try = FIRST_TRY if len(self.splitting.boundaries) > 1 else 0
+        first_try = FIRST_TRY if len(self.subspaces.boundaries) > 1 else 0
         self.lengthen(delta_after, max(len(future), min(first_try, limit)), limit)
         return twins.delta
 
@@ -63,7 +65,7 @@ class StoppingRule:
         """Delta falls from about 1 at the rate of the gap, so the slowest one tells the wait."""
         if not (intervals and deltas.size and deltas.max() >= self.tolerance):
             return
-        j, time = self.splitting.boundaries[deltas.argmax()], intervals * run.clock.interval
+        j, time = self.subspaces.boundaries[deltas.argmax()], intervals * run.clock.interval
         gap = -math.log(min(deltas.max(), 0.1)) / time
         wait = -math.log(self.tolerance) / gap
         size, bound = ("about", "about") if deltas.max() < 0.1 else ("below", "over")
@@ -75,3 +77,100 @@ class StoppingRule:
 def _binary_digits(delta: float) -> int:
     """About -log2(delta), but the same on every platform."""
     return max(1, -math.frexp(delta)[1])
+
+
+class ForwardTwins:
+    """Two frames on one orbit. A row of Delta has one entry for each dimension, 1 to k."""
+
+    def __init__(self, cursor: Cursor) -> None:
+        self.cursor, self._start, k = cursor, cursor.index, cursor.run.k
+        self._every = k // 2 if k > 8 else 1  # keeps the comparing cheaper than the pass
+        self._counts: list[np.ndarray] = []
+        self._deltas: list[np.ndarray] = []
+        self.start_twin()
+
+    def start_twin(self) -> None:
+        """Start the second frame here, at random."""
+        self.twin, self.twin_start = self.cursor.twin(), self.cursor.index
+        self.lowest_delta = nested_distances(self.cursor.matrix(), self.twin.matrix())
+        self._counts.append(np.array([self.elapsed]))
+        self._deltas.append(self.lowest_delta[None])
+
+    @property
+    def elapsed(self) -> int:
+        return self.cursor.index - self._start
+
+    @property
+    def delta(self) -> np.ndarray:
+        return self._deltas[-1][-1]
+
+    def history(self) -> History:
+        times = np.concatenate(self._counts) * self.cursor.run.clock.interval
+        return History(times, np.concatenate(self._deltas))
+
+    def run_for(self, length: int) -> None:
+        while self.elapsed < length:
+            self.advance(length)
+
+    def advance(self, limit: int, until: Callable[[np.ndarray], np.ndarray] | None = None) -> bool:
+        """Go some way toward `limit`. Returns whether a row of Delta met `until`, and stops there.
+
+        The frames are compared in batches, which is far cheaper than one point at a time.
+        """
+        run, done, checkpoint = self.cursor.run, self.elapsed, self.cursor.copy()
+        every = min(self._every, limit - done)
+        wanted = min(max(128, done // 4), limit - done) // every
+        points = max(1, min(wanted, BUFFER // (run.n * run.k)))
+        ours, theirs = self.cursor.samples(points + 1, every), self.twin.samples(points + 1, every)
+        self.cursor.advance(points * every, ours)
+        self.twin.advance(points * every, theirs, counted=False)
+        self.cursor.require_same_orbit(self.twin)
+        deltas = nested_distances(ours.frames[1:], theirs.frames[1:])
+
+        met = np.flatnonzero(until(deltas) if until else [])
+        last = int(met[0]) if len(met) else points - 1
+        self._record(deltas[: last + 1], done, every)
+        if len(met):  # the batch has overshot, so go back and come only this far
+            checkpoint.advance((last + 1) * every, counted=False)
+            self.cursor, self.twin = checkpoint, checkpoint.copy(theirs.frames[last + 1])
+        return len(met) > 0
+
+    def _record(self, deltas: np.ndarray, done: int, every: int) -> None:
+        stride = max(1, done // (500 * every))  # a long wait is thinned, but keeps its last row
+        shown = np.arange(len(deltas) - 1, -1, -stride)[::-1]
+        self._counts.append(done + (shown + 1) * every)
+        self._deltas.append(deltas[shown])
+        self.lowest_delta = np.minimum(self.lowest_delta, deltas[shown].min(axis=0))
+
+
+class BackwardTwins:
+    """Two random sets of coefficients. A row of Delta has one entry for each subspace."""
+
+    def __init__(self, run: Run, columns: list[slice], correction: Correction) -> None:
+        self._run, self._columns, self._correction = run, columns, correction
+        self._starts = run.random.coefficients(2, columns)
+
+    def set_out(self, future: Tape) -> BackwardPass:
+        return BackwardPass(future, self._starts, self._correction)
+
+    def compare(self, future: Tape) -> np.ndarray:
+        """Carry both back to the start of `future`. Notes the `first` there, and returns Delta."""
+        self.delta = self._visit(self.set_out(future), [future.start])[-1]
+        self.delta[0] = 0  # the first subspace has nothing to converge to
+        return self.delta
+
+    def history(self, future: Tape) -> History:
+        """The same, with Delta noted at many points on the way."""
+        backward, end = self.set_out(future), future.cursor.index
+        points = int(np.clip(4 * BUFFER // self._run.k**2, 3, 200))
+        counts = np.unique(np.linspace(len(future), end - backward.index, points).astype(int))
+        deltas = self._visit(backward, (end - counts).tolist())
+        return History(counts * self._run.clock.interval, deltas)
+
+    def _visit(self, backward: BackwardPass, indices: list[int]) -> np.ndarray:
+        pairs = backward.visit(indices)
+        self.first = pairs[-1, 0]
+        # Q is orthonormal, so Delta can be taken between the coefficients.
+        bases = [orthonormal(pairs[..., columns]) for columns in self._columns]
+        deltas = [nested_distances(basis[:, 0], basis[:, 1])[:, -1] for basis in bases]
+        return np.stack(deltas, axis=1)

@@ -1,11 +1,11 @@
-"""What the diagnostics are shown of a finished run."""
+"""What the checks are shown of a finished run."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..engine.run import Run
+from ..engine import Run
 
 
 def spread_over(count: int, wanted: int = 8) -> np.ndarray:

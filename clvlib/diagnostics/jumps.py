@@ -1,17 +1,21 @@
-"""Jumps of a flow's field that the orbit crosses. The tangent map leaves out their effect.
+"""Jumps of the field or of the energy that the orbit crosses. The equations miss their effect.
 
-Controlled steps crowd at a jump, and note the place. Bisection then tells a true jump from a kink
-or a steep slope. A run with fixed steps is retraced with controlled ones, in stretches.
+Controlled steps become very short at a jump, and note the place. A run with fixed steps is followed
+again, in parts, with controlled ones. Bisection then tells a true jump from a kink or a slope.
 """
 
 import contextlib
+from collections.abc import Callable
 
 import numpy as np
 
-from ..engine.run import Run
+from ..engine import Run
 from ..integrators.control.controlled import ControlledSteps, RoughStep, Stall
 from ..integrators.stepper import Timing
-from .evidence import Evidence
+from ..systems.hamiltonian import Hamiltonian
+from .evidence import Evidence, spread_over
+
+HALVINGS = 70  # enough to reach two neighbouring floats
 
 
 def crosses_a_jump(evidence: Evidence) -> str:
@@ -32,7 +36,7 @@ def crosses_a_jump(evidence: Evidence) -> str:
 
 
 def _retraced(evidence: Evidence) -> ControlledSteps:
-    """Equations that have a switch repay a long look. For a function it must be cheap."""
+    """Follow parts of the orbit again: long ones if the equations are known to have a switch."""
     run, indices = evidence.run, evidence.indices
     assert run.dynamics
     length = max(1, abs(indices[-1] - indices[0])) * run.clock.steps
@@ -55,8 +59,8 @@ def _is_a_jump(run: Run, step: RoughStep) -> bool:
     dynamics = run.dynamics
     assert dynamics
 
-    def field(x: np.ndarray) -> np.ndarray:
-        return dynamics.field(np.array([step.t]), x[None])[0]
+    def field(states: np.ndarray) -> np.ndarray:
+        return dynamics.field(np.full(len(states), step.t), states)
 
     def explained(changes: np.ndarray) -> np.ndarray:
         ends = step.before, step.after
@@ -65,15 +69,44 @@ def _is_a_jump(run: Run, step: RoughStep) -> bool:
     # Rounding makes tiny jumps of its own, of about this size.
     low, high, reach = step.before, step.after, np.maximum(np.abs(step.before), np.abs(run.x0))
     rounding = dynamics.precision.state * explained(reach + 1e-3)
-    f_low, f_high = field(low), field(high)
+    f_low, f_high = field(np.array([low, high]))
     rounding += dynamics.precision.state * np.abs(f_low) + 1e-300
     first = np.abs(f_high - f_low)
     i = np.argmax(first / (rounding + explained(np.abs(high - low))))
-    for _ in range(70):
+    last = _rise_after_bisection(lambda states: field(states)[:, i], low[None], high[None])[0]
+    return bool(last > max(0.01 * first[i], 100 * rounding[i]))
+
+
+def energy_jumps(run: Run, states: np.ndarray) -> str:
+    """A step in the potential has no force in Hamilton's equations, so the orbit passes through.
+
+    We follow H along straight lines between points of the orbit, and bisect the steepest parts.
+    """
+    system = run.system
+    if not (isinstance(system, Hamiltonian) and system.may_jump()):
+        return ""
+    corners = np.vstack([run.x0, states[spread_over(len(states), 32)]])
+    lines = np.linspace(corners[:-1], corners[1:], 257, axis=1)
+    energies = system.energy(lines)
+    changes = np.nan_to_num(np.diff(energies))
+    steepest = np.abs(changes - np.median(changes, axis=1, keepdims=True)).argmax(axis=1)
+    low, high = (lines[np.arange(len(lines)), steepest + i] for i in (0, 1))
+    first = np.abs(system.energy(high) - system.energy(low))
+    rounding = 1e-9 * np.abs(energies).max(axis=1)
+    if not (_rise_after_bisection(system.energy, low, high) > first / 2 + rounding).any():
+        return ""
+    return (
+        "the orbit passes through a jump of H. Hamilton's equations have no force there, so the "
+        "orbit is neither reflected nor slowed, and the result is wrong: smooth the jump, for "
+        "instance with tanh"
+    )
+
+
+def _rise_after_bisection(function: Callable, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Keep halving each line from `low` to `high`, toward where `function` changes more."""
+    for _ in range(HALVINGS):
         middle = (low + high) / 2
-        f_middle = field(middle)
-        if abs(f_middle[i] - f_low[i]) > abs(f_high[i] - f_middle[i]):
-            high, f_high = middle, f_middle
-        else:
-            low, f_low = middle, f_middle
-    return bool(abs(f_high[i] - f_low[i]) > max(0.01 * first[i], 100 * rounding[i]))
+        rises = np.abs(np.diff([function(low), function(middle), function(high)], axis=0))
+        is_early = (rises[0] > rises[1])[:, None]
+        low, high = np.where(is_early, low, middle), np.where(is_early, middle, high)
+    return np.abs(function(high) - function(low))

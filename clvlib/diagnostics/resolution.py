@@ -1,13 +1,90 @@
-"""Exponents and vectors that were computed, but are not resolved."""
+"""Checks that the steps resolve the motion, and that double precision resolves the vectors."""
 
 import numpy as np
 
-from ..engine.run import Run
-from ..engine.units import suitable_units
+from ..engine import Run, suitable_units
+from ..integrators.control.fixed import FixedSteps
+from ..integrators.control.probe import Probe, probed
+from ..integrators.hops import Hopper, Hops
 from ..integrators.matrix_free import MatrixFree
+from ..systems.returns import points_near
 from .evidence import Evidence, spread_over
 
-MOST_CANCELLATION = 1e13  # leaves three digits
+STEP_ERROR, INTERVAL_ERROR = 0.01, 0.1  # the largest relative errors that give no warning
+MOST_CANCELLATION = 1e13  # in Gram-Schmidt; it leaves three digits
+
+
+def step_is_too_long(evidence: Evidence) -> str:
+    """Try finer steps at ordinary points, and over the interval that strained the frame most."""
+    run = evidence.run
+    if run.system.discrete or not isinstance(run.stepper, FixedSteps):
+        return ""
+    dt, steps, strain = run.clock.dt, run.clock.steps, run.strain
+    assert run.dynamics
+    k = probed(run.dynamics, run.k)
+    probe = Probe(run.stepper if k == run.k else run.stepper.for_vectors(k), run.x0)
+    firsts, states = map(np.array, zip(*evidence.points(), strict=True))
+    errors = probe.step_errors(states, firsts, dt, STEP_ERROR) / STEP_ERROR
+    excesses = list(zip(errors.tolist(), firsts.tolist(), strict=True))
+    if strain.distortion[0]:
+        step = int(strain.wildest_index[0]) * steps
+        error = probe.tangent_error(strain.wildest_state, step, min(steps, 1000), dt)
+        excesses.append((error / INTERVAL_ERROR, step))
+    excess, step = max(excesses)
+    if excess <= 1:
+        return ""
+    return (
+        f"dt = {dt:g} does not resolve the motion near t = {step * dt:.6g}, where finer steps give "
+        "another answer. Reduce dt or leave it out, or look for a singularity there"
+    )
+
+
+def pulses_are_too_short(run: Run, state: np.ndarray, start: float, end: float) -> str:
+    """Steps see the forcing only at their stages, and can pass over a pulse between two of those.
+
+    Equations are cheap to evaluate, so we look at many times for a value that stands out.
+    """
+    dynamics, dt = run.dynamics, run.clock.dt
+    if not (dynamics and dynamics.is_driven) or run.system.discrete:
+        return ""
+    count = int(np.clip((end - start) / dt / 20, 2**11, 2**17 // run.n + 2**11))
+    times = np.random.default_rng(0).uniform(start, end, count)
+    beside = points_near(state)[0]  # the forcing may multiply a zero
+
+    def stands_out(times: np.ndarray, width: float) -> np.ndarray:
+        states = np.broadcast_to(beside, (len(times), run.n))
+        offsets = width * np.array([0, -1.7, -1, 1, 2.3])
+        here, *around = (dynamics.field(times + offset, states) for offset in offsets)
+        spread = np.ptp(around, axis=0) + 1e-9 * np.abs(here)
+        return times[(np.abs(here - around[0]) > 20 * spread).any(axis=1)]
+
+    width, pulses = dt / 2, stands_out(times, dt / 2)
+    if not pulses.size:
+        return ""
+    while stands_out(pulses, width).size and width > 1e-9 * dt:
+        width /= 2
+    if run.stepper.rtol and _is_noticed(run, beside, pulses[0], width):
+        return ""
+    remedy = f"Reduce dt to {width / 10:.0e}"
+    if run.stepper.rtol:  # `propagator` has no interval
+        remedy = f"Give dt={width / 10:.0e} and no rtol, or give interval={width:.0e}"
+    return (
+        f"the forcing has a pulse near t = {pulses[0]:.6g} that is shorter than a step of {dt:g}. "
+        f"The steps can miss such pulses, and the result is then wrong. {remedy}"
+    )
+
+
+def _is_noticed(run: Run, state: np.ndarray, time: float, width: float) -> bool:
+    """Controlled steps can feel the tails of a smooth pulse. Cross it from many starting times."""
+    dt, parts = run.clock.dt, np.ceil(run.clock.dt / width)
+    if parts > 1000:
+        return False
+    hop, origins = Hopper(run.stepper, run.x0), time / dt - np.linspace(3, 7, 29)
+    starts = np.tile(state, (len(origins), 1))
+    usual = hop(starts, Hops(dt, 10, origins))
+    fine = hop(starts, Hops(dt / parts, 10 * parts, origins * parts))
+    change = np.abs(fine - state) + 0.01 * np.abs(state)
+    return bool((np.abs(usual - fine) <= 1e-4 * change).all())
 
 
 def _cancelled(run: Run) -> np.ndarray:

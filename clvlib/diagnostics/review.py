@@ -1,14 +1,25 @@
-"""The diagnostics that a finished run goes through. `propagator` has a few of its own."""
+"""The checks that a finished run goes through, in their order."""
 
+from typing import Any
+
+from ..engine import Run
 from ..integrators.unrolled import Traced
-from .divergence import sum_misses_divergence, volume_is_exact
-from .energy import energy_has_moved, energy_jumps
 from .evidence import Evidence, spread_over
-from .field import field_leaves_its_subspace
-from .fixed_points import landed_on_unstable_point
-from .jumps import crosses_a_jump
-from .resolution import exponents_outrun_the_step, unresolved_vectors
-from .step_size import pulses_are_too_short, step_is_too_long
+from .invariants import (
+    energy_error,
+    energy_has_moved,
+    field_leaves_its_subspace,
+    sum_misses_divergence,
+    volume_error,
+)
+from .jumps import crosses_a_jump, energy_jumps
+from .orbits import landed_on_unstable_point
+from .resolution import (
+    exponents_outrun_the_step,
+    pulses_are_too_short,
+    step_is_too_long,
+    unresolved_vectors,
+)
 
 COMPARED = 29  # points at which read equations meet their function; every fourth makes eight
 
@@ -26,7 +37,7 @@ def _misses_pulses(evidence: Evidence) -> str:
     return pulses_are_too_short(evidence.run, evidence.states[-1], 0.0, last)
 
 
-# These know what went wrong.
+# These checks can name what went wrong.
 CAUSES = (
     crosses_a_jump,
     step_is_too_long,
@@ -35,18 +46,24 @@ CAUSES = (
     _jacobian_is_wrong,
     landed_on_unstable_point,
 )
-# These know only that something did, so they speak when nothing else has.
+# These show only that something is wrong, so they run only if no cause was found.
 SYMPTOMS = field_leaves_its_subspace, sum_misses_divergence
 
 
 def review(evidence: Evidence) -> None:
-    """Add to the doubts of the run."""
+    """Add to the warnings of the run."""
     run = evidence.run
-    doubts = [unresolved_vectors(run, volume_is_exact(evidence))]
-    doubts.append(energy_jumps(run, evidence.states) or energy_has_moved(run))
+    found = [unresolved_vectors(run, volume_is_exact=volume_error(evidence) < 0.1)]
+    found.append(energy_jumps(run, evidence.states) or energy_has_moved(run))
     if run.system.length is None:  # a sequence of matrices has no orbit
-        doubts += [diagnostic(evidence) for diagnostic in CAUSES]
-        if not any(doubts):
-            doubts += [diagnostic(evidence) for diagnostic in SYMPTOMS]
-    for doubt in doubts:
-        run.doubt(doubt)
+        found += [diagnostic(evidence) for diagnostic in CAUSES]
+        if not any(found):
+            found += [diagnostic(evidence) for diagnostic in SYMPTOMS]
+    for text in found:
+        run.warn(text)
+
+
+def common_fields(run: Run, **settings: Any) -> dict[str, Any]:
+    """The fields that every kind of result has."""
+    fields = {"energy_error": energy_error(run), "warnings": tuple(run.warnings)}
+    return fields | {"settings": run.settings(**settings)}

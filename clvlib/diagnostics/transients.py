@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
-from ..engine.clock import Clock
+from ..engine.run import Clock
 from ..results import History
 from .evidence import spread_over
+
+NARROW = 1e-3  # radians between two vectors, or the size of a component in all of them
 
 
 def fixed_transient_is_short(phase: str, delta: float, tolerance: float) -> str:
@@ -32,8 +34,8 @@ def zero_pair_differs(pair: np.ndarray, count: int, clock: Clock) -> str:
 def stopped_at_a_tangency(
     phase: str, vectors: np.ndarray, boundaries: list[int], tolerance: float
 ) -> str:
-    """`vectors` are those where this transient ended. Delta cannot see below their angles."""
-    angles = np.abs(np.linalg.qr(vectors)[1].diagonal())
+    """Delta cannot show an error below the angles between the vectors where a transient ends."""
+    angles = np.abs(np.linalg.qr(vectors[0 if phase == "forward" else -1])[1].diagonal())
     narrow = [j for j in boundaries[:-1] if angles[j] < min(100 * tolerance, 1e-6)]
     if not narrow:
         return ""
@@ -46,22 +48,22 @@ def stopped_at_a_tangency(
 
 
 def twins_agreed_too_soon(
-    vectors: np.ndarray, boundaries: list[int], histories: list[History], tolerance: float
+    vectors: np.ndarray, boundaries: list[int], stopped: dict[str, History], tolerance: float
 ) -> str:
-    """Doubt the transients if the vectors nearly coincide, and there is a likely cause.
+    """Warn of the transients if the vectors nearly coincide, and there is a likely cause.
 
     Unequal units make Delta drop at once, and shear makes it fall like a power of time. Either
     way the twins agree before they are right. Small angles alone are common in sound runs.
     """
     sample = vectors[spread_over(len(vectors))]
     components = np.abs(sample).max(axis=(0, 2))
-    early = (h.delta[np.searchsorted(h.times, h.times[-1] / 4)].max() for h in histories)
-    is_suspect = components.min() < 1e-3 or any(delta < tolerance**0.75 for delta in early)
-    if not (histories and is_suspect):
+    early = (h.delta[np.searchsorted(h.times, h.times[-1] / 4)].max() for h in stopped.values())
+    is_suspect = components.min() < NARROW or any(delta < tolerance**0.75 for delta in early)
+    if not (stopped and is_suspect):
         return ""
     triangles: np.ndarray = np.linalg.qr(sample)[1]
     widest = np.abs(triangles.diagonal(0, 1, 2)).max(axis=0)
-    narrow = [j for j in boundaries[:-1] if widest[j] < 1e-3]
+    narrow = [j for j in boundaries[:-1] if widest[j] < NARROW]
     if not narrow:
         return ""
     return (

@@ -1,1 +1,8 @@
-"""The machinery under the algorithms: cursors, tapes, checkpoints, memory and progress."""
+"""The machinery under the algorithms: the two passes, their storage, memory and progress."""
+
+from .cursor import LINEAR_HINT, Cursor, FrameError, blow_up, is_linear
+from .limits import memory_budget, require_memory
+from .progress import Progress
+from .run import Overflow, Run, restartable
+from .tape import BackwardPass, Correction, Tape
+from .units import balanced, suitable_units, to_users_units

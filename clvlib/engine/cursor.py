@@ -1,22 +1,42 @@
-"""The forward pass: a state and an orthonormal frame that move along the orbit together."""
+"""The forward pass: a state and an orthonormal frame that move along the orbit together.
+
+The loop itself, with its QR step, is compiled: see `kernels/forward_pass.py`. This file drives it,
+and explains why it has stopped if it cannot cross an interval.
+"""
 
 import copy
 from typing import Self
 
 import numpy as np
 
-from ..errors import InputError
-from ..integrators.stepper import Stepper
+from ..errors import InputError, OrbitError
+from ..integrators.dynamics import Dynamics
+from ..integrators.stepper import Stepper, Timing
 from ..kernels import forward_pass
 from ..kernels.forward_pass import Output, Place, Scratch, Step
-from ..kernels.frames import aligned_zeros, from_panels, to_panels
+from ..kernels.frames import TINY, aligned_zeros, from_panels, to_panels
 from ..kernels.records import NO_ROWS, NO_SAMPLES, NO_STRETCH, Growth, Samples, Stretch
-from .failures import FrameError, explain
-from .run import Run
+from .run import Overflow, Run
+
+SINGULAR_POINTS = 3  # that a burn-in may pass
+LINEAR_HINT = (
+    ". The system is linear, so every orbit has the same exponents and vectors: start at x0 = 0, "
+    "which cannot escape"
+)
+
+
+class FrameError(OrbitError):
+    """The tangent vectors have failed, while the orbit goes on."""
+
+
+class FrameOverflow(FrameError, Overflow):
+    """The tangent vectors have failed because they grew too much."""
 
 
 class Cursor:
     """A point of the orbit, `index` intervals after x0, with a frame of tangent vectors."""
+
+    known_states = NO_STRETCH  # if given, each interval starts from its row there
 
     def __init__(self, run: Run, stepper: Stepper | None = None) -> None:
         self.run, self.stepper = run, stepper or run.stepper
@@ -64,14 +84,14 @@ class Cursor:
         return np.log(self._growth.product) + self._growth.logarithm
 
     def samples(self, count: int, every: int, with_frames: bool = True) -> Samples:
-        """Room for `count` points, `every` intervals apart. The first is this one."""
+        """Storage for `count` points, `every` intervals apart. The first is this one."""
         n, k = self.run.n, self.run.k if with_frames else 0
         samples = Samples(self.index, every, np.empty((count, n)), np.empty((count, n, k)))
         samples.states[0], samples.frames[0] = self.state, self.matrix()[:, :k]
         return samples
 
     def samples_at(self, indices: np.ndarray) -> Samples:
-        """Room for the points with these rising indices, none of which lies behind this one."""
+        """Storage for the points with these increasing indices, from this one onward."""
         n, k, count = self.run.n, self.run.k, len(indices)
         samples = Samples(self.index, 1, np.empty((count, n)), np.empty((count, n, k)), indices)
         if self.index in indices[:1]:
@@ -84,29 +104,27 @@ class Cursor:
         samples: Samples = NO_SAMPLES,
         *,
         factors: np.ndarray = NO_ROWS,
-        guide: Stretch = NO_STRETCH,
         counted: bool = True,
     ) -> None:
         """Go on by `count` intervals, filling `samples` and noting each R in `factors`.
 
-        A `guide` dictates the state at the start of each interval. Unless `counted`, the
-        progress bar does not move.
+        The progress bar moves only if the intervals are `counted`.
         """
         run = self.run
-        run.clock.room(self.index + count)
+        run.clock.intervals_left(self.index + count)
         output = Output(Stretch(self.index, factors), samples, run.strain)
         self.stepper.take_divergence()  # other cursors use the same stepper
         for start, stop in run.progress.slices(self.index, self.index + count):
             while self.index < stop:
-                self._advance_toward(stop, guide, output)
+                self._advance_toward(stop, output)
             if counted:
                 run.progress.update(stop - start)
         self.divergence += self.stepper.take_divergence()
 
-    def _advance_toward(self, stop: int, guide: Stretch, output: Output) -> None:
+    def _advance_toward(self, stop: int, output: Output) -> None:
         """As far as compiled code can go, and then through one interval that needs Python."""
         stepper, units, scratch = self.stepper, self.run.units, self._scratch
-        place = Place(self.x, self.frame, self._growth)
+        place, guide = Place(self.x, self.frame, self._growth), self.known_states
         if address := stepper.address(self.x):
             step = Step(address, stepper.context_address, units)
             self.index = self._forward(step, place, self.index, stop, guide, output, scratch)
@@ -119,14 +137,70 @@ class Cursor:
             step, stop = Step(0, 0, units), self.index + 1
             self.index = self._forward(step, place, self.index, stop, NO_STRETCH, output, scratch)
         if self.index < stop:
-            raise explain(self.run, stepper, self.x, self.index, scratch)
+            raise self._failure()
 
     def burn_in(self, count: int) -> None:
-        """Advance, forgiving the odd singular point: a start such as x = 0.5 is often one."""
+        """Advance, with a new frame after a singular point. A start such as 0.5 is often one."""
         stop = self.index + count
-        for _ in range(3):
+        for _ in range(SINGULAR_POINTS):
             try:
                 return self.advance(stop - self.index)
             except FrameError:
                 self.place(self.index + 1, self.x, self.run.random.frame())
         self.advance(stop - self.index)
+
+    def _failure(self) -> OrbitError:
+        """Find out why the present interval could not be crossed."""
+        run, start = self.run, self.run.strain.latest_state
+        if run.dynamics:
+            run.dynamics.confirm(np.array([self.index * run.clock.interval]), start[None])
+        if run.system.length is None:  # a sequence of matrices has no state
+            time = self.stepper.time_of_blow_up(self.x, start, self.index)
+            if time is not None:
+                return blow_up(run, time)
+        return _frame_error(run, self.stepper.timing, self.index, self._scratch)
+
+
+def blow_up(run: Run, time: float) -> OrbitError:
+    message = (
+        f"the orbit blows up near t = {time:.6g}: it escapes to infinity, meets a singularity or "
+        "leaves the domain of its equations. Check x0 and the parameters"
+    )
+    if not run.system.discrete and run.stepper.rtol is None:
+        message += "; if it should stay bounded, try a smaller dt, or none"
+    if is_linear(run.dynamics):
+        message += LINEAR_HINT
+    return OrbitError(message)
+
+
+def is_linear(dynamics: Dynamics | None) -> bool:
+    """Whether the right side of a sum of two states is the sum of their right sides."""
+    if dynamics is None:
+        return False
+    a, b = np.random.default_rng(0).uniform(-1, 1, (2, dynamics.n)) * [[1], [1e6]]  # near and far
+    try:
+        first, second, both = dynamics.field(np.full(3, 0.37), np.array([a, b, a + b]))
+    except Exception:  # it has no right side, or these states are outside its domain
+        return False
+    return np.abs(first + second - both).max() < 1e-12 * np.abs(both).max()
+
+
+def _frame_error(run: Run, timing: Timing, index: int, scratch: Scratch) -> FrameError:
+    start, end = (i * timing.steps * timing.dt for i in (index, index + 1))
+    when = f"between t = {start:.12g} and {end:.12g}"
+    shorten = ", or the interval is too long for double precision" if timing.steps > 1 else ""
+    skip = "If that is a special point, skip it with burn_in"
+    collapsed = np.flatnonzero(scratch.lengths[: run.k] <= TINY)
+    if not collapsed.size or not np.isfinite(scratch.squares_before[: run.k]).all():
+        return FrameOverflow(
+            f"the tangent vectors grow beyond {1 / TINY:g} {when}: the Jacobian is huge or not "
+            f"finite there{shorten}. {skip}; otherwise look for 0/0 or an exp that overflows"
+        )
+    j = collapsed[0]
+    message = (
+        f"tangent vector {j + 1} shrinks below {TINY:g} {when}: the Jacobian is singular "
+        f"there{shorten}. {skip}"
+    )
+    if j > 0:
+        message += f"; otherwise ask for k={j} vectors"
+    return FrameError(message)

@@ -1,14 +1,55 @@
-"""The cores and memory that this process may use, which on a cluster are not the machine's."""
+"""The cores and the memory that this process may use. On a cluster, that is not the machine's."""
 
 import functools
 import math
+import re
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import psutil
 
+from ..errors import InputError
+from ..inputs import positive
+
+DEFAULT_BUDGET = 512 * 2**20
+ALWAYS_FITS = 1e6  # numbers; asking the system for its free memory would slow down a short call
 MEMBERSHIP = Path("/proc/self/cgroup")
 CGROUPS = Path("/sys/fs/cgroup")
+
+
+def memory_budget(memory: Any) -> float:
+    """The bytes for working storage, from a number or from text such as "2 GB" or "512MiB"."""
+    if memory is None:
+        return _default_budget(_free())
+    if not isinstance(memory, str):
+        return positive("memory", memory)
+    match = re.fullmatch(r"(\d+\.?\d*(?:e\d\d?)?) *(?:([kmgt])(i?))?b?", memory.strip().lower())
+    if not match:
+        raise InputError(f"memory must be a number of bytes, or text like '2 GB', not {memory!r}")
+    unit = (1024 if match[3] else 1000) ** " kmgt".index(match[2] or " ")
+    return positive("memory", float(match[1]) * unit)
+
+
+def require_memory(numbers: float, remedy: str, what: str = "the result") -> None:
+    """Refuse an output of this many doubles, unless it fits beside the working storage."""
+    if numbers < ALWAYS_FITS:
+        return
+    free = _free()
+    room = free - _default_budget(free)
+    if 8 * numbers > room:
+        raise InputError(
+            f"{what} would take {8 * numbers / 2**30:.3g} GiB, but only {room / 2**30:.3g} GiB "
+            f"is free: {remedy}"
+        )
+
+
+def _free() -> float:
+    return min(free_memory(), free_address_space())
+
+
+def _default_budget(free: float) -> float:
+    return min(DEFAULT_BUDGET, free / 4)
 
 
 def cores() -> int:

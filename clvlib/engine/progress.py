@@ -1,7 +1,6 @@
 """Long loops in short slices, so that a bar can move and Ctrl-C is heard."""
 
 import sys
-import threading
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -25,7 +24,6 @@ class Progress:
         self._show = _someone_is_watching() if show is None else switch("progress", show)
         self._bar: Any = None
         self._slice = 1
-        self.stop: threading.Event | None = None  # how Ctrl-C reaches a thread
 
     def phase(self, name: str, total: int | None = None, unit: str = "intervals") -> None:
         self.close()
@@ -59,8 +57,6 @@ class Progress:
     def slices(self, start: int, stop: int) -> Iterator[tuple[int, int]]:
         """Ranges that cover start to stop, and grow until each takes 25 to 100 ms."""
         while start < stop:
-            if self.stop and self.stop.is_set():
-                raise KeyboardInterrupt
             end, began = min(stop, start + self._slice), time.perf_counter()
             yield start, end
             if end - start == self._slice and time.perf_counter() - began < 0.025:

@@ -1,6 +1,5 @@
 """One computation: the parts that all of its phases share."""
 
-import copy
 import functools
 import warnings
 from collections.abc import Callable
@@ -9,16 +8,17 @@ from typing import Any, Self, TypeVar, cast
 import numpy as np
 
 from ..errors import AccuracyWarning, ConvergenceError, InputError, OrbitError
-from ..inputs import whole
+from ..geometry.gram_schmidt import orthonormal
+from ..inputs import positive, whole
+from ..integrators.control.choice import HOPELESS_STEPS, Stepping, covering
 from ..kernels.records import Strain
 from ..systems.base import Restart, Steps, System
 from ..version import __version__
-from .clock import Clock
-from .memory import require_room
+from .limits import require_memory
 from .progress import Progress
-from .randomness import RandomVectors
 
 FRAMES = 8  # about as many as any call holds at once
+MOST_PYTHON_STEPS = 100_000  # in the default max_transient, if each step calls Python
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -27,7 +27,7 @@ class Overflow(OrbitError):
 
 
 def restartable(compute: F) -> F:
-    """For a public call, whose first argument is the system. It starts again after a `Restart`."""
+    """Let a public call start again after a `Restart`. Its first argument must be the system."""
 
     @functools.wraps(compute)
     def call(system: Any, *args: Any, **options: Any) -> Any:
@@ -41,7 +41,7 @@ def restartable(compute: F) -> F:
 
 
 class Run:
-    """Made from the arguments of a public call. Leaving it as a context issues its warnings.
+    """The checked arguments of a public call. Leaving its `with` block issues its warnings.
 
     Attributes
     ----------
@@ -55,8 +55,10 @@ class Run:
         The source of starting vectors.
     progress
         The bar.
-    strain, doubts
-        What the forward pass has noted, and the warnings that the result will carry.
+    strain
+        How badly the forward pass has been conditioned. The diagnostics read it.
+    warnings
+        The texts that the result will carry.
     """
 
     def __init__(
@@ -79,10 +81,8 @@ class Run:
                 message += ": wrap it in Flow.from_function(f, dim) or Map.from_function(f, dim)"
             raise InputError(message)
         self.system, self.x0, self.n = system, system.state(x0), system.dim
-        self.k = self.n if k is None else whole("k", k, 1, self.n)
-        if orbit_only:
-            self.k = 0
-        require_room(FRAMES * self.n * self.k, "ask for fewer vectors with `k`", "the frames")
+        self.k = 0 if orbit_only else self.n if k is None else whole("k", k, 1, self.n)
+        require_memory(FRAMES * self.n * self.k, "ask for fewer vectors with `k`", "the frames")
         self.random = RandomVectors(seed, self.n, self.k)
         stepping = system.stepping(self.x0, self.k, steps)
         self.stepper, self.scheme = stepping.stepper, stepping.scheme
@@ -91,8 +91,7 @@ class Run:
         self.clock = Clock(system, stepping)
         self.progress = Progress(progress)
         self.strain = Strain.none(self.n, self.k)
-        self.doubts: list[str] = [system.caveat] if system.caveat else []
-        self.warns = True
+        self.warnings: list[str] = [system.caveat] if system.caveat else []
 
     @property
     def unroll(self) -> bool:
@@ -102,28 +101,21 @@ class Run:
 
     @property
     def remedy(self) -> str:
-        """For an error of the integrator."""
+        """The advice that a warning gives if the integrator is not accurate enough."""
         return "lower rtol" if self.stepper.rtol else "reduce dt or leave it out"
 
-    def without_vectors(self) -> "Run":
-        """A run along the same orbit, which keeps its troubles to itself."""
-        other = copy.copy(self)
-        other.k, other.units, other.stepper = 0, np.empty(0), self.stepper.for_vectors(0)
-        other.random, other.strain = RandomVectors(0, self.n, 0), Strain.none(self.n, 0)
-        return other
-
-    def forget_troubles(self) -> None:
-        """Only what happens from here on can harm the result."""
+    def clear_records(self) -> None:
+        """Clear the records for the diagnostics, since nothing before now can harm the result."""
         self.strain.forget()
         self.stepper.forget()
 
-    def doubt(self, warning: str) -> None:
+    def warn(self, warning: str) -> None:
         """Keep a warning for the result, unless it is empty."""
-        if warning and warning not in self.doubts:
-            self.doubts.append(warning)
+        if warning and warning not in self.warnings:
+            self.warnings.append(warning)
 
     def settings(self, **more: Any) -> dict[str, Any]:
-        """The record, for a result, of what produced it."""
+        """The settings that a result records, so that it can be computed again."""
         system = self.system
         return {
             "system": system.kind,
@@ -151,6 +143,66 @@ class Run:
         self.progress.close()
         if isinstance(failure, OrbitError | ConvergenceError) and self.dynamics:
             self.dynamics.reconsider(self.x0, isinstance(failure, Overflow))
-        if failure is None and self.warns:
-            for doubt in self.doubts:
-                warnings.warn(doubt, AccuracyWarning, stacklevel=4)
+        if failure is None:
+            self.issue_warnings()
+
+    def issue_warnings(self) -> None:
+        for text in self.warnings:
+            warnings.warn(text, AccuracyWarning, stacklevel=5)  # the line of the user's call
+
+
+class Clock:
+    """Converts times into whole intervals, which is how the engine counts them."""
+
+    def __init__(self, system: System, stepping: Stepping) -> None:
+        self.interval = stepping.interval
+        self.dt, self.steps, _ = stepping.stepper.timing
+        self._system, self._is_shortened = system, stepping.is_shortened
+        self.is_lengthened = stepping.is_lengthened
+        most_steps = system.patience
+        if stepping.dynamics and stepping.dynamics.is_interpreted:
+            most_steps = min(most_steps, MOST_PYTHON_STEPS)
+        # Controlled steps can cross an interval of many first steps at little cost.
+        fewest_intervals = 1000 if stepping.stepper.rtol else 100
+        self.max_transient = max(fewest_intervals, (system.length or most_steps) // self.steps)
+
+    def count(self, name: str, time: Any, or_zero: bool = True) -> int:
+        """The number of intervals that cover the argument `name`, whose value is `time`."""
+        count = covering(name, positive(name, time, or_zero), self.interval)
+        if self._is_shortened and count * self.steps > HOPELESS_STEPS:
+            raise InputError(
+                f"the motion at x0 needs a step of {self.dt:g}, so {name} = {time:g} would take "
+                f"{count * self.steps:.0e} of them. If the system is stiff, give an interval that "
+                "suits its slow motion; or give dt to insist"
+            )
+        return count if or_zero else max(count, 1)
+
+    def intervals_left(self, used: int) -> float:
+        """How many there are after the first `used`. Only a sequence of matrices has an end."""
+        return self._system.steps_after(used * self.steps) / self.steps
+
+
+class RandomVectors:
+    """Starting vectors. They come from uniform numbers, which have the same bits everywhere."""
+
+    def __init__(self, seed: Any, n: int, k: int) -> None:
+        self.seed = whole("seed", np.random.SeedSequence().entropy if seed is None else seed, 0)
+        self._n, self._k, self._generator = n, k, np.random.default_rng(self.seed)
+
+    def matrix(self, rows: int) -> np.ndarray:
+        """A matrix with k columns."""
+        return 2 * self._generator.random((rows, self._k)) - 1
+
+    def frame(self) -> np.ndarray:
+        """k orthonormal tangent vectors."""
+        return orthonormal(self.matrix(self._n))
+
+    def coefficients(self, count: int, blocks: list[slice]) -> np.ndarray:
+        """Upper-triangular matrices C, so that vector j of Q C needs only j columns of Q.
+
+        The columns of each block start orthonormal.
+        """
+        matrices = np.triu(self.matrix(count * self._k).reshape(count, self._k, self._k))
+        diagonal = np.arange(self._k)
+        matrices[:, diagonal, diagonal] = 1 - np.abs(matrices[:, diagonal, diagonal]) / 2
+        return np.concatenate([orthonormal(matrices[..., block]) for block in blocks], axis=2)

@@ -23,6 +23,13 @@ class Hops(NamedTuple):
     origin: Any
 
 
+def spanning(times: np.ndarray, lengths: np.ndarray, dt: float) -> Hops:
+    """From these times over these lengths, in steps of at most dt."""
+    steps = np.maximum(np.ceil(lengths / dt - 1e-6), lengths > 0)
+    widths = np.where(steps > 0, lengths, dt) / np.maximum(steps, 1)
+    return Hops(widths, steps, times / widths)
+
+
 def hop_all(
     function: int, address: int, start: int, timings: Any, states: Any, frames: Any, work: Any
 ) -> int:

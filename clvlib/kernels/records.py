@@ -48,6 +48,13 @@ class Samples(NamedTuple):
         regular = range(self.origin, self.origin + len(self.states) * self.every, self.every)
         return self.indices if self.indices.size else regular
 
+    def times(self, interval: float) -> np.ndarray:
+        if self.indices.size:
+            return self.indices * interval
+        times = np.arange(self.origin, self.points().stop, self.every, dtype=float)
+        times *= interval  # in place, since a long window has little memory to spare
+        return times
+
 
 @inlined
 def point_in(samples: Samples, slot: int) -> int:

@@ -1,23 +1,9 @@
 """What the computations return, and their files."""
 
-from .convergence import Convergence
-from .floquet import FloquetVectors
-from .history import History
-from .kaplan_yorke import kaplan_yorke_dimension
-from .loading import load
-from .orbit import Orbit
-from .scan import Scan
-from .spectrum import Spectrum
-from .vectors import CovariantVectors
+from .classes import Convergence, CovariantVectors, History, Orbit, Spectrum, kaplan_yorke_dimension
 
-__all__ = [
-    "Convergence",
-    "CovariantVectors",
-    "FloquetVectors",
-    "History",
-    "Orbit",
-    "Scan",
-    "Spectrum",
-    "kaplan_yorke_dimension",
-    "load",
-]
+
+def __getattr__(name):  # FORWARD
+    return (
+        __import__("clvlib").Scan if name == "Scan" else object().__getattribute__(name)
+    )  # FORWARD

@@ -2,7 +2,6 @@
 
 import json
 import os
-from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,9 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from .drafts import replacing
-from .history import History
-from .netcdf import write_netcdf
-from .seal import is_broken, seal
+from .netcdf import is_broken, write_netcdf
 
 if TYPE_CHECKING:
     import xarray
@@ -49,7 +46,7 @@ def to_dataset(result: Any) -> "xarray.Dataset":
     arrays = {}
     for name, axes in _AXES.items():
         value = fields.get(name)
-        if isinstance(value, History):
+        if name.endswith("_delta") and value:
             coordinates[axes[0]], value = value.times, value.delta
         if name == "multipliers" and value is not None:
             value = np.column_stack([value.real, value.imag])
@@ -78,7 +75,7 @@ def fields_of(dataset: "xarray.Dataset") -> dict[str, Any]:
             value = dataset[name].transpose(*axes).to_numpy()
             fields[name] = value if axes else float(value)
             if name.endswith("_delta"):
-                fields[name] = History(dataset[axes[0]].to_numpy(), value)
+                fields[name] = dataset[axes[0]].to_numpy(), value
     if "multipliers" in fields:
         fields["multipliers"] = fields["multipliers"].copy().view(complex)[:, 0]
     if "multiplicities" in fields:
@@ -91,13 +88,13 @@ def fields_of(dataset: "xarray.Dataset") -> dict[str, Any]:
 def save(dataset: "xarray.Dataset", path: str | os.PathLike[str]) -> None:
     with replacing(os.path.expanduser(path), buffering=0) as file:
         write_netcdf(dataset, file)
-        seal(file)
 
 
-def read(path: str | os.PathLike[str], kinds: Mapping[str, Any]) -> Any:
-    """The result in a file, as the class that `kinds` gives for its name."""
+def read(path: str | os.PathLike[str], classes: list[Any]) -> Any:
+    """The result in a file, as the one of these classes that the file names."""
     import xarray
 
+    kinds = {kind.__name__: kind for kind in classes}
     try:
         file = Path(path).expanduser().open("rb")
     except OSError as error:

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import clvlib
-from clvlib.engine import limits, memory
+from clvlib.engine import limits
 
 MIB = 2**20
 UNDER_A_LIMIT = """
@@ -62,6 +62,6 @@ def test_the_tightest_cgroup_counts(files, tmp_path, monkeypatch, request):
     request.addfinalizer(limits._cgroups.cache_clear)
 
     assert (limits.cores(), limits.free_memory()) == (1, 200 * MIB)
-    assert memory.budget(None) == 50 * MIB
+    assert limits.memory_budget(None) == 50 * MIB
     with pytest.raises(clvlib.InputError, match="only 0.146 GiB is free"):
-        memory.require_room(160 * MIB / 8, "ask for less")
+        limits.require_memory(160 * MIB / 8, "ask for less")

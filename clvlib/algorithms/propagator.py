@@ -1,0 +1,74 @@
+"""The matrix that carries tangent vectors along a short stretch of orbit."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..diagnostics import Evidence, crosses_a_jump, energy_jumps, pulses_are_too_short
+from ..engine import Overflow, Run, blow_up, restartable
+from ..errors import InputError, OrbitError
+from ..inputs import positive, real
+from ..integrators.stepper import Timing
+from ..kernels.frames import from_panels, to_panels
+from ..systems.base import Steps, System
+
+
+@restartable
+def propagator(
+    system: System,
+    x0: Any,
+    duration: float,
+    *,
+    dt: float | None = None,
+    rtol: float | None = None,
+    scheme: str | None = None,
+    start: float = 0.0,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The state after `duration`, and the matrix M that carries tangent vectors there.
+
+    M is the exact derivative of the discrete steps. With no `dt` their error is controlled, as in
+    `covariant_vectors`; that of fixed steps is not checked. Nothing is orthonormalised, so this is
+    for short times. `start` is the time of `x0`, which matters to driven systems and matrix
+    sequences. With fixed steps it must be a whole number of them.
+
+    Returns
+    -------
+    x : ndarray of shape (N,)
+    M : ndarray of shape (N, N)
+    """
+    duration = positive("duration", duration)
+    with Run(system, x0, Steps(dt, rtol, scheme, interval=duration, duration=duration)) as run:
+        timing = Timing(run.clock.dt, run.clock.steps, _first_step(run, real("start", start)))
+        stepper = run.stepper = run.stepper.retimed(timing)
+        x, frame = stepper.start(run.x0), to_panels(np.eye(run.n))
+        stepper.advance(x, frame, 0)
+        end, matrix = x[: run.n].copy(), from_panels(frame, run.n)
+        if stepper.rtol:
+            if not np.isfinite(end).all():
+                raise blow_up(run, stepper.time_of_blow_up(x, run.x0, 0) or start)
+            run.warn(crosses_a_jump(Evidence(run, [0], end[None])))
+        if not (np.isfinite(end).all() and np.isfinite(matrix).all()):
+            raise (Overflow if np.isfinite(end).all() else OrbitError)(
+                f"the orbit or its propagator overflows within {duration:g} time units"
+            )
+        if run.dynamics and system.length is None:
+            run.warn(energy_jumps(run, end[None]))
+            run.warn(pulses_are_too_short(run, run.x0, start, start + duration))
+            run.dynamics.confirm(np.array([start], dtype=float), run.x0[None])
+            run.warn(run.dynamics.doubt_at(start + duration, end))
+        return end, matrix
+
+
+def _first_step(run: Run, start: float) -> float:
+    dt, system = run.clock.dt, run.system
+    if run.stepper.rtol:
+        return start / dt
+    first = round(start / dt)
+    if not math.isclose(first * dt, start, rel_tol=1e-12) or (first < 0 and system.discrete):
+        raise InputError(
+            f"start must be a whole number of steps, not {start} with steps of {dt:g}: choose "
+            "a dt that divides both start and duration"
+        )
+    system.steps_after(first + run.clock.steps)
+    return first

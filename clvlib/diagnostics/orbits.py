@@ -1,0 +1,119 @@
+"""Checks that the orbit is the one that the user meant. Rounding can put it on another."""
+
+import numpy as np
+
+from ..engine import Cursor, Run
+from ..errors import OrbitError
+from ..integrators.hops import Hopper, spanning
+from ..integrators.stepper import Timing
+from ..integrators.trials.interface import probes
+from ..kernels.frames import to_panels
+from .evidence import Evidence
+
+AT_REST = 4e-16  # the relative change in one step that rounding alone can make
+MOVED = 1e-3  # a relative distance that rounding cannot explain
+# How near to x0 a periodic orbit returns, relative to its size. Chaos seldom comes so near so soon.
+NEAR_FOR_A_FLOW, NEAR_FOR_A_MAP = 2e-5, 1e-9
+MOST_RETURNS = 6
+
+
+def is_at_rest(run: Run, state: np.ndarray, index: int) -> bool:
+    """Whether a step leaves the state where it is, to within rounding."""
+    clock, x = run.clock, run.stepper.start(state)
+    single = run.stepper.retimed(Timing(clock.dt, 1))
+    single.advance(x, single.empty_frame(), index * clock.steps)
+    return bool(np.abs(x[: run.n] - state).max() <= AT_REST * (np.abs(state).max() or clock.dt))
+
+
+def landed_on_unstable_point(evidence: Evidence) -> str:
+    run, index, end = evidence.run, evidence.indices[-1], evidence.states[-1]
+    if evidence.exponents is None or run.dynamics is None:
+        return ""
+    before = evidence.before_last
+    if before is not None and np.abs(end - before).max() > MOVED * np.abs(before).max():
+        return ""  # the usual case, told without another step
+    if not is_at_rest(run, end, index) or is_at_rest(run, run.x0, 0):
+        return ""
+    # The exponents cannot tell: they remember any chaos that came before a stable point.
+    if not _is_unstable(run, end, index):
+        return ""
+    return (
+        f"the orbit has landed on the unstable fixed point {np.array2string(end, threshold=12)}, "
+        "probably through rounding, and the results describe that point: try another x0 or a "
+        "shorter run"
+    )
+
+
+def _is_unstable(run: Run, state: np.ndarray, index: int) -> bool:
+    assert run.dynamics
+    if run.dynamics.is_matrix_free:
+        return _a_vector_keeps_growing(run, state, index)
+    jacobian = run.dynamics.jacobian(index * run.clock.interval, state)
+    if not np.isfinite(jacobian).all():
+        return False
+    roots = np.linalg.eigvals(jacobian)
+    growth = np.abs(roots).max() - 1 if run.system.discrete else roots.real.max() * run.clock.dt
+    return bool(growth * run.clock.steps > 1e-3)
+
+
+def _a_vector_keeps_growing(run: Run, state: np.ndarray, index: int) -> bool:
+    """Whether it grows by more than shear would give, over the second half of 60 intervals."""
+    stepper, growth = run.stepper.retimed(run.stepper.timing), []
+    frame = to_panels(probes(run.n, 4)[:, :1] * np.eye(1, run.k))
+    for _ in range(60):
+        stepper.advance(stepper.start(state), frame, index)
+        growth.append(np.abs(frame).max())
+        if not 0 < growth[-1] < np.inf:
+            return False
+        frame /= growth[-1]
+    return bool(np.log(growth[30:]).sum() > 3)
+
+
+def left_a_cycle(end: Cursor) -> str:
+    """Whether x0 lies on an unstable periodic orbit, which the run has left by the point `end`."""
+    run, scout, interval = end.run, end.copy(), end.run.clock.interval
+    if run.system.length is not None or not run.dynamics or not end.log_growth().max() > 0:
+        return ""
+    count = min(300, max(40, end.index // 20))  # a small share of a long run's work
+    scout.place(0, run.stepper.start(run.x0), end.matrix())
+    opening = scout.samples(count + 1, 1, with_frames=False)
+    try:
+        scout.advance(count, opening, counted=False)
+    except OrbitError:
+        return ""
+    sizes = np.abs(opening.states).max(axis=0)
+    sizes = np.maximum(sizes, MOVED * sizes.max() + 1e-300)
+    times, returns = np.arange(1, count + 1) * interval, opening.states[1:]
+    if not run.system.discrete:
+        times, returns = _returns_to_x0(run, opening.states, sizes)
+    near = NEAR_FOR_A_MAP if run.system.discrete else NEAR_FOR_A_FLOW
+    periods = times[np.abs((returns - run.x0) / sizes).max(axis=1) < near]
+    if not periods.size:
+        return ""
+    one_period = spanning(np.array([end.index * interval]), periods[:1], run.clock.dt)
+    later = Hopper(run.stepper, run.x0)(end.state[None], one_period)
+    if np.abs((later - end.state) / sizes).max() < MOVED:  # the orbit is still periodic
+        return ""
+    return (
+        f"x0 lies on a periodic orbit, of period about {periods[0]:.6g}, but the run falls off it, "
+        f"so these vectors belong to another orbit. For those of the periodic orbit, use "
+        f"floquet_vectors(system, x0, {periods[0]:.6g}); otherwise move x0 a little"
+    )
+
+
+def _returns_to_x0(run: Run, states: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The times and states of a flow's first passages near x0, by Newton's method in time."""
+    assert run.dynamics
+    lengths = np.linalg.norm(np.diff(states, axis=0) / sizes, axis=1)
+    distances = np.linalg.norm((states - run.x0) / sizes, axis=1)
+    passes_near = distances[:-1] + distances[1:] < 1.4 * lengths  # 1 on a straight line
+    indices = 1 + np.flatnonzero(passes_near[1:])[:MOST_RETURNS]
+    starts, returns, delays = indices * run.clock.interval, states[indices], np.zeros(len(indices))
+    velocity = run.dynamics.field(np.zeros(1), run.x0[None])[0] / sizes
+    for _ in range(5 if indices.size else 0):
+        delays -= (returns - run.x0) / sizes @ velocity / (velocity @ velocity + 1e-300)
+        delays = delays.clip(0, run.clock.interval)
+        returns = Hopper(run.stepper, run.x0)(
+            states[indices], spanning(starts, delays, run.clock.dt)
+        )
+    return starts + delays, returns

@@ -1,0 +1,319 @@
+"""Floquet vectors: the covariant vectors of a periodic orbit."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...diagnostics import Evidence, crosses_a_jump, energy_jumps, spread_over
+from ...engine import Run, require_memory, restartable
+from ...errors import ConvergenceError, InputError
+from ...inputs import positive, require, whole
+from ...integrators.hops import Hopper, Hops
+from ...integrators.stepper import Timing
+from ...results import CovariantVectors, History
+from ...results.classes import listed
+from ...systems.base import Steps, System
+from ...systems.hamiltonian import Hamiltonian
+from ...systems.returns import points_near
+from .periodic_schur import Mode, modes
+from .shooting import Loop, Path, Shooting, failure
+
+RTOL = 1e-12
+LOOSEST_RTOL = 1e-8  # beyond it, an open orbit could pass for a closed one
+MOST_STEPS = 1e8  # in a period, of those that the motion at x0 needs
+# The parts into which a period is at least divided, so that a short pulse of forcing is seen.
+PARTS_FOR_DRIVEN_EQUATIONS, PARTS = 2**14, 2**8
+MOST_PARTS = 1e5  # slow motion needs no more, however many time units it takes
+MOST_SQUEEZE = 1e3  # of one direction against another, by one matrix
+MOST_MATRICES = 200_000
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FloquetVectors(CovariantVectors):
+    """The covariant vectors of a periodic orbit, from `states[0]` round to the same point.
+
+    It has all that `CovariantVectors` has, with transients of length zero. A complex pair of
+    multipliers shares a plane, and those that cannot be told apart share a subspace.
+
+    Attributes
+    ----------
+    period : float
+    multipliers : complex ndarray of shape (N,)
+        By falling modulus. One below 1e-308 is 0 here, and one above 1e308 is infinite, but
+        `exponents` still has their digits.
+    """
+
+    period: float
+    multipliers: np.ndarray
+
+    def __repr__(self) -> str:
+        multipliers = [f"{z if z.imag else z.real:.9g}" for z in self.multipliers]
+        lines = {
+            "through": listed([f"{value:z.9g}" for value in self.states[0]]),
+            "multipliers": listed(multipliers),
+            "exponents": listed([f"{value:z.6f}" for value in self.exponents]),
+            "multiplicities": listed([str(size) for size in self.multiplicities]),
+        }
+        title = f"FloquetVectors at {len(self.times)} points, over a period of {self.period:.11g}"
+        return self._summary(title, lines)
+
+
+@restartable
+def floquet_vectors(
+    system: System, x0: Any, period: float, *, rtol: float | None = None, points: int = 200
+) -> FloquetVectors:
+    """Close the periodic orbit near `x0`, and find its vectors over one period.
+
+    Parameters
+    ----------
+    system : Hamiltonian, Flow, Map or TangentModel
+    x0 : array of shape (N,)
+        A guess at a point of the orbit, at time 0. Of a family of orbits, the member nearest to
+        `x0` is returned. A Hamiltonian's orbit keeps the energy of `x0`.
+    period : float
+        A guess, if the system is a flow that does not depend on time. Otherwise it is exact: a
+        number of steps, or a multiple of the forcing's period. If `x0` is an equilibrium, its
+        multipliers are those over this time.
+    rtol : float, optional
+        For the steps of a flow, which are always controlled here; by default 1e-12, and never
+        more than 1e-8.
+    points : int
+        The parts into which a flow's period is divided. A map keeps every step.
+
+    Returns
+    -------
+    FloquetVectors
+
+    Raises
+    ------
+    ConvergenceError
+        If the orbit will not close, or shrinks to an equilibrium.
+    """
+    require("system", system, System)
+    if system.length is not None:
+        raise InputError("a MatrixSequence has no orbit to close")
+    period, points = positive("period", period), whole("points", points)
+    rtol = RTOL if rtol is None else min(positive("rtol", rtol), LOOSEST_RTOL)
+    steps = Steps(None, rtol, "dop853", period, period)
+    if system.discrete:
+        points = _whole_steps(period, system.dt or 1.0)
+        steps = Steps(None, None, None, period, period)
+    if points > MOST_MATRICES:
+        name = "the steps in a period" if system.discrete else "points"
+        raise InputError(f"{name} must be at most {MOST_MATRICES}, not {points}")
+    require_memory(6 * points * system.dim**2, "all N vectors are needed at each point")
+
+    with Run(system, x0, steps) as run, np.errstate(all="ignore"):
+        assert run.dynamics
+        accuracy = max(run.stepper.rtol or 1e-15, run.dynamics.precision.state / 10)
+        shooting = Shooting(run, min(1e3 * accuracy, 1e-5), _step(run, period))
+        is_driven = _is_driven(shooting, period)
+        shooting.has_free_period = not (system.discrete or is_driven or _is_equilibrium(run))
+        loop, family = shooting.close(period)
+
+        fractions = np.arange(points + 1) / points
+        path, units = _resolved(shooting, loop, fractions)
+        if path.gap > 100 * shooting.tolerance:
+            raise failure(f"followed again with other steps, it has a gap of {path.gap:.1e}")
+        error = max(accuracy, path.gap) * np.sqrt(len(path.matrices))
+        found = modes(path.matrices, error + run.dynamics.precision.jacobian, units)
+
+        _check_orbit(shooting, loop, path, units)
+        _check_multipliers(shooting, found, family + system.conservative)
+        if shooting.has_free_period or (system.discrete and not is_driven):
+            run.warn(_goes_round_twice(shooting, loop, path))
+        return _result(run, loop, path, np.searchsorted(path.fractions, fractions), found)
+
+
+def _whole_steps(period: float, dt: float) -> int:
+    if not np.isclose(round(period / dt) * dt, period, rtol=1e-12, atol=0):
+        raise InputError(f"period must be a whole number of steps of {dt:g}, not {period:g}")
+    return round(period / dt)
+
+
+def _parts(run: Run) -> int:
+    assert run.dynamics
+    return PARTS_FOR_DRIVEN_EQUATIONS if run.dynamics.is_driven else PARTS
+
+
+def _step(run: Run, period: float) -> float:
+    dt = run.clock.dt
+    if run.system.discrete:
+        return dt
+    if period > MOST_STEPS * dt:
+        raise InputError(
+            f"period = {period:g} is too long: the motion at x0 needs steps of {dt:g}, and one "
+            f"period may take at most {MOST_STEPS:g} of them. Check the period and its unit"
+        )
+    return float(np.clip(dt, period / MOST_PARTS, period / _parts(run)))
+
+
+def _is_driven(shooting: Shooting, period: float) -> bool:
+    """Whether the equations depend on time. If so, they must repeat after `period`."""
+    run, dynamics, dt = shooting.run, shooting.run.dynamics, shooting.dt
+    assert dynamics
+    if dynamics.is_driven is False:
+        return False
+    rng = np.random.default_rng(0)
+    if run.system.discrete:
+        times = np.arange(max(run.clock.steps, _parts(run))) * dt
+    else:
+        count = 4 * round(period / dt)
+        times = (np.arange(count) + rng.random(count)) * period / count
+    # The forcing may pause for many of these periods, so equations are tried far ahead too.
+    ahead = np.floor(1000 ** rng.random(len(times))) if dynamics.is_driven else np.ones(len(times))
+    times += (ahead - 1) * period
+    # Beside the orbit, since the forcing may vanish on it, as it does where it multiplies a zero.
+    orbit = shooting.follow(Loop.through(run.x0, period), shooting.samples).states
+    states = rng.choice([points_near(x)[0] for x in orbit[spread_over(len(orbit), 64)]], len(times))
+
+    def sides(times: np.ndarray) -> np.ndarray:
+        if run.system.discrete:
+            return Hopper(run.stepper, run.x0)(states, Hops(dt, 1, np.round(times / dt)))
+        return dynamics.field(times, states)
+
+    first, now, later = (np.nan_to_num(sides(t)) for t in (0 * times, times, times + period))
+    swing, miss = np.abs(now - first).max(axis=0), (np.abs(now - later).T / ahead).max(axis=1)
+    if (miss > 1e-9 * swing + 10 * dynamics.precision.state * np.abs(now).max(axis=0)).any():
+        raise InputError(
+            f"the equations depend on time, and do not repeat after period = {period!r}: give a "
+            "multiple of the forcing's period, with all its digits"
+        )
+    return bool(swing.any())
+
+
+def _is_equilibrium(run: Run) -> bool:
+    """Whether the field at x0 is no more than rounding x0 to eight digits could cause."""
+    assert run.dynamics
+    field = run.dynamics.field(np.zeros(1), run.x0[None])[0]
+    rounding = run.dynamics.sensitivity(0.0, run.x0, 1e-7 * np.abs(run.x0))
+    return bool((np.abs(field) <= rounding).all())
+
+
+def _resolved(shooting: Shooting, loop: Loop, fractions: np.ndarray) -> tuple[Path, np.ndarray]:
+    """The path through these fractions, and units that suit its matrices.
+
+    A matrix that squeezes hard has lost digits of its small directions, so its time is halved.
+    """
+    units = shooting.units(shooting.follow(loop, shooting.samples).matrices)
+    while len(fractions) <= 2 * MOST_MATRICES and np.diff(fractions).min() > 1e-12:
+        path = shooting.follow(loop, fractions)
+        scaled = np.nan_to_num(path.matrices * units / units[:, None], nan=0, posinf=0, neginf=0)
+        singular = np.linalg.svd(scaled, compute_uv=False)
+        squeezes = np.maximum(1, singular[:, 0]) > MOST_SQUEEZE * singular[:, -1]
+        if shooting.run.system.discrete or not squeezes.any():
+            return path, units
+        middles = (path.fractions[:-1] + path.fractions[1:]) / 2
+        fractions = np.union1d(path.fractions, middles[squeezes])
+    raise ConvergenceError(
+        f"the orbit closes, with period {loop.period:.12g}, but it is too stiff for its "
+        f"multipliers to be resolved in {MOST_MATRICES} pieces"
+    )
+
+
+def _check_orbit(shooting: Shooting, loop: Loop, path: Path, units: np.ndarray) -> None:
+    run, dynamics, states = shooting.run, shooting.run.dynamics, path.states
+    assert dynamics
+    if not run.system.discrete:
+        run.stepper = run.stepper.retimed(Timing(shooting.dt, round(loop.period / shooting.dt)))
+        run.stepper.advance(run.stepper.start(states[0]), run.stepper.empty_frame(), 0)
+        run.warn(crosses_a_jump(Evidence(run, [0], states[:1])))
+    everywhere = shooting.follow(loop, shooting.samples).states
+    run.warn(energy_jumps(run, everywhere))
+    times = path.fractions * loop.period
+    doubts = (dynamics.doubt_at(times[i], states[i]) for i in spread_over(len(times)))
+    run.warn(next(filter(None, doubts), ""))
+
+    small, large = sorted([np.abs(run.x0 / units).max(), np.abs(everywhere / units).max()])
+    starts = everywhere if shooting.has_free_period else states[:1]
+    moved = np.abs(shooting.difference(starts, run.x0) / units).max(axis=1).min()
+    if moved > 0.5 * large and small > 1e-9 * large:
+        run.warn(f"the orbit that closed, through {states[0]}, is far from x0")
+    rows = path.matrices * units
+    rows /= np.abs(rows).max(axis=2, keepdims=True) + 1e-300
+    if run.system.discrete and np.linalg.svd(rows, compute_uv=False).min() < 1e-10:
+        run.warn(
+            "the Jacobian is singular or nearly so on this orbit, so the last multipliers cannot "
+            "be told from 0, and their exponents and vectors are unreliable"
+        )
+
+
+def _check_multipliers(shooting: Shooting, found: list[Mode], family: int) -> None:
+    """Each dimension of a family of orbits explains up to two multipliers of 1."""
+    run, dynamics = shooting.run, shooting.run.dynamics
+    assert dynamics
+    misses = [np.abs(mode.logarithms + np.log(mode.phases)).min() for mode in found]  # from 1
+    for mode, miss in zip(found, misses, strict=True):
+        if mode.spread and not (miss < mode.spread and len(mode.phases) <= 2 * family):
+            mean = np.exp(mode.logarithms[0]) * mode.phases[0]
+            run.warn(
+                f"{len(mode.phases)} multipliers near {mean if mean.imag else mean.real:.6g} "
+                f"cannot be told apart. They share a subspace and are given their mean, from "
+                f"which each may differ by a fraction of {mode.spread:.0e}"
+            )
+    allowed = max(1e-6, 100 * shooting.tolerance, 10 * dynamics.precision.jacobian)
+    if shooting.has_free_period and min(misses) > allowed and not run.warnings:
+        cause = "The cycle magnifies errors, as it does if it passes very near to an equilibrium"
+        if dynamics.precision.jacobian:
+            cause = "The derivative is inexact: supply a Jacobian in double precision"
+        run.warn(
+            f"one multiplier of a flow's cycle must be 1, but the nearest is off by "
+            f"{min(misses):.0e}, and the others may be no better. {cause}"
+        )
+
+
+def _goes_round_twice(shooting: Shooting, loop: Loop, path: Path) -> str:
+    """Or more often."""
+    is_map = shooting.run.system.discrete
+    for turns in range(len(path.matrices) if is_map else 12, 1, -1):
+        i = np.searchsorted(path.fractions, 1 / turns, side="right") - 1
+        state = path.states[i]
+        if path.fractions[i] < 1 / turns:
+            if is_map:
+                continue
+            state = shooting.propagate(state, path.fractions[i] * loop.period, loop.period / turns)[
+                0
+            ]
+        miss = np.abs(shooting.difference(state, path.states[0]) / loop.sizes[0]).max()
+        if miss < max(1e-7, 10 * shooting.tolerance):
+            return (
+                f"the orbit already closes after {loop.period / turns:.12g}, so the multipliers "
+                f"are those of {turns} turns"
+            )
+    return ""
+
+
+def _result(
+    run: Run, loop: Loop, path: Path, kept: np.ndarray, found: list[Mode]
+) -> FloquetVectors:
+    times, states = np.linspace(0, loop.period, len(kept)), path.states[kept]
+    logarithms = np.concatenate([mode.logarithms for mode in found])
+    growth = np.concatenate([mode.growth for mode in found], axis=1)
+    vectors = np.concatenate([mode.bases[kept] for mode in found], axis=2)
+    vectors *= np.sign(vectors[0, np.abs(vectors[0]).argmax(axis=0), np.arange(run.n)])
+    multipliers = np.concatenate([mode.phases for mode in found]).astype(complex)
+    for part in multipliers.real, multipliers.imag:  # a zero part stays zero, even beside inf
+        part[part != 0] *= np.exp(logarithms)[part != 0]
+    energy_error = None
+    if isinstance(run.system, Hamiltonian) and run.system.conservative:
+        energy = float(run.system.energy(run.x0))
+        energy_error = float(np.abs(run.system.energy(states) - energy).max() / (abs(energy) or 1))
+    no_transient = History(np.zeros(1), np.zeros((1, len(found))))
+    return FloquetVectors(
+        times=times,
+        states=states,
+        vectors=vectors,
+        exponents=logarithms / loop.period,
+        multiplicities=tuple(len(mode.phases) for mode in found),
+        forward_transient=0.0,
+        backward_transient=0.0,
+        growth_rates=np.add.reduceat(growth, kept[:-1]) / np.diff(times)[:, None],
+        forward_delta=no_transient,
+        backward_delta=no_transient,
+        period=float(loop.period),
+        multipliers=multipliers,
+        energy_error=energy_error,
+        warnings=tuple(run.warnings),
+        settings=run.settings(duration=float(loop.period), interval=float(times[1]), gap=path.gap),
+    )

@@ -1,0 +1,189 @@
+"""Scans: the spectra of many starts and parameter values, on many cores."""
+
+import contextlib
+import math
+import operator
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...engine import LINEAR_HINT, Progress, Run, is_linear, limits, require_memory, restartable
+from ...errors import AccuracyWarning, InputError
+from ...inputs import real_array, require, whole
+from ...systems.base import Steps, System
+from .chunks import Task, is_thread_safe, with_values
+from .lanes import fits_in_lanes
+from .result import Scan, Spectra, Status
+from .workers import Workers
+
+LANES, LARGEST_CHUNK = 16, 8192
+FIRST_UPDATES = 50_000_000  # of single numbers, in the first chunk: some 20 ms in lanes
+
+
+@restartable
+def scan(
+    system: System,
+    x0: Any,
+    duration: float,
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    dt: float | None = None,
+    rtol: float | None = None,
+    scheme: str | None = None,
+    interval: float | None = None,
+    k: int | None = None,
+    burn_in: float = 0.0,
+    seed: int | None = 0,
+    progress: bool | None = None,
+) -> Scan:
+    """The Lyapunov spectra of many orbits, each as `lyapunov_spectrum` would give it.
+
+    Small systems of equations with a fixed step run one orbit to a SIMD lane, which is several
+    times as fast. An orbit that escapes or is doubted has its own `status`, and disturbs no other.
+
+    Parameters
+    ----------
+    x0 : array of shape (..., N)
+    parameters : dict, optional
+        An array of values for some of the system's parameters, which for a function are the numbers
+        in its `args`. These and the leading axes of `x0` broadcast against each other, so
+        `{"a": a[:, None], "b": b}` is a plane.
+    jobs : int, optional
+        How many cores to use; by default all.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers then do the work.
+
+    The other arguments are those of `lyapunov_spectrum`.
+
+    Returns
+    -------
+    Scan
+    """
+    require("system", system, System)
+    orbits = _Orbits(system, x0, parameters)
+    jobs = limits.cores() if jobs is None else whole("jobs", jobs)
+    steps = Steps(dt, rtol, scheme, interval, duration, keeps_points=False)
+    # The first orbit shows any mistake in the arguments, before the work begins.
+    starts, values = orbits.chunk(0, 1)
+    system = with_values(system, values[0]).for_scan(starts[0], orbits.varied)
+    first = Run(system, starts[0], steps, k=k, seed=seed)
+    skipped = first.clock.count("burn_in", burn_in)
+    count = first.clock.count("duration", duration, or_zero=False)
+    first.clock.intervals_left(skipped + count)
+    require_memory(orbits.count * (2 * first.k + first.n + 5), "scan fewer orbits, or lower `k`")
+
+    in_lanes = fits_in_lanes(first, steps)
+    task = Task(system, steps, first.k, burn_in, first.random.seed, in_lanes)
+    workers = Workers(task, jobs, scheduler, is_thread_safe(first))
+    found = Spectra.empty(orbits.count, first.n, first.k)
+    updates = (skipped + count) * first.clock.steps * first.n * (first.k + 1)  # in one orbit
+    sizes = (LANES, FIRST_UPDATES // updates, LARGEST_CHUNK) if in_lanes else (1, 1, 256)
+    with contextlib.closing(Progress(progress)) as bar, workers:
+        bar.phase("scan", orbits.count, unit="orbits")
+        for start, part in workers.results(orbits.count, orbits.chunk, *sizes):
+            found.place(start, part)
+            bar.update(len(part.status))
+
+    summary = _summary(found, orbits.shape, _hint_for_escapes(found, orbits, system))
+    for text in summary:
+        warnings.warn(text, AccuracyWarning, stacklevel=3)
+    lengths = {"duration": count * first.clock.interval, "burn_in": skipped * first.clock.interval}
+    settings = first.settings(**lengths | found.settings)
+    for name, given in ("duration", duration), ("burn_in", burn_in):
+        if settings[name] is None:
+            settings[name] = float(given)
+    settings.pop("x0")
+    settings.pop("units", None)
+    settings["parameters"] = {
+        name: value for name, value in settings["parameters"].items() if name not in orbits.varied
+    }
+    return Scan(
+        exponents=found.exponents.reshape(*orbits.shape, first.k),
+        standard_errors=found.standard_errors.reshape(*orbits.shape, first.k),
+        final_states=found.final_states.reshape(*orbits.shape, first.n),
+        status=Status.names(found.status).reshape(orbits.shape),
+        x0=orbits.starts,
+        parameters=orbits.varied,
+        warnings=summary,
+        settings=settings,
+    )
+
+
+class _Orbits:
+    """The starts and parameters, which are broadcast only a chunk at a time."""
+
+    def __init__(self, system: System, x0: Any, parameters: Any) -> None:
+        if not isinstance(parameters, Mapping | None):
+            raise InputError(f"parameters must be a dict of arrays, not {parameters!r:.80}")
+        starts = system.state(None) if x0 is None else _copied("x0", x0)
+        if system.dim == 1 and starts.shape[-1:] != (1,):
+            starts = starts[..., None]
+        if starts.shape[-1:] != (system.dim,):
+            raise InputError(
+                f"the last axis of x0 must hold a state of {system.dim} numbers, but the shape is "
+                f"{starts.shape}"
+            )
+        self.starts, self.varied, usual = starts, {}, system.parameter_values()
+        for name, values in (parameters or {}).items():
+            if str(name) not in usual:
+                hint = ". Those of a function are the numbers in its `args`" if not usual else ""
+                raise InputError(f"check {name!r}: the parameters here are {list(usual)}{hint}")
+            self.varied[str(name)] = _copied(f"parameter {name}", values)
+        shapes = {"x0": starts.shape[:-1]} | {name: a.shape for name, a in self.varied.items()}
+        try:
+            self.shape = np.broadcast_shapes(
+                starts.shape[:-1], *(a.shape for a in self.varied.values())
+            )
+        except ValueError:
+            raise InputError(
+                f"these shapes do not broadcast: {shapes}. For a grid, give each array an axis of "
+                "its own, as a[:, None] does"
+            ) from None
+        self.count, self._values = math.prod(self.shape), usual | self.varied
+        if not self.count:
+            raise InputError(f"there is no orbit to scan: the shapes are {shapes}")
+
+    def chunk(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+        """For these orbits in flat order: their starts, and the values of all the parameters."""
+        shape = self.shape or (1,)
+        places = np.unravel_index(np.arange(start, stop), shape)
+        values = np.empty((stop - start, len(self._values)))
+        for j, array in enumerate(self._values.values()):
+            values[:, j] = np.broadcast_to(array, shape)[places]
+        return np.broadcast_to(self.starts, (*shape, self.starts.shape[-1]))[places], values
+
+
+def _copied(name: str, values: Any) -> np.ndarray:
+    """A broadcast array or a range can be far larger than the memory that it takes."""
+    size = getattr(values, "size", None) or operator.length_hint(values)
+    require_memory(size, "scan fewer orbits", name)
+    return np.array(real_array(name, values))
+
+
+def _hint_for_escapes(found: Spectra, orbits: _Orbits, system: System) -> str:
+    i = int(np.argmax(found.status == Status.ESCAPED))
+    if found.status[i] != Status.ESCAPED:
+        return ""
+    starts, values = orbits.chunk(i, i + 1)
+    dynamics = with_values(system, values[0]).dynamics(starts[0])
+    return LINEAR_HINT if is_linear(dynamics) else ""
+
+
+def _summary(found: Spectra, shape: tuple[int, ...], hint: str) -> tuple[str, ...]:
+    """One warning, or none."""
+    counts, parts = np.bincount(found.status, minlength=len(Status)), []
+    for status in Status.ESCAPED, Status.FAILED, Status.DOUBTED:
+        if counts[status]:
+            parts.append(f"{counts[status]} {status.name.lower()}")
+    if not parts:
+        return ()
+    text = f"of {len(found.status)} orbits, {' and '.join(parts)}: see `status`{hint}"
+    for status, (i, reason) in sorted(found.reasons.items()):
+        place = [int(index) for index in np.unravel_index(i, shape or (1,))]
+        text += f". The first that {'is doubted' if status == Status.DOUBTED else 'failed'}"
+        text += f" is at {place}: {reason}"
+    return (text,)

@@ -1,0 +1,177 @@
+"""The result of `scan`."""
+
+import enum
+import json
+from dataclasses import dataclass
+from os import PathLike
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+import numpy as np
+
+from ...results import storage
+from ...results.classes import summary
+
+if TYPE_CHECKING:
+    import xarray
+
+
+_FIELDS = {"exponents": "vector", "standard_errors": "vector", "final_states": "variable"}
+# Each orbit may choose these for itself.
+_OWN_SETTINGS = {"scheme", "dt", "rtol", "interval", "function", "duration", "burn_in"}
+
+
+class Status(enum.IntEnum):
+    OK, DOUBTED, ESCAPED, FAILED = range(4)
+
+    @classmethod
+    def names(cls, codes: np.ndarray) -> np.ndarray:
+        return np.array([status.name.lower() for status in cls])[codes, ...]
+
+
+class Spectra(NamedTuple):
+    """A scan, or a part of it, with a row for each orbit."""
+
+    exponents: np.ndarray
+    standard_errors: np.ndarray
+    final_states: np.ndarray
+    status: np.ndarray
+    reasons: dict[Status, tuple[int, str]]  # the first row with each status, and why
+    settings: dict[str, Any]  # those that an orbit may choose; None where the orbits differ
+
+    @classmethod
+    def empty(cls, count: int, n: int, k: int) -> Self:
+        exponents, errors, states = (np.empty((count, size)) for size in (k, k, n))
+        return cls(exponents, errors, states, np.zeros(count, np.int8), {}, {})
+
+    def note(self, settings: dict[str, Any]) -> None:
+        for name in settings.keys() & _OWN_SETTINGS:
+            if self.settings.setdefault(name, settings[name]) != settings[name]:
+                self.settings[name] = None
+
+    def place(self, start: int, part: "Spectra") -> None:
+        for whole, piece in zip(self[:4], part[:4], strict=True):
+            whole[start : start + len(piece)] = piece
+        self.note(part.settings)
+        for status, (row, reason) in part.reasons.items():
+            new = start + row, reason
+            self.reasons[status] = min(new, self.reasons.get(status, new))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scan:
+    """The spectra of many orbits. `...` is the shape to which their inputs broadcast.
+
+    Attributes
+    ----------
+    exponents, standard_errors : ndarray of shape (..., k)
+        As in `Spectrum`. They are NaN for an orbit that escaped or failed.
+    status : ndarray of str, of shape (...)
+        "ok"; "doubted", if it would have had a warning; "escaped", if it blew up; or "failed", for
+        any other error. `lyapunov_spectrum` on that orbit gives the reason.
+    final_states : ndarray of shape (..., N)
+    x0, parameters : ndarray, and dict of ndarray
+        As they were given.
+    warnings : tuple of str
+        The one summary, if any orbit is not "ok".
+    settings : dict
+        The equations and options. One that the orbits chose differently is None, except that
+        `duration` and `burn_in` are then as they were given.
+    """
+
+    exponents: np.ndarray
+    standard_errors: np.ndarray
+    status: np.ndarray
+    final_states: np.ndarray
+    x0: np.ndarray
+    parameters: dict[str, np.ndarray]
+    warnings: tuple[str, ...]
+    settings: dict[str, Any]
+
+    def axes(self) -> list[tuple[str, np.ndarray | None]]:
+        """For each axis, the name and values of the first input that changes along it alone."""
+        shape, names = self.status.shape, self.settings["variables"]
+        inputs = self.parameters | dict(zip(names, np.moveaxis(self.x0, -1, 0), strict=True))
+        found: list[Any] = [(f"axis {i}", None) for i in range(len(shape))]
+        for name, given in reversed(inputs.items()):
+            values = given.reshape((1,) * (len(shape) - given.ndim) + given.shape)
+            moving = [i for i in range(len(shape)) if np.ptp(values, axis=i).any()]
+            if len(moving) == 1:
+                line = np.moveaxis(values, moving[0], -1)[(0,) * (len(shape) - 1)]
+                found[moving[0]] = name, line
+        return found
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """All of the result. An axis is named after the input that changes along it."""
+        import xarray
+
+        taken = {*_FIELDS, "x0", "status", "variable", "vector"}
+        coordinates: dict[str, Any] = {
+            "variable": self.settings["variables"],
+            "vector": np.arange(self.exponents.shape[-1]),
+        }
+        axes = []
+        for i, (name, values) in enumerate(self.axes()):
+            is_free = values is not None and name not in taken and not name.startswith("parameter_")
+            axes.append(name if is_free and not name.startswith("axis_") else f"axis_{i}")
+            if values is not None:
+                coordinates[axes[-1]] = values
+        arrays: dict[str, Any] = {
+            name: ((*axes, last), getattr(self, name)) for name, last in _FIELDS.items()
+        }
+        arrays["status"] = axes, self.status
+        arrays["x0"] = _on_its_axes(self.x0, [*axes, "variable"], last_stays=True)
+        for name, values in self.parameters.items():
+            arrays[f"parameter_{name}"] = _on_its_axes(values, axes)
+        shapes = {
+            "x0": self.x0.shape,
+            "parameters": {n: a.shape for n, a in self.parameters.items()},
+        }
+        attributes = storage.attributes(self) | {"shapes": json.dumps(shapes)}
+        return xarray.Dataset(arrays, coordinates, attributes)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a NetCDF file that `clvlib.load` reads. A failure leaves an old file as it was."""
+        dataset = self.to_xarray()
+        codes = np.zeros(self.status.shape, np.int8)  # text would be slow to write, and large
+        for status in Status:
+            codes[self.status == status.name.lower()] = status
+        dataset["status"] = dataset["status"].dims, codes
+        dataset.attrs["statuses"] = " ".join(status.name.lower() for status in Status)
+        storage.save(dataset, path)
+
+    @classmethod
+    def from_dataset(cls, dataset: "xarray.Dataset") -> Self:
+        shapes = json.loads(dataset.attrs["shapes"])
+        return cls(
+            **{name: dataset[name].to_numpy() for name in _FIELDS},
+            status=Status.names(dataset["status"].to_numpy()),
+            x0=dataset["x0"].to_numpy().reshape(shapes["x0"]),
+            parameters={
+                name: dataset[f"parameter_{name}"].to_numpy().reshape(shape)
+                for name, shape in shapes["parameters"].items()
+            },
+            warnings=tuple(json.loads(dataset.attrs["warnings"])),
+            settings=json.loads(dataset.attrs["settings"]),
+        )
+
+    def __repr__(self) -> str:
+        counts = {s.name.lower(): int((self.status == s.name.lower()).sum()) for s in Status}
+        lines = {
+            "axes": ", ".join(name for name, _ in self.axes()) or "none",
+            "status": ", ".join(f"{count} {name}" for name, count in counts.items() if count),
+        }
+        largest = self.exponents[..., 0][np.isfinite(self.exponents[..., 0])]
+        if largest.size:
+            lines["first exponent"] = f"from {largest.min():z.4g} to {largest.max():z.4g}"
+        size = " x ".join(map(str, self.status.shape or (1,)))
+        title = f"Scan of {size} orbits over {self.settings['duration']:g} time units"
+        return summary(title, lines, self.settings, None, self.warnings)
+
+
+def _on_its_axes(values: np.ndarray, axes: list[str], last_stays: bool = False) -> Any:
+    """An input without the axes along which it is broadcast."""
+    own = axes[len(axes) - values.ndim :]
+    kept = [
+        i for i, size in enumerate(values.shape) if size > 1 or (last_stays and i == len(own) - 1)
+    ]
+    return [own[i] for i in kept], values.reshape([values.shape[i] for i in kept])
