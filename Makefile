@@ -6,8 +6,13 @@ CLVLIB := $(BIN)/python -m clvlib
 NOTEBOOKS ?=
 SOURCES = $(if $(NOTEBOOKS),$(patsubst %,notebooks/%.py,$(basename $(notdir $(NOTEBOOKS)))),notebooks)
 CELL_TIMEOUT ?= 3600
+# One process for each core, with one thread in each. JOBS=0 runs the tests in a single process.
+JOBS ?= auto
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n $(JOBS) --maxprocesses 8
+QUICK := tests/test_layers.py tests/algorithms/test_arguments.py \
+	$(addprefix tests/release/test_,bits.py interface.py stored_results.py)
 
-.PHONY: all install paper publish sweep lab test lint test-unit test-notebooks \
+.PHONY: all install paper publish sweep lab test lint test-quick test-unit test-notebooks \
 	test-notebooks-generic test-lowest refresh bench pins help
 
 all: $(INSTALLED) ## Run the notebooks and build the book, in build/
@@ -45,12 +50,15 @@ lint: $(INSTALLED) ## ruff and mypy
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+test-quick: lint ## In about a minute: lint, the layers and the released bits (and TESTS=...)
+	$(PYTEST) $(QUICK) $(TESTS)
+
 test-unit: $(INSTALLED) ## Unit and property tests
-	$(BIN)/python -m pytest -q
+	$(PYTEST)
 
 test-notebooks: $(INSTALLED) ## Pair check and strict nbval
 	$(CLVLIB) check $(SOURCES)
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q --nbval --nbval-current-env \
+	$(PYTEST) --dist loadfile --nbval --nbval-current-env \
 		--nbval-cell-timeout $(CELL_TIMEOUT) -o python_files= $(SOURCES:.py=.ipynb)
 
 test-notebooks-generic: ## The same, compiled for a CPU with no vector extensions

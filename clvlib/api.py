@@ -43,69 +43,77 @@ def covariant_vectors(
     memory: float | str | None = None,
     progress: bool | None = None,
 ) -> CovariantVectors:
-    """The covariant Lyapunov vectors along a window of an orbit.
+    """Compute the covariant Lyapunov vectors along a stretch of an orbit.
+
+    This is Ginelli's algorithm. The stretch is called the window. Before it comes a forward
+    transient, and after it a backward transient. Each transient follows two random estimates, and
+    stops when the distance Delta between them is below `tolerance`.
 
     Parameters
     ----------
-    system : Hamiltonian, Flow, Map, TangentModel or MatrixSequence
-    x0 : array of shape (N,)
+    system : System
+        A `Hamiltonian`, `Flow`, `Map`, `TangentModel` or `MatrixSequence`.
+    x0 : array_like of shape (N,)
         The state at time 0. The window opens after `burn_in` and the forward transient.
     duration : float
         The length of the window. Like every length here, it is rounded up to whole intervals.
     dt : float, optional
-        A fixed step, whose error is not controlled. It is shortened until it divides `interval`.
-        The systems of the catalogue have one of their own, which `rtol` overrides.
+        A fixed step size, whose error is not controlled. It is reduced until it divides `interval`.
+        The systems of the catalogue have a `dt` of their own, which `rtol` overrides.
     rtol : float, optional
-        With no `dt`, the relative error allowed in each step of the orbit and of its tangent
-        vectors; by default 1e-9.
+        The relative error allowed in each step of the orbit and of its tangent vectors, if there
+        is no `dt`. The default is 1e-9.
     scheme : str, optional
-        One of `system.schemes`, which have fixed steps, or "dop853" or the stiff "lobatto6", which
-        have controlled ones. By default it is chosen, and `settings` says which was used.
+        The integration scheme. Those in `system.schemes` have fixed steps. "dop853", and
+        "lobatto6" for stiff systems, have controlled steps. By default the scheme is chosen, and
+        the result's `settings` name it.
     interval : float, optional
-        The time between orthonormalisations: by default the system's own, or else ten times `dt`.
-        With no `dt` it is 0.1, or less if the motion at `x0` is fast.
+        The time between two orthonormalisations. The default is the system's own, or else ten
+        times `dt`. With no `dt` it is 0.1, or less if the motion at `x0` is fast.
     every : int
         Keep one point in this many intervals.
     section : dict, optional
-        In place of `every`, keep the points where an expression in the variables and `t` rises
-        through a value, such as `{"x": 0}` or `{"sin(a)": 0}`. For flows and Hamiltonians.
+        Keep the points where an expression in the variables and `t` rises through a value, such as
+        ``{"x": 0}`` or ``{"sin(a)": 0}``. This replaces `every`, for flows and Hamiltonians.
     k : int, optional
-        Compute only the first k vectors.
+        Compute only the first k vectors. By default all N are computed.
     burn_in : float
-        Time to discard first, to reach an attractor.
+        The time that is discarded first, so that the orbit can reach its attractor.
     tolerance : float
-        Each transient stops when two independent estimates agree to this Delta. It is raised to
-        what a noisy derivative allows, such as 1e-8 for the differences of a large system.
+        The Delta at which each transient stops. It is raised if the derivative is too noisy for
+        it, for example to 1e-8 for the finite differences of a large system.
     forward_transient, backward_transient : float, optional
-        A fixed length, in place of the automatic stop.
+        A fixed length for that transient, in place of the automatic stop.
     max_transient : float, optional
-        Where waiting ends: by default after 4e6 steps, or 1e5 for a map or a plain function. With
-        no `dt`, a step here means a tenth of the default interval, and the default is doubled
-        for a transient that has won over half of its digits by then.
+        The longest that a transient may last. The default is 4e6 steps, or 1e5 for a map or for a
+        Python function that has to be called. With no `dt`, a step here means a tenth of the
+        default interval, and the default is doubled if Delta has by then reached the square root
+        of `tolerance`.
     multiplicities : sequence of int, optional
-        The dimensions of the subspaces, by falling exponent. If omitted they are found, and
-        neighbours that have not separated by `max_transient` are merged with a warning.
+        The dimensions of the subspaces, in order of decreasing exponent. By default they are found.
+        Vectors that have not separated by `max_transient` then share a subspace, with a warning.
     center_correction : bool
-        Orthonormalise inside every subspace of dimension 2 or more, at each backward step.
+        Whether to orthonormalise the vectors inside every subspace of dimension 2 or more, at each
+        backward step. This keeps the center subspace accurate.
     at_x0 : bool
         Open the window exactly at `x0`, by running the forward transient over the past of the
-        orbit. For Hamiltonians only.
+        orbit. This is for Hamiltonians only.
     error_bars : bool
-        Fill the result's `errors` from a second, independent estimate, at about twice the cost.
-        The twins of each transient then start at different times, which makes a false stop far
-        rarer and the wait about half as long again.
+        Fill the result's `errors` from a second, independent estimate. This about doubles the cost.
+        The two estimates of each transient then start at different times, which makes a false stop
+        much rarer, and the transient about 50% longer.
     seed : int or None
-        For the random frames. None draws a fresh one, which `settings` records.
+        The seed of the random starting vectors. With None a new one is drawn and recorded.
     memory : float or str, optional
-        The budget for working storage, in bytes or as text like "2 GB"; by default 512 MiB, or a
-        quarter of the free memory if that is less. It changes the time taken, and not one bit of
-        the result.
+        The budget for working storage, in bytes or as text like "2 GB". The default is 512 MiB, or
+        a quarter of the free memory if that is less. It changes the run time, but not the result.
     progress : bool, optional
-        Show a bar: by default on long runs in a terminal or a live notebook.
+        Whether to show a progress bar. By default, long runs in a terminal or a notebook show one.
 
     Returns
     -------
     CovariantVectors
+        The `times` (n,), `states` (n, N) and `vectors` (n, N, k) at n points, and the `exponents`.
 
     Raises
     ------
@@ -113,6 +121,18 @@ def covariant_vectors(
         If the given `multiplicities`, or the gap after vector k, do not converge.
     OrbitError
         If the orbit blows up, or its Jacobian is singular, or it never crosses the `section`.
+
+    Examples
+    --------
+    The two zero exponents of a Hamiltonian orbit share a plane, the center subspace.
+
+    >>> import clvlib
+    >>> system = clvlib.systems.henon_heiles()
+    >>> result = clvlib.covariant_vectors(system, system.x0, 100)
+    >>> result.multiplicities
+    (1, 2, 1)
+    >>> result.vectors.shape
+    (101, 4, 4)
     """
     steps = Steps(dt, rtol, scheme, interval, duration, every)
     with Run(system, x0, steps, k=k, seed=seed, progress=progress) as run:
@@ -167,9 +187,41 @@ def orbit(
     burn_in: float = 0.0,
     progress: bool | None = None,
 ) -> Orbit:
-    """The orbit alone, kept at one point in `every` intervals, or on a `section`.
+    """Compute an orbit without tangent vectors.
 
-    The arguments are those of `covariant_vectors`, and so is the orbit, bit for bit.
+    With the same arguments, it is the orbit of `covariant_vectors`, bit for bit.
+
+    Parameters
+    ----------
+    system : System
+        A `Hamiltonian`, `Flow`, `Map`, `TangentModel` or `MatrixSequence`.
+    x0 : array_like of shape (N,)
+        The state at time 0.
+    duration : float
+        The length of the orbit, rounded up to whole intervals.
+    dt, rtol, scheme, interval : optional
+        How the equations are integrated, as in `covariant_vectors`.
+    every : int
+        Keep one point in this many intervals.
+    section : dict, optional
+        Keep the points where an expression rises through a value, such as ``{"x": 0}``.
+    burn_in : float
+        The time that is discarded first, so that the orbit can reach its attractor.
+    progress : bool, optional
+        Whether to show a progress bar. By default, long runs in a terminal or a notebook show one.
+
+    Returns
+    -------
+    Orbit
+        The `times` (n,) and the `states` (n, N).
+
+    Examples
+    --------
+    >>> import clvlib
+    >>> clvlib.orbit(clvlib.systems.henon_map(), [0, 0], 2).states
+    array([[ 0. ,  0. ],
+           [ 1. ,  0. ],
+           [-0.4,  0.3]])
     """
     steps = Steps(dt, rtol, scheme, interval, duration, every)
     with Run(system, x0, steps, progress=progress, orbit_only=True) as run:
@@ -186,7 +238,31 @@ def orbit(
 
 
 def load(path: str | PathLike[str]) -> Any:
-    """Read a result that its `save` method wrote. Nothing in the file is executed."""
+    """Read a result that its `save` method wrote.
+
+    Nothing in the file is executed, and a damaged file is refused.
+
+    Parameters
+    ----------
+    path : str or path
+        The NetCDF file.
+
+    Returns
+    -------
+    CovariantVectors, FloquetVectors, Scan or Spectrum
+        The result, of the class that was saved.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import clvlib
+    >>> result = clvlib.lyapunov_spectrum(clvlib.systems.henon_map(), [0, 0], 1000)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     result.save(f"{folder}/henon.nc")
+    ...     again = clvlib.load(f"{folder}/henon.nc")
+    >>> print(again.exponents == result.exponents)
+    [ True  True]
+    """
     from .extras.floquet import FloquetVectors
     from .extras.scans import Scan
 

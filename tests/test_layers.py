@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import subprocess
 import sys
 from importlib.util import resolve_name
 from pathlib import Path
@@ -11,6 +12,8 @@ import clvlib
 LAYERS = [
     "running",
     "plots",
+    "api",
+    "extras",
     "algorithms",
     "diagnostics",
     "engine",
@@ -51,6 +54,22 @@ def test_imports_point_down_and_form_no_circle():
     upward = [(a, b) for a in graph for b in graph[a] if depth(b) < depth(a)]
     assert not upward
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(MODULES) > 50
+
+
+def test_no_extra_imports_another():
+    extras = [module for module in MODULES if module.startswith("clvlib.extras.")]
+    pairs = [(a, b) for a in extras for b in imports(a) if b in extras]
+    assert pairs and all(a.split(".")[2] == b.split(".")[2] for a, b in pairs)
+
+
+def test_a_plain_call_loads_no_extra():
+    program = (
+        "import sys, clvlib; hh = clvlib.systems.henon_heiles(); "
+        "clvlib.covariant_vectors(hh, hh.x0, 10); print(*sys.modules)"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert "clvlib.algorithms.ginelli" in loaded
+    assert not [name for name in loaded if name.startswith(("clvlib.extras", "clvlib.running"))]
 
 
 def test_the_paper_module_and_the_engine_share_no_code():

@@ -40,21 +40,54 @@ def forward_convergence(
     seed: int | None = 0,
     progress: bool | None = None,
 ) -> Convergence:
-    """How random frames converge to the filtration, by the direct and indirect methods.
+    """Measure how random frames converge to the filtration, going forward in time.
 
-    A reference frame starts from `x0`. After `burn_in + t_inf`, each seed starts two more.
+    A reference frame starts from `x0`. After ``burn_in + t_inf``, each seed starts a frame and its
+    twin. The direct method compares the frame with the reference, and the indirect one with the
+    twin.
 
     Parameters
     ----------
-    times : array
-        When to measure Delta, with any spacing; rounded to whole intervals.
+    system : System
+        A `Hamiltonian`, `Flow`, `Map`, `TangentModel` or `MatrixSequence`.
+    x0 : array_like of shape (N,)
+        The state at time 0.
+    times : array_like of shape (n,)
+        When to measure Delta, counted from the start of the seeds. They may have any spacing, and
+        are rounded to whole intervals.
     t_inf : float
         The head start of the reference. With 0, only the indirect method is applied.
     n_seeds : int
-    frames : array of shape (seeds, 2, N, k), optional
+        The number of independent trials.
+    frames : array_like of shape (seeds, 2, N, k), optional
         Each seed's first frame and its twin, in place of random ones.
+    multiplicities : sequence of int, optional
+        The dimensions of the subspaces, in order of decreasing exponent. By default they are found.
+    dt, rtol, scheme, interval : optional
+        How the equations are integrated, as in `covariant_vectors`.
+    k : int, optional
+        Compute only the first k vectors. By default all N are computed.
+    burn_in : float
+        The time that is discarded first, so that the orbit can reach its attractor.
+    seed : int or None
+        The seed of the random starting vectors. With None a new one is drawn and recorded.
+    progress : bool, optional
+        Whether to show a progress bar. By default, long runs in a terminal or a notebook show one.
 
-    The other arguments are those of `covariant_vectors`.
+    Returns
+    -------
+    Convergence
+        Delta by the `direct` and the `indirect` method, each of shape (seeds, n, subspaces).
+
+    Examples
+    --------
+    >>> import clvlib
+    >>> henon = clvlib.systems.henon_map()
+    >>> result = clvlib.forward_convergence(henon, henon.x0, range(31), t_inf=100, n_seeds=5)
+    >>> result.indirect.shape
+    (5, 31, 2)
+    >>> print(result.direct[:, -1].max() < 1e-12)
+    True
     """
     steps = Steps(dt, rtol, scheme, interval, _duration(times, t_inf), every=FEW_POINTS)
     with Run(system, x0, steps, k=k, seed=seed, progress=progress) as run:
@@ -112,16 +145,66 @@ def backward_convergence(
     memory: float | str | None = None,
     progress: bool | None = None,
 ) -> Convergence:
-    """How random vectors converge to the splitting, by the direct and indirect methods.
+    """Measure how random vectors converge to the splitting, going backward in time.
 
-    After `burn_in` and a forward transient to 1e-12, the orbit runs on for `max(times) + t_inf`.
-    A reference starts back from its end, and `t_inf` later, at t_b = 0, each seed starts two sets
-    of vectors. The arguments are those of `forward_convergence` and `covariant_vectors`.
+    After `burn_in` and a forward transient to 1e-12, the orbit runs on for ``max(times) + t_inf``.
+    A reference starts back from its end. After `t_inf`, each seed starts two sets of vectors.
 
-    Uncorrected center vectors part again as t_b nears the start of the orbit, where the forward
-    frame is young. To see them align throughout, give a `burn_in` of at least `max(times)`. Or go
-    on from an earlier result whose times start at 0, with `x0=result.states[0]` and its old frame,
-    `frame=result.vectors[0, 0]`. That N by k matrix then replaces the random one.
+    Parameters
+    ----------
+    system : System
+        A `Hamiltonian`, `Flow`, `Map`, `TangentModel` or `MatrixSequence`.
+    x0 : array_like of shape (N,)
+        The state at time 0.
+    times : array_like of shape (n,)
+        When to measure Delta, counted from the start of the seeds. They may have any spacing, and
+        are rounded to whole intervals.
+    t_inf : float
+        The head start of the reference. With 0, only the indirect method is applied.
+    n_seeds : int
+        The number of independent trials.
+    center_correction : bool
+        Whether to orthonormalise the vectors inside each subspace at every backward step.
+    frame : array_like of shape (N, k), optional
+        The frame at `x0`, in place of a random one.
+    multiplicities : sequence of int, optional
+        The dimensions of the subspaces, in order of decreasing exponent. By default they are found.
+    dt, rtol, scheme, interval : optional
+        How the equations are integrated, as in `covariant_vectors`.
+    k : int, optional
+        Compute only the first k vectors. By default all N are computed.
+    burn_in : float
+        The time that is discarded first, so that the orbit can reach its attractor.
+    max_transient : float, optional
+        The longest that the forward transient may last, as in `covariant_vectors`.
+    seed : int or None
+        The seed of the random starting vectors. With None a new one is drawn and recorded.
+    memory : float or str, optional
+        The budget for working storage, as in `covariant_vectors`.
+    progress : bool, optional
+        Whether to show a progress bar. By default, long runs in a terminal or a notebook show one.
+
+    Returns
+    -------
+    Convergence
+        Delta by the `direct` and the `indirect` method, each of shape (seeds, n, subspaces).
+
+    Notes
+    -----
+    Uncorrected center vectors separate again near the start of the orbit, where the forward frame
+    has had little time to converge. To see them align throughout, give a `burn_in` of at least
+    ``max(times)``. Or continue from an earlier result whose times start at 0, with
+    ``x0=result.states[0]`` and ``frame=result.vectors[0, 0]``.
+
+    Examples
+    --------
+    >>> import clvlib
+    >>> henon = clvlib.systems.henon_map()
+    >>> result = clvlib.backward_convergence(henon, henon.x0, range(31), t_inf=100, n_seeds=5)
+    >>> result.indirect.shape
+    (5, 31, 2)
+    >>> print(result.direct[:, -1].max() < 1e-12)
+    True
     """
     steps = Steps(dt, rtol, scheme, interval, _duration(times, t_inf), every=FEW_POINTS)
     with Run(system, x0, steps, k=k, seed=seed, progress=progress) as run:

@@ -25,17 +25,41 @@ def propagator(
     scheme: str | None = None,
     start: float = 0.0,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The state after `duration`, and the matrix M that carries tangent vectors there.
+    """Compute the matrix that carries tangent vectors along a short stretch of orbit.
 
-    M is the exact derivative of the discrete steps. With no `dt` their error is controlled, as in
-    `covariant_vectors`; that of fixed steps is not checked. Nothing is orthonormalised, so this is
-    for short times. `start` is the time of `x0`, which matters to driven systems and matrix
-    sequences. With fixed steps it must be a whole number of them.
+    The matrix is the exact derivative of the integrator's steps. Nothing is orthonormalised, so use
+    it only for short times. The error of fixed steps is not checked.
+
+    Parameters
+    ----------
+    system : System
+        A `Hamiltonian`, `Flow`, `Map`, `TangentModel` or `MatrixSequence`.
+    x0 : array_like of shape (N,)
+        The state at the time `start`.
+    duration : float
+        The length of the stretch.
+    dt, rtol, scheme : optional
+        How the equations are integrated, as in `covariant_vectors`.
+    start : float
+        The time of `x0`, which matters to driven systems and to sequences of matrices. With fixed
+        steps, it must be a whole number of them.
 
     Returns
     -------
     x : ndarray of shape (N,)
+        The state after `duration`.
     M : ndarray of shape (N, N)
+        The derivative of `x` with respect to `x0`.
+
+    Examples
+    --------
+    Over one step of a map, the propagator is the Jacobian.
+
+    >>> import clvlib
+    >>> x, M = clvlib.propagator(clvlib.systems.henon_map(), [1, 0], 1)
+    >>> M
+    array([[-2.8,  1. ],
+           [ 0.3,  0. ]])
     """
     duration = positive("duration", duration)
     with Run(system, x0, Steps(dt, rtol, scheme, interval=duration, duration=duration)) as run:

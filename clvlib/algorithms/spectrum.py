@@ -36,14 +36,41 @@ def lyapunov_spectrum(
     seed: int | None = 0,
     progress: bool | None = None,
 ) -> Spectrum:
-    """The Lyapunov exponents of an orbit, in constant memory.
+    """Compute the Lyapunov exponents of an orbit.
 
-    The arguments are those of `covariant_vectors`. The frame turns toward the filtration during
-    `burn_in`; without one, the exponents carry an extra error of order 1 / duration.
+    The memory that this needs does not grow with the duration.
+
+    Parameters
+    ----------
+    system : System
+        A `Hamiltonian`, `Flow`, `Map`, `TangentModel` or `MatrixSequence`.
+    x0 : array_like of shape (N,)
+        The state at time 0.
+    duration : float
+        The time over which the exponents are averaged, rounded up to whole intervals.
+    dt, rtol, scheme, interval : optional
+        How the equations are integrated, as in `covariant_vectors`.
+    k : int, optional
+        Compute only the first k exponents. By default all N are computed.
+    burn_in : float
+        The time that is discarded first. In it the orbit reaches its attractor, and the tangent
+        vectors align. Without it, the exponents have an extra error of order 1 / duration.
+    seed : int or None
+        The seed of the random starting vectors. With None a new one is drawn and recorded.
+    progress : bool, optional
+        Whether to show a progress bar. By default, long runs in a terminal or a notebook show one.
 
     Returns
     -------
     Spectrum
+        The `exponents` (k,) and their `standard_errors` (k,).
+
+    Examples
+    --------
+    >>> import clvlib
+    >>> henon = clvlib.systems.henon_map()
+    >>> clvlib.lyapunov_spectrum(henon, [0, 0], 1e6, burn_in=100).exponents.round(2)
+    array([ 0.42, -1.62])
     """
     steps = Steps(dt, rtol, scheme, interval, duration, keeps_points=False)
     with Run(system, x0, steps, k=k, seed=seed, progress=progress) as run:

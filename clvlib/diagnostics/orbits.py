@@ -81,8 +81,7 @@ def left_a_cycle(end: Cursor) -> str:
         scout.advance(count, opening, counted=False)
     except OrbitError:
         return ""
-    sizes = np.abs(opening.states).max(axis=0)
-    sizes = np.maximum(sizes, MOVED * sizes.max() + 1e-300)
+    sizes = np.abs(opening.states).max(axis=0) + 1e-150
     times, returns = np.arange(1, count + 1) * interval, opening.states[1:]
     if not run.system.discrete:
         times, returns = _returns_to_x0(run, opening.states, sizes)

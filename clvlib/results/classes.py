@@ -19,10 +19,25 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """Delta during a transient: `times` (n,) since its start, and `delta` (n, subspaces).
+    """The distance Delta between the two estimates of a transient, over time.
 
-    Where several principal angles matter at once, this is a little above the paper's Delta: it is
-    the root of their summed squared sines.
+    Where several principal angles matter at once, this is a little above the paper's Delta, because
+    it is the square root of the sum of their squared sines.
+
+    Attributes
+    ----------
+    times : ndarray of shape (n,)
+        The time since the transient started.
+    delta : ndarray of shape (n, subspaces)
+        Delta for each subspace at those times.
+
+    Examples
+    --------
+    >>> import clvlib
+    >>> henon = clvlib.systems.henon_map()
+    >>> result = clvlib.covariant_vectors(henon, henon.x0, 1000)
+    >>> print(result.forward_delta.delta[-1].max() < 1e-12)
+    True
     """
 
     times: np.ndarray
@@ -37,10 +52,15 @@ class Result:
     settings: dict[str, Any]
 
     def kaplan_yorke_dimension(self) -> float:
-        """The Kaplan-Yorke dimension of these exponents.
+        """Compute the Kaplan-Yorke dimension of these exponents.
 
-        A flow's leading exponents count as zero if they are too slightly negative for the run to
+        A flow's largest exponents count as zero if they are too slightly negative for the run to
         tell. Otherwise noise would decide between 0 and 1 for a limit cycle.
+
+        Returns
+        -------
+        float
+            The dimension.
         """
         exponents = self.exponents.copy()
         if self.settings["scheme"] != "map" and exponents.max() < 0:
@@ -48,11 +68,23 @@ class Result:
         return kaplan_yorke_dimension(exponents, len(self.settings["variables"]))
 
     def to_xarray(self) -> "xarray.Dataset":
-        """All of the result, with labelled axes."""
+        """Convert the whole result to an xarray dataset.
+
+        Returns
+        -------
+        xarray.Dataset
+            The arrays with labelled axes, and the settings as attributes.
+        """
         return storage.to_dataset(self)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write a NetCDF file that `clvlib.load` reads. A failure leaves an old file as it was."""
+        """Write a NetCDF file that `clvlib.load` reads.
+
+        Parameters
+        ----------
+        path : str or path
+            The file. If the writing fails, an older file of that name stays as it was.
+        """
         storage.save(self.to_xarray(), path)
 
     @classmethod
@@ -103,31 +135,45 @@ class CovariantVectors(Result):
     Attributes
     ----------
     times : ndarray of shape (n,)
-        `x0` is at time 0.
+        The times of the points. `x0` is at time 0.
     states : ndarray of shape (n, N)
+        The points of the orbit.
     vectors : ndarray of shape (n, N, k)
-        Unit columns by falling exponent. The dynamics carries each to a positive multiple of the
-        next point's. Inside a subspace of dimension 2 or more, only the span has a meaning.
+        Unit columns, in order of decreasing exponent. The dynamics carries each to a positive
+        multiple of the same column at the next point. Inside a subspace of dimension 2 or more,
+        only the span of the columns has a meaning.
     exponents : ndarray of shape (k,)
-        Over the window.
+        The Lyapunov exponents, averaged over the window.
     multiplicities : tuple of int
         The dimensions of the subspaces.
     forward_transient, backward_transient : float
-        The lengths used.
+        The lengths that the transients had.
     growth_rates : ndarray of shape (n - 1, k)
-        The exponential rate at which each vector grows from one kept point to the next. Inside a
-        corrected subspace, that of its part orthogonal to the vectors before it.
+        The exponential rate at which each vector grows from one point to the next. Inside a
+        corrected subspace, it is the rate of the part that is orthogonal to the vectors before it.
     forward_delta, backward_delta : History
         How each transient converged.
     errors : ndarray of shape (n, subspaces), or None without `error_bars`
         Delta to a second estimate of each subspace, measured as in `History`. It covers the
-        transients and rounding, and not the integrator. It is never below 4e-16.
+        transients and rounding, but not the error of the integrator. It is never below 4e-16.
     energy_error : float or None
-        The largest at the end of any interval: relative, or absolute if the energy is zero.
+        For a Hamiltonian, the largest error of the energy at the end of any interval. It is
+        relative, or absolute if the energy is zero.
     warnings : tuple of str
         The accuracy warnings that the computation gave.
     settings : dict
-        The equations, start, seed and options that produced this.
+        The equations, start, seed and options that produced this result.
+
+    Examples
+    --------
+    The angle between the unstable and the stable direction comes near zero at a tangency.
+
+    >>> import clvlib
+    >>> henon = clvlib.systems.henon_map()
+    >>> result = clvlib.covariant_vectors(henon, henon.x0, 1000)
+    >>> angles = result.angles(0, 1)
+    >>> print(angles.shape, angles.min() < 0.1)
+    (1001,) True
     """
 
     times: np.ndarray
@@ -142,16 +188,36 @@ class CovariantVectors(Result):
     errors: np.ndarray | None = None
 
     def subspace(self, i: int) -> np.ndarray:
-        """The vectors that span subspace `i`, counted from 0: shape (n, N, multiplicities[i])."""
+        """Select the vectors that span one subspace.
+
+        Parameters
+        ----------
+        i : int
+            The subspace, counted from 0.
+
+        Returns
+        -------
+        ndarray of shape (n, N, multiplicities[i])
+            Those columns of `vectors`.
+        """
         count = len(self.multiplicities)
         i = whole("the subspace", i, -count, count - 1) % count
         return self.vectors[..., sum(self.multiplicities[:i]) : sum(self.multiplicities[: i + 1])]
 
     def angles(self, first: Any, second: Any) -> np.ndarray:
-        """The smallest angle between two groups of vectors at each point; 0 is a tangency.
+        """Compute the smallest angle between two groups of vectors, at each point.
 
-        Each group is an index, a list or a slice of columns, counted from 0. For all the
-        principal angles, pass the same columns of `vectors` to `principal_angles`.
+        For all the principal angles, pass the same columns of `vectors` to `principal_angles`.
+
+        Parameters
+        ----------
+        first, second : int, list of int or slice
+            The columns in each group, counted from 0.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            The angles in radians. An angle of 0 is a tangency.
         """
         columns = np.arange(self.vectors.shape[2])
         try:
@@ -166,28 +232,46 @@ class CovariantVectors(Result):
         return np.concatenate([principal_angles(v[..., a], v[..., b])[:, 0] for v in pieces])
 
     def splitting_angles(self) -> np.ndarray:
-        """The smallest angle at every split, of shape (n, k - 1).
+        """Compute the smallest angle at every split of the vectors into two groups.
 
-        Column j is `angles(slice(j + 1), slice(j + 1, None))`: between vectors 0 to j and all the
-        later ones. A split inside a subspace has no meaning.
+        Returns
+        -------
+        ndarray of shape (n, k - 1)
+            Column j has the angle between vectors 0 to j and all the later ones. A split inside a
+            subspace has no meaning.
         """
         return stacks.splitting_angles(self.vectors)
 
     def participation_ratios(self) -> np.ndarray:
-        """Over how many of its N components each vector is spread: 1 / sum(v⁴), of shape (n, k)."""
+        """Measure over how many of its N components each vector is spread.
+
+        Returns
+        -------
+        ndarray of shape (n, k)
+            The value of 1 / sum(v⁴) for each unit vector v.
+        """
         return stacks.participation_ratios(self.vectors)
 
     def orthonormal_vectors(self) -> np.ndarray:
-        """The Gram-Schmidt vectors of the forward pass, of shape (n, N, k).
+        """Compute the Gram-Schmidt vectors of the forward pass.
 
-        The first j span what the first j covariant vectors do.
+        Returns
+        -------
+        ndarray of shape (n, N, k)
+            Orthonormal columns. The first j span the same space as the first j covariant vectors.
         """
         return stacks.orthonormal_bases(self.vectors)
 
     def adjoint_vectors(self) -> np.ndarray:
-        """The dual basis, of shape (n, N, N): its column i dotted with vector j is 1 or 0.
+        """Compute the basis that is dual to the vectors.
 
-        Column i thus measures how much of vector i a perturbation holds. It needs all N vectors.
+        This needs all N vectors.
+
+        Returns
+        -------
+        ndarray of shape (n, N, N)
+            The dot product of column i and vector j is 1 if i = j, and 0 otherwise. So column i
+            measures how much of vector i a perturbation holds.
         """
         _, n, k = self.vectors.shape
         if k < n:
@@ -215,21 +299,33 @@ class CovariantVectors(Result):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Spectrum(Result):
-    """Lyapunov exponents.
+    """The Lyapunov exponents of one orbit.
 
     Attributes
     ----------
     exponents : ndarray of shape (k,)
-        In falling order.
+        The exponents, in decreasing order.
     standard_errors : ndarray of shape (k,)
-        From the scatter of 20 consecutive batches. They are too small if the orbit remembers its
-        past for as long as a batch, as a sticky one does.
+        They come from the scatter of 20 consecutive batches. They are too small if the orbit
+        remembers its past for as long as a batch, as a sticky orbit does.
     times : ndarray of shape (n,)
-        Since the end of `burn_in`.
+        Some times since the end of `burn_in`.
     running : ndarray of shape (n, k)
-        The estimates at those times.
-    energy_error, warnings, settings
-        As in `CovariantVectors`.
+        The estimates of the exponents at those times.
+    energy_error : float or None
+        For a Hamiltonian, the largest error of the energy at the end of any interval. It is
+        relative, or absolute if the energy is zero.
+    warnings : tuple of str
+        The accuracy warnings that the computation gave.
+    settings : dict
+        The equations, start, seed and options that produced this result.
+
+    Examples
+    --------
+    >>> import clvlib
+    >>> spectrum = clvlib.lyapunov_spectrum(clvlib.systems.henon_map(), [0, 0], 1e6)
+    >>> round(spectrum.kaplan_yorke_dimension(), 2)
+    1.26
     """
 
     standard_errors: np.ndarray
@@ -246,29 +342,43 @@ class Spectrum(Result):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Convergence:
-    """Delta over time, for many seeds on one orbit.
+    """Delta over time, for many random starts (seeds) on one orbit.
 
     Attributes
     ----------
     direction : str
-        "forward", where the subspaces are the filtration's, or "backward", the splitting's.
+        "forward", for the subspaces of the filtration, or "backward", for those of the splitting.
     times : ndarray of shape (n,)
-        Since the seeds started: t for a forward run, t_b for a backward one.
+        The time since the seeds started. In a backward run it counts backward.
     direct : ndarray of shape (seeds, n, subspaces), or None if `t_inf` is 0
         Delta between each seed and a reference that started `t_inf` earlier.
     indirect : ndarray of shape (seeds, n, subspaces)
         Delta between each seed and a twin that started with it.
     multiplicities : tuple of int
+        The dimensions of the subspaces of the splitting.
     states : ndarray of shape (n, N)
+        The points of the orbit at those times.
     vectors : ndarray of shape (seeds, n, N, k)
-        Each seed's vectors: Q in a forward run, Q C in a backward one.
+        Each seed's vectors: Q in a forward run, and Q C in a backward one.
     exponents : ndarray of shape (k,)
-        Over the whole orbit after `burn_in` and any forward transient.
-    energy_error : float or None
-    settings : dict
-    warnings : tuple of str
-    spectrum : Spectrum, or None
+        The exponents over the whole orbit after `burn_in` and any forward transient.
+    spectrum : Spectrum or None
         In a forward run with a `t_inf`, the exponents that the reference found in its head start.
+    energy_error : float or None
+        For a Hamiltonian, the largest error of the energy at the end of any interval. It is
+        relative, or absolute if the energy is zero.
+    warnings : tuple of str
+        The accuracy warnings that the computation gave.
+    settings : dict
+        The equations, start, seed and options that produced this result.
+
+    Examples
+    --------
+    >>> import clvlib
+    >>> henon = clvlib.systems.henon_map()
+    >>> result = clvlib.forward_convergence(henon, henon.x0, range(31), n_seeds=5)
+    >>> print(result.stopping_times().max() < 30)
+    True
     """
 
     direction: str
@@ -285,7 +395,18 @@ class Convergence:
     spectrum: Spectrum | None = None
 
     def delta(self, method: str) -> np.ndarray:
-        """The array of the method "direct" or "indirect"."""
+        """Select Delta by one of the two methods.
+
+        Parameters
+        ----------
+        method : {"direct", "indirect"}
+            Whether Delta is taken to the reference or to the twin.
+
+        Returns
+        -------
+        ndarray of shape (seeds, n, subspaces)
+            The array `direct` or `indirect`.
+        """
         values = {"direct": self.direct, "indirect": self.indirect}.get(method)
         if values is None:
             raise InputError(f"method must be 'indirect', or 'direct' with a t_inf, not {method!r}")
@@ -294,9 +415,21 @@ class Convergence:
     def stopping_times(
         self, method: str = "indirect", tolerance: float = 1e-12, subspace: int | None = None
     ) -> np.ndarray:
-        """For each seed, the first of `times` at which Delta is below `tolerance`, or infinity.
+        """Find when each seed could have stopped.
 
-        That is for all subspaces at once, or for the one with index `subspace`, counted from 0.
+        Parameters
+        ----------
+        method : {"direct", "indirect"}
+            Whether Delta is taken to the reference or to the twin.
+        tolerance : float
+            The value that Delta must fall below.
+        subspace : int, optional
+            One subspace, counted from 0. By default all must be below the tolerance at once.
+
+        Returns
+        -------
+        ndarray of shape (seeds,)
+            The first such value of `times`, or infinity if there is none.
         """
         delta = self.delta(method)
         below = (delta.max(axis=2) if subspace is None else delta[:, :, subspace]) < tolerance
@@ -311,7 +444,28 @@ class Convergence:
 
 @dataclass(frozen=True, eq=False)
 class Orbit:
-    """`times` (n,) and `states` (n, N). The rest is as in `CovariantVectors`."""
+    """The points of an orbit.
+
+    Attributes
+    ----------
+    times : ndarray of shape (n,)
+        The times of the points. `x0` is at time 0.
+    states : ndarray of shape (n, N)
+        The points.
+    energy_error : float or None
+        For a Hamiltonian, the largest error of the energy at the end of any interval. It is
+        relative, or absolute if the energy is zero.
+    warnings : tuple of str
+        The accuracy warnings that the computation gave.
+    settings : dict
+        The equations, start, seed and options that produced this result.
+
+    Examples
+    --------
+    >>> import clvlib
+    >>> clvlib.orbit(clvlib.systems.henon_map(), [0, 0], 100, every=50).times
+    array([  0.,  50., 100.])
+    """
 
     times: np.ndarray
     states: np.ndarray
@@ -321,9 +475,27 @@ class Orbit:
 
 
 def kaplan_yorke_dimension(exponents: Any, dim: int | None = None) -> float:
-    """The dimension at which volumes neither grow nor shrink, by Kaplan and Yorke's formula.
+    """Estimate the dimension of an attractor by Kaplan and Yorke's formula.
 
-    `dim` is the dimension of the system, if `exponents` holds only the leading ones.
+    It is the dimension at which volumes neither grow nor shrink.
+
+    Parameters
+    ----------
+    exponents : array_like of shape (k,)
+        The Lyapunov exponents, in any order.
+    dim : int, optional
+        The dimension of the system, if `exponents` holds only the largest ones.
+
+    Returns
+    -------
+    float
+        The dimension.
+
+    Examples
+    --------
+    >>> import clvlib
+    >>> clvlib.kaplan_yorke_dimension([1.0, 0.0, -4.0])
+    2.25
     """
     exponents = np.sort(real_array("exponents", exponents).ravel())[::-1]
     sums = np.cumsum(exponents)

@@ -145,7 +145,7 @@ def test_inside_a_process_that_may_have_no_children(tmp_path):
         import multiprocessing, clvlib
 
         def work():
-            clvlib.engine.workers.WORTH_PROCESSES = 0
+            workers.WORTH_PROCESSES = 0
             system = clvlib.Map.from_function(lambda x: x / 2, 1, symbolic=False)
             return clvlib.scan(system, [1, 2, 3, 4], 10, jobs=2).exponents.mean()
 

@@ -31,17 +31,25 @@ MOST_MATRICES = 200_000
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class FloquetVectors(CovariantVectors):
-    """The covariant vectors of a periodic orbit, from `states[0]` round to the same point.
+    """The covariant vectors of a periodic orbit, over one period.
 
     It has all that `CovariantVectors` has, with transients of length zero. A complex pair of
-    multipliers shares a plane, and those that cannot be told apart share a subspace.
+    multipliers shares a plane, and multipliers that cannot be told apart share a subspace.
 
     Attributes
     ----------
     period : float
+        The period of the orbit.
     multipliers : complex ndarray of shape (N,)
-        By falling modulus. One below 1e-308 is 0 here, and one above 1e308 is infinite, but
-        `exponents` still has their digits.
+        In order of decreasing modulus. One below 1e-308 is 0 here, and one above 1e308 is infinite,
+        but `exponents` still has their digits.
+
+    Examples
+    --------
+    >>> import clvlib
+    >>> cycle = clvlib.floquet_vectors(clvlib.systems.henon_map(), [1, -0.1], 2)
+    >>> cycle.period, cycle.vectors.shape
+    (2.0, (3, 2, 2))
     """
 
     period: float
@@ -63,32 +71,43 @@ class FloquetVectors(CovariantVectors):
 def floquet_vectors(
     system: System, x0: Any, period: float, *, rtol: float | None = None, points: int = 200
 ) -> FloquetVectors:
-    """Close the periodic orbit near `x0`, and find its vectors over one period.
+    """Find the periodic orbit near a point, and compute its Floquet multipliers and vectors.
+
+    The Floquet vectors are the covariant vectors of a periodic orbit. The orbit may be unstable.
 
     Parameters
     ----------
-    system : Hamiltonian, Flow, Map or TangentModel
-    x0 : array of shape (N,)
-        A guess at a point of the orbit, at time 0. Of a family of orbits, the member nearest to
-        `x0` is returned. A Hamiltonian's orbit keeps the energy of `x0`.
+    system : System
+        A `Hamiltonian`, `Flow`, `Map` or `TangentModel`.
+    x0 : array_like of shape (N,)
+        A guess at a point of the orbit, at time 0. From a family of orbits, the member nearest to
+        `x0` is returned. The orbit of a Hamiltonian keeps the energy of `x0`.
     period : float
-        A guess, if the system is a flow that does not depend on time. Otherwise it is exact: a
-        number of steps, or a multiple of the forcing's period. If `x0` is an equilibrium, its
+        A guess, if the system is a flow that does not depend on time. Otherwise it must be exact: a
+        number of steps, or a multiple of the forcing's period. If `x0` is an equilibrium, the
         multipliers are those over this time.
     rtol : float, optional
-        For the steps of a flow, which are always controlled here; by default 1e-12, and never
-        more than 1e-8.
+        The relative error allowed in each step of a flow. The default is 1e-12, and a value above
+        1e-8 is lowered to that.
     points : int
-        The parts into which a flow's period is divided. A map keeps every step.
+        The number of parts into which a flow's period is divided. A map keeps every step.
 
     Returns
     -------
     FloquetVectors
+        The `period`, the `multipliers` (N,), and the `vectors` (points + 1, N, N) around the orbit.
 
     Raises
     ------
     ConvergenceError
-        If the orbit will not close, or shrinks to an equilibrium.
+        If the orbit does not close, or shrinks to an equilibrium.
+
+    Examples
+    --------
+    >>> import clvlib
+    >>> cycle = clvlib.floquet_vectors(clvlib.systems.henon_map(), [1, -0.1], 2)
+    >>> cycle.multipliers.real.round(4)
+    array([-3.0101, -0.0299])
     """
     require("system", system, System)
     if system.length is not None:

@@ -40,28 +40,53 @@ def scan(
     seed: int | None = 0,
     progress: bool | None = None,
 ) -> Scan:
-    """The Lyapunov spectra of many orbits, each as `lyapunov_spectrum` would give it.
+    """Compute the Lyapunov spectra of many orbits, on all cores.
 
-    Small systems of equations with a fixed step run one orbit to a SIMD lane, which is several
-    times as fast. An orbit that escapes or is doubted has its own `status`, and disturbs no other.
+    Each orbit is the one that `lyapunov_spectrum` would follow. An orbit that escapes, fails or
+    gets a warning has its own `status`, and does not disturb the others. Small systems of equations
+    with a fixed step are several times faster here, because the processor advances many at once.
 
     Parameters
     ----------
-    x0 : array of shape (..., N)
+    system : System
+        A `Hamiltonian`, `Flow`, `Map` or `TangentModel`.
+    x0 : array_like of shape (..., N)
+        One state at time 0, or an array of them.
+    duration : float
+        The time over which the exponents are averaged.
     parameters : dict, optional
-        An array of values for some of the system's parameters, which for a function are the numbers
-        in its `args`. These and the leading axes of `x0` broadcast against each other, so
-        `{"a": a[:, None], "b": b}` is a plane.
+        An array of values for some of the system's parameters. For a function, these are the
+        numbers in its `args`. The arrays and the leading axes of `x0` broadcast against each other,
+        so ``{"a": a[:, None], "b": b}`` is a grid.
     jobs : int, optional
-        How many cores to use; by default all.
+        The number of cores to use. By default all are used.
     scheduler : str, optional
         The address of a Dask scheduler, whose workers then do the work.
-
-    The other arguments are those of `lyapunov_spectrum`.
+    dt, rtol, scheme, interval : optional
+        How the equations are integrated, as in `covariant_vectors`.
+    k : int, optional
+        Compute only the first k exponents. By default all N are computed.
+    burn_in : float
+        The time that is discarded first, so that the orbit can reach its attractor.
+    seed : int or None
+        The seed of the random starting vectors. With None a new one is drawn and recorded.
+    progress : bool, optional
+        Whether to show a progress bar. By default, long runs in a terminal or a notebook show one.
 
     Returns
     -------
     Scan
+        The `exponents` (..., k) and the `status` (...) of every orbit.
+
+    Examples
+    --------
+    The Hénon map has a stable cycle at a = 1, and is chaotic at a = 1.4.
+
+    >>> import clvlib
+    >>> henon = clvlib.systems.henon_map()
+    >>> result = clvlib.scan(henon, [0, 0], 1e6, parameters={"a": [1.0, 1.4]})
+    >>> result.exponents[:, 0].round(2)
+    array([-0.16,  0.42])
     """
     require("system", system, System)
     orbits = _Orbits(system, x0, parameters)

@@ -59,23 +59,36 @@ class Spectra(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Scan:
-    """The spectra of many orbits. `...` is the shape to which their inputs broadcast.
+    """The Lyapunov spectra of many orbits.
+
+    In the shapes below, ``...`` is the shape to which the starts and the parameters broadcast.
 
     Attributes
     ----------
     exponents, standard_errors : ndarray of shape (..., k)
         As in `Spectrum`. They are NaN for an orbit that escaped or failed.
     status : ndarray of str, of shape (...)
-        "ok"; "doubted", if it would have had a warning; "escaped", if it blew up; or "failed", for
-        any other error. `lyapunov_spectrum` on that orbit gives the reason.
+        It is "ok", or "doubted" if the orbit had a warning, or "escaped" if it blew up, or "failed"
+        for any other error. Call `lyapunov_spectrum` on that orbit to see the reason.
     final_states : ndarray of shape (..., N)
-    x0, parameters : ndarray, and dict of ndarray
-        As they were given.
+        The last state of each orbit.
+    x0 : ndarray
+        The starts, as they were given.
+    parameters : dict of ndarray
+        The values of the parameters, as they were given.
     warnings : tuple of str
-        The one summary, if any orbit is not "ok".
+        One summary, if any orbit is not "ok".
     settings : dict
-        The equations and options. One that the orbits chose differently is None, except that
+        The equations and options. An option that the orbits chose differently is None, except that
         `duration` and `burn_in` are then as they were given.
+
+    Examples
+    --------
+    >>> import clvlib
+    >>> henon = clvlib.systems.henon_map()
+    >>> result = clvlib.scan(henon, [0, 0], 100, parameters={"a": [[1.0], [1.2]], "b": [0.1, 0.3]})
+    >>> [name for name, values in result.axes()], result.exponents.shape
+    (['a', 'b'], (2, 2, 2))
     """
 
     exponents: np.ndarray
@@ -88,7 +101,13 @@ class Scan:
     settings: dict[str, Any]
 
     def axes(self) -> list[tuple[str, np.ndarray | None]]:
-        """For each axis, the name and values of the first input that changes along it alone."""
+        """Name the axes of the scan.
+
+        Returns
+        -------
+        list of (str, ndarray or None)
+            For each axis, the name and the values of the first input that changes along it alone.
+        """
         shape, names = self.status.shape, self.settings["variables"]
         inputs = self.parameters | dict(zip(names, np.moveaxis(self.x0, -1, 0), strict=True))
         found: list[Any] = [(f"axis {i}", None) for i in range(len(shape))]
@@ -101,7 +120,13 @@ class Scan:
         return found
 
     def to_xarray(self) -> "xarray.Dataset":
-        """All of the result. An axis is named after the input that changes along it."""
+        """Convert the whole result to an xarray dataset.
+
+        Returns
+        -------
+        xarray.Dataset
+            The arrays. Each axis is named after the input that changes along it.
+        """
         import xarray
 
         taken = {*_FIELDS, "x0", "status", "variable", "vector"}
@@ -130,7 +155,13 @@ class Scan:
         return xarray.Dataset(arrays, coordinates, attributes)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write a NetCDF file that `clvlib.load` reads. A failure leaves an old file as it was."""
+        """Write a NetCDF file that `clvlib.load` reads.
+
+        Parameters
+        ----------
+        path : str or path
+            The file. If the writing fails, an older file of that name stays as it was.
+        """
         dataset = self.to_xarray()
         codes = np.zeros(self.status.shape, np.int8)  # text would be slow to write, and large
         for status in Status:
