@@ -1,9 +1,13 @@
-"""Figures of results, in one style. Each function draws on `ax`, or a new one, and returns it."""
+"""Figures of results, in one style.
 
-from .curves import both_methods, convergence, ensemble, power_law, running_exponents
-from .errors import error_bars
-from .portraits import angle_histogram, colored_orbit, vectors_on_orbit
-from .scans import exponent_map
+Most functions draw on the Matplotlib axes `ax`, or on new ones, and return them. A subspace has
+one colour in every figure: ``UNSTABLE`` and ``WEAK_UNSTABLE`` are warm, ``CENTER`` is green, and
+``WEAK_STABLE`` and ``STABLE`` are cold. ``ACCENT`` and ``GREY`` are for everything else, and
+``COLORS`` holds all seven.
+"""
+
+from .curves import both_methods, convergence, ensemble, error_bars, power_law, running_exponents
+from .portraits import angle_histogram, colored_orbit, exponent_map, vectors_on_orbit
 from .style import (
     ACCENT,
     CENTER,

@@ -3,25 +3,21 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from clvlib.running.in_notebook import lessons as lessons
 from clvlib.running.in_notebook.lessons import check_answer, show_source
 from clvlib.running.in_notebook.report import Report, start
 
 if TYPE_CHECKING:
-    from clvlib.running.in_notebook import curves as curves
-    from clvlib.running.in_notebook import ensembles as ensembles
-    from clvlib.running.in_notebook import verdicts as verdicts
+    from clvlib.running.in_notebook import curves, ensembles, lessons, verdicts  # noqa: F401
     from clvlib.running.sweeps.sweep import run_sweep
 
 __all__ = ["Report", "check_answer", "run_sweep", "show_source", "start"]
 
 
 def __getattr__(name: str) -> Any:
-    if name == "run_sweep":  # On demand: every notebook imports this package, and few run sweeps.
-        from clvlib.running.sweeps.sweep import run_sweep
-
-        return run_sweep
-    if name in ("curves", "ensembles", "verdicts"):  # Matplotlib and scipy.stats load slowly.
+    # Every notebook imports this package, but papermill, Matplotlib and scipy.stats load slowly.
+    if name == "run_sweep":
+        return importlib.import_module(f"{__name__}.sweeps.sweep").run_sweep
+    if name in ("curves", "ensembles", "lessons", "verdicts"):
         return importlib.import_module(f"{__name__}.in_notebook.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

@@ -6,19 +6,20 @@ from pathlib import Path
 
 from clvlib import __version__
 from clvlib.errors import ClvError
-from clvlib.running.sweeps.termination import Terminated, unwinding_on_sigterm
 
 
 def main(arguments: list[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     options = _parser().parse_args(arguments)
     try:
+        from clvlib.running.sweeps.pool import unwinding_on_sigterm
+
         with unwinding_on_sigterm():
             _dispatch(options)
     except (ClvError, OSError) as error:
         print(f"clvlib {options.command}: {error}", file=sys.stderr)
         return 1
-    except (KeyboardInterrupt, Terminated):
+    except (KeyboardInterrupt, SystemExit):  # The second comes from SIGTERM.
         print("Interrupted. Finished runs are kept: repeat the command to go on.", file=sys.stderr)
         return 130
     return 0
@@ -64,16 +65,15 @@ def _sweep(options: argparse.Namespace) -> None:
         options.file, options.out, jobs=options.jobs, scheduler=options.scheduler, progress=True
     )
     print(f"Wrote {options.out / 'summary.csv'}")
+
+    def describe(some: list[dict], what: str, reason: str) -> str:
+        first = f"The first, in {options.out / some[0]['folder']}: {some[0][reason]}"
+        return f"{len(some)} of {len(rows)} runs {what}. {first}"
+
     if stopped := [row for row in rows if row["status"] == "stopped"]:
-        print(
-            f"{len(stopped)} of {len(rows)} runs stopped early. "
-            f"The first, in {options.out / stopped[0]['folder']}: {stopped[0]['stopped_because']}"
-        )
+        print(describe(stopped, "stopped early", "stopped_because"))
     if failed := [row for row in rows if row["status"] == "failed"]:
-        raise ClvError(
-            f"{len(failed)} of {len(rows)} runs failed. "
-            f"The first, in {options.out / failed[0]['folder']}: {failed[0]['error']}"
-        )
+        raise ClvError(describe(failed, "failed", "error"))
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -103,13 +103,11 @@ def _parser() -> argparse.ArgumentParser:
     for each in (check, refresh):
         each.add_argument("paths", type=Path, nargs="+", help="notebooks, or folders of them")
     for each in (reproduce, sweep, refresh):
-        each.add_argument(
-            "--jobs", type=_count, metavar="N", help="runs at a time (default: cores)"
-        )
+        each.add_argument("--jobs", type=_jobs, metavar="N", help="runs at once (default: cores)")
     return parser
 
 
-def _count(text: str) -> int:
+def _jobs(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"must be a whole number, 1 or more, not {text!r}")
     return int(text)

@@ -3,23 +3,21 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import jupytext
+from nbformat import NotebookNode
 
 from clvlib.errors import InputError
 from clvlib.running.files import SHIPPED, read_bytes, read_text, visible
-from clvlib.running.in_notebook.parameters import Parameter, declared_parameters, unknown_name
+from clvlib.running.in_notebook.parameters import Parameter, check_names, declared_parameters
 from clvlib.running.in_notebook.values import convert
-
-if TYPE_CHECKING:
-    from nbformat import NotebookNode
-
-HEADER_KEYS = ("paper", "cost", "files")
 
 
 @dataclass(frozen=True)
 class Notebook:
     path: Path
-    document: "NotebookNode"
+    document: NotebookNode
 
     @property
     def name(self) -> str:
@@ -28,14 +26,10 @@ class Notebook:
     @property
     def header(self) -> dict[str, Any]:
         """The settings under `clvlib` in the jupytext header."""
-        header = self.document.metadata.get("clvlib", {})
+        header, where = self.document.metadata.get("clvlib", {}), f"the header of {self.path.name}"
         if not isinstance(header, dict) or not isinstance(header.get("paper", {}), dict):
-            raise InputError(
-                f"in the header of {self.path.name}, clvlib and its paper must be names with values"
-            )
-        for key in header:
-            if key not in HEADER_KEYS:
-                raise unknown_name(f"key in the header of {self.path.name},", key, HEADER_KEYS)
+            raise InputError(f"in {where}, clvlib and its paper must be names with values")
+        check_names(f"key in {where},", header, ("paper", "cost", "files"))
         return header
 
     @property
@@ -45,16 +39,14 @@ class Notebook:
     @property
     def cells(self) -> list[tuple[str, str, list[str]]]:
         """What was written: the type, source and tags of each cell."""
-        return [
-            (cell.cell_type, cell.source, cell.metadata.get("tags", []))
-            for cell in self.document.cells
-        ]
+        cells = self.document.cells
+        return [(cell.cell_type, cell.source, cell.metadata.get("tags", [])) for cell in cells]
 
     def parameters(self) -> dict[str, Parameter]:
-        for cell in self.document.cells:
-            if "parameters" in cell.metadata.get("tags", []):
+        for _, source, tags in self.cells:
+            if "parameters" in tags:
                 try:
-                    return declared_parameters(cell.source)
+                    return declared_parameters(source)
                 except SyntaxError as error:
                     raise InputError(f"the parameters cell of {self.path}: {error}") from None
         raise InputError(f"{self.path} has no cell tagged 'parameters'; tag the one with defaults")
@@ -72,19 +64,15 @@ class Notebook:
 
 
 def _file_names(value: Any, what: str) -> list[str]:
-    if value is None or (isinstance(value, str) and not value):
-        raise InputError(f"{what} has no value; write a list, as in [data.csv], or remove the line")
-    if isinstance(value, str) and not value.lstrip().startswith(("[", "- ")):
-        raise InputError(f"{what} must be a list, even of one file: write [{value:.80}]")
-    if isinstance(value, dict):
-        raise InputError(f"{what} must be a list, as in [data.csv], not {value!r:.80}")
-    return convert(value, list[str], what)
+    try:
+        return convert(value, list[str], what)
+    except InputError:
+        wanted = "a list, even of one file, as in [data.csv]"
+        raise InputError(f"{what} must be {wanted}, not {value!r:.80}") from None
 
 
 def read_notebook(path: Path) -> Notebook:
     """Read an .ipynb file, or a jupytext one."""
-    import jupytext
-
     text = read_text(path)
     try:
         document = jupytext.reads(text, fmt=path.suffix.lstrip("."))
@@ -107,8 +95,5 @@ def find_notebook(name: str, folder: Path) -> Notebook:
             return read_notebook(candidate)
     shipped = {path.stem: path for path in shipped_sources()}
     stem = name.removesuffix(".ipynb").removesuffix(".py")
-    if stem not in shipped:
-        raise InputError(
-            f"there is no {folder / name}; {unknown_name('shipped notebook', name, shipped)}"
-        )
+    check_names(f"notebook: there is no {folder / name}, and no shipped notebook", [stem], shipped)
     return read_notebook(shipped[stem])

@@ -13,7 +13,7 @@ from clvlib.errors import ClvError
 from clvlib.running import Report
 from clvlib.running.book.copies import copy_notebooks
 from clvlib.running.book.publish import END, START, publish
-from clvlib.running.tables import write_table
+from clvlib.running.files import write_table
 
 resource = pytest.importorskip("resource")
 NOISE = np.random.default_rng(0).random((100, 100))

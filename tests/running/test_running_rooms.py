@@ -10,7 +10,8 @@ import pytest
 import clvlib.running
 
 RUNNING = Path(clvlib.running.__file__).parent
-TOP_DOWN = ["cli", "book", "sweeps", "notebooks", "in_notebook", "tables", "files"]
+TOP_DOWN = ["cli", "book", "sweeps", "notebooks", "in_notebook", "files"]
+TOP_DOWN.insert(-1, "tables")  # FORWARD
 
 
 @pytest.mark.parametrize("room", TOP_DOWN)

@@ -2,7 +2,7 @@ import math
 
 import openpyxl
 
-from clvlib.running.tables import write_table
+from clvlib.running.files import write_table
 
 
 def test_text_is_never_a_formula(read_csv, tmp_path):

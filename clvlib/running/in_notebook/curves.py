@@ -9,7 +9,29 @@ from clvlib.results import Convergence
 
 
 def at(result: Convergence, chosen: np.ndarray) -> Convergence:
-    """The same experiment, at only those of its times for which `chosen` is true."""
+    """Keep only some of the times of an experiment.
+
+    Parameters
+    ----------
+    result : Convergence
+        The experiment.
+    chosen : ndarray of bool, shape (T,)
+        True for each time to keep.
+
+    Returns
+    -------
+    Convergence
+        The same experiment at those times.
+
+    Examples
+    --------
+    >>> import clvlib
+    >>> from clvlib.running import curves
+    >>> system = clvlib.systems.henon_heiles()
+    >>> result = clvlib.forward_convergence(system, system.x0, range(10), n_seeds=1)
+    >>> len(curves.at(result, result.times < 3).times)
+    3
+    """
     return replace(
         result,
         times=result.times[chosen],
@@ -21,7 +43,33 @@ def at(result: Convergence, chosen: np.ndarray) -> Convergence:
 
 
 def from_paper(direction: str, times: np.ndarray, simulations: list, sizes: tuple) -> Convergence:
-    """Simulations by `clvlib.paper` of a Hamiltonian system, in the form that `plots` draws."""
+    """Put simulations by `clvlib.paper` of a Hamiltonian system in the form that `plots` draws.
+
+    Parameters
+    ----------
+    direction : {"forward", "backward"}
+        The transient that was simulated.
+    times : ndarray, shape (T,)
+        The times.
+    simulations : list
+        For each simulation, Δ by the direct and by the indirect method. Both have the shape (T, m),
+        for m subspaces.
+    sizes : tuple of int
+        The dimensions of the m subspaces.
+
+    Returns
+    -------
+    Convergence
+        An experiment that holds only these curves.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from clvlib.running import curves
+    >>> delta = np.ones((10, 3))
+    >>> curves.from_paper("forward", np.arange(10), [(delta, delta)], (1, 2, 1)).direct.shape
+    (1, 10, 3)
+    """
     direct, indirect = np.swapaxes(simulations, 0, 1)
     unknown = np.empty(0)
     settings = {"system": "Hamiltonian", "variables": range(sum(sizes))}
@@ -31,14 +79,51 @@ def from_paper(direction: str, times: np.ndarray, simulations: list, sizes: tupl
 
 
 def log_mean(delta: np.ndarray) -> np.ndarray:
-    """The thick curve of a figure: the geometric mean over the first axis."""
+    """Return the geometric mean over the simulations, which is the thick curve of a figure.
+
+    Parameters
+    ----------
+    delta : ndarray, shape (n, ...)
+        The curves of n simulations. Values below 1e-16 count as 1e-16.
+
+    Returns
+    -------
+    ndarray, shape (...)
+        The geometric mean over the first axis.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from clvlib.running import curves
+    >>> print(f"{curves.log_mean(np.array([1e-2, 1e-6])):.0e}")
+    1e-04
+    """
     return np.exp(np.log(np.maximum(delta, FLOOR)).mean(axis=0))
 
 
 def largest_factor(first: np.ndarray, second: np.ndarray, tolerance: float) -> float:
-    """How far apart the thick curves of two ensembles get, until both are below `tolerance`.
+    """Measure how far apart the geometric means of two sets of curves get as they fall.
 
-    It is infinite if they never are, so that a run cut short cannot pass for agreement.
+    Parameters
+    ----------
+    first, second : ndarray, shape (n, T) or (n, T, m)
+        The curves of n simulations at T times.
+    tolerance : float
+        The comparison ends when both means are below this.
+
+    Returns
+    -------
+    float
+        The largest ratio of the higher mean to the lower. It is infinite if they are never both
+        below `tolerance`, so that a run that is too short cannot pass for agreement.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from clvlib.running import curves
+    >>> delta = np.array([[1, 1e-6, 1e-14]])
+    >>> round(curves.largest_factor(delta, 3 * delta, 1e-12), 6)
+    3.0
     """
     a, b = log_mean(first), log_mean(second)
     higher, lower = np.maximum(a, b), np.minimum(a, b)
@@ -49,7 +134,30 @@ def largest_factor(first: np.ndarray, second: np.ndarray, tolerance: float) -> f
 
 
 def stop_mismatch(result: Convergence, tolerance: float) -> float:
-    """The difference between the two methods' median stopping times, relative to the earlier."""
+    """Compare the median stopping times of the direct and the indirect method.
+
+    Parameters
+    ----------
+    result : Convergence
+        An experiment that was run with ``t_inf``.
+    tolerance : float
+        The value of Δ at which a transient stops.
+
+    Returns
+    -------
+    float
+        The difference of the two times, relative to the earlier. It is infinite if a method
+        never stops.
+
+    Examples
+    --------
+    >>> import clvlib
+    >>> from clvlib.running import curves
+    >>> system = clvlib.systems.henon_heiles()
+    >>> result = clvlib.forward_convergence(system, system.x0, range(900), t_inf=1000, n_seeds=5)
+    >>> curves.stop_mismatch(result, 1e-8) < 0.2
+    True
+    """
     early, late = sorted(
         np.median(result.stopping_times(method, tolerance)) for method in ("direct", "indirect")
     )

@@ -8,8 +8,8 @@ import re
 import sys
 import tempfile
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from itertools import islice
 from numbers import Integral, Real
 from pathlib import Path
@@ -20,26 +20,23 @@ import numpy as np
 from clvlib.errors import InputError
 from clvlib.results.drafts import replacing
 from clvlib.running.files import visible, write_files, write_json
-from clvlib.running.in_notebook.namespace import changed_parameters, settle_parameters
-from clvlib.running.in_notebook.player import player
+from clvlib.running.in_notebook.parameters import changed_parameters, settle_parameters
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from clvlib.plots.animation import Draw
-
 OUTPUT_VARIABLE = "CLVLIB_OUT"
-SAVED_DPI = 150
-INLINE_DPI = 80
-ANIMATION_DPI = 110
-MAX_FRAMES = 400
+SAVED_DPI, INLINE_DPI, ANIMATION_DPI = 150, 80, 110
+MAX_FRAMES = 400  # Every frame is stored in the page.
+MAX_FPS = 100  # Few screens show more.
 VERDICTS = {True: "agrees", False: "differs", None: "undecided"}
 
 
 def start(name: str, namespace: dict[str, Any]) -> "Report":
     """Check and convert a notebook's parameters, and return its report.
 
-    A shipped notebook says here if they differ from the defaults, which its text describes.
+    Each parameter gets the type that its annotation declares, and a misspelt one is refused. A
+    shipped notebook also prints a note if its parameters differ from the defaults.
 
     Parameters
     ----------
@@ -47,6 +44,19 @@ def start(name: str, namespace: dict[str, Any]) -> "Report":
         The notebook's name.
     namespace : dict
         The notebook's ``globals()``, in the cell after the one tagged ``parameters``.
+
+    Returns
+    -------
+    Report
+        The report. It writes to the folder that the environment variable ``CLVLIB_OUT`` names,
+        if that is set.
+
+    Examples
+    --------
+    >>> from clvlib.running import start
+    >>> report = start("my_notebook", globals())
+    >>> report.name
+    'my_notebook'
     """
     settle_parameters(namespace)
     if changes := ", ".join(changed_parameters(name, namespace)):
@@ -57,11 +67,43 @@ def start(name: str, namespace: dict[str, Any]) -> "Report":
 
 
 class Report:
-    """Shows a notebook's results, and writes them to `folder` if there is one."""
+    """Show a notebook's results, and write them to a folder if there is one.
+
+    A notebook gets its report from `start`.
+
+    Parameters
+    ----------
+    name : str
+        The notebook's name. It must be a plain file name.
+    folder : pathlib.Path, optional
+        The folder for ``figures``, ``data`` and ``reports``. By default nothing is written.
+
+    Attributes
+    ----------
+    numbers : dict
+        The values given to `record`.
+    claims : list of dict
+        One entry for each call of `claim`.
+    stopped_because : str
+        The reason given to `stop`, or empty text.
+
+    Examples
+    --------
+    >>> from clvlib.running import Report
+    >>> report = Report("decay")
+    >>> report.record(half_life=5.5)
+    >>> report.numbers
+    {'half_life': 5.5}
+    >>> report.claim("It halves quickly", paper="under 10", rerun="5.5",
+    ...              criterion="half-life below 10", holds=5.5 < 10, where="Sect. 3")
+    AGREES: It halves quickly (Sect. 3)
+      paper:     under 10
+      rerun:     5.5
+      criterion: half-life below 10
+    """
 
     def __init__(self, name: str, folder: Path | None = None) -> None:
-        self.name = _file_name(name)
-        self.folder = folder
+        self.name, self.folder = _file_name(name), folder
         self.numbers: dict[str, Any] = {}
         self.claims: list[dict[str, str]] = []
         self.stopped_because = ""
@@ -69,69 +111,80 @@ class Report:
         self._save()
 
     def figure(self, figure: "Figure", name: str, /, **arrays: Any) -> None:
-        """Show and close a figure; save it as PNG and PDF, with the arrays behind it.
+        """Show and close a figure, and save it as PNG and PDF if there is a folder.
 
-        Text given as ``alt=`` describes the figure to a reader who cannot see it.
+        Parameters
+        ----------
+        figure : matplotlib.figure.Figure
+            The figure.
+        name : str
+            The name of its files, without a suffix.
+        **arrays : array_like
+            The data behind the figure, which go to ``data/NAME.npz``. Text given as ``alt``
+            describes the figure to a reader who cannot see it.
         """
-        import matplotlib.pyplot as plt
-
-        png = self._keep(figure, name, arrays)
-        plt.close(figure)
         alt = arrays.get("alt")
-        _show(name, png, alt if isinstance(alt, str) else "")
+        _show(name, self._keep(figure, name, arrays), alt if isinstance(alt, str) else "", {})
 
     def animation(
         self,
         figure: "Figure",
         name: str,
-        draw: "Draw",
+        draw: Callable[[Any], Any],
         frames: Iterable[Any],
         *,
         alt: str,
         still: int = -1,
         fps: float = 10,
     ) -> None:
-        """Show and close an animation, which can be paused and scrubbed; save one frame of it.
+        """Show and close an animation with a pause button and a slider, and save one frame.
 
         Parameters
         ----------
-        figure, name
-            As for `figure`.
+        figure : matplotlib.figure.Figure
+            The figure that `draw` changes.
+        name : str
+            The name of the files of the saved frame, without a suffix.
         draw : callable
-            ``draw(frame)`` updates the figure, in any order of frames. If it returns the artists
-            that it changed, only those are drawn again, which is much faster.
+            ``draw(frame)`` updates the figure, and must work for any order of the frames. If it
+            returns the artists that it changed, only those are drawn again, which is much faster.
         frames : iterable
-            The arguments for `draw`: from 2 to 400 of them.
+            The arguments for `draw`. There must be from 2 to 400.
         alt : str
-            What happens, for a reader who cannot see it.
-        still : int
-            The position in `frames` of the picture that is saved, and shown where nothing can
-            move. ``clvlib refresh`` and nbval draw no other.
-        fps : float
-            Frames a second.
+            A description of what happens, for a reader who cannot see it.
+        still : int, optional
+            The position in `frames` of the picture that is saved, and that is shown where nothing
+            can move. ``clvlib refresh`` and nbval draw no other. By default it is the last.
+        fps : float, optional
+            The number of frames in a second.
         """
-        import matplotlib.pyplot as plt
-
-        from clvlib.plots.animation import render_frames
+        from clvlib.plots.export import player, render_frames
 
         frames = list(islice(frames, MAX_FRAMES + 1))
         if not 2 <= len(frames) <= MAX_FRAMES:
             raise InputError(f"an animation needs from 2 to {MAX_FRAMES} frames")
         if not isinstance(still, Integral) or not -len(frames) <= still < len(frames):
             raise InputError(f"still must be a position among {len(frames)} frames, not {still!r}")
-        if not isinstance(fps, Real) or not 0 < fps <= 100:
-            raise InputError(f"fps must be a number above 0 and at most 100, not {fps!r}")
+        if not isinstance(fps, Real) or not 0 < fps <= MAX_FPS:
+            raise InputError(f"fps must be a number above 0 and at most {MAX_FPS}, not {fps!r}")
         draw(frames[still])
-        png, moving = self._keep(figure, name, {}), ""
-        if in_kernel() and not _is_stored_or_checked():
+        png, forms = self._keep(figure, name, {}), {}
+        # `clvlib refresh` sets the variable to empty text, and nbval runs under pytest without it.
+        folder = os.environ.get(OUTPUT_VARIABLE)
+        if in_kernel() and (folder or (folder is None and "PYTEST_CURRENT_TEST" not in os.environ)):
             figure.set(dpi=ANIMATION_DPI, facecolor="white")
             pictures = render_frames(figure, draw, frames)
-            moving = player(pictures, still % len(frames), fps, alt, round(figure.bbox.width))
-        plt.close(figure)
-        _show(name, png, alt, moving)
+            forms["text/html"] = player(pictures, still % len(frames), fps, alt)
+        _show(name, png, alt, forms)
 
     def stop(self, reason: str) -> NoReturn:
-        """End the notebook here, without failing it. A sweep's summary shows the reason."""
+        """End the notebook here, without failing it.
+
+        Parameters
+        ----------
+        reason : str
+            Why the notebook cannot go on. It is printed, and a sweep's summary shows it.
+        """
         if not isinstance(reason, str) or not reason.strip():
             raise InputError(f"the reason for stopping must be some text, not {reason!r:.80}")
         self.stopped_because = reason
@@ -141,7 +194,13 @@ class Report:
         raise SystemExit from None
 
     def record(self, /, **numbers: Any) -> None:
-        """Keep key numbers, each of which becomes a column of a sweep's summary."""
+        """Keep key numbers, each of which becomes a column of a sweep's summary.
+
+        Parameters
+        ----------
+        **numbers : float, str, None or array_like
+            The values, under the names of their columns.
+        """
         for key, value in numbers.items():
             self.numbers[key] = None if value is None else _plain_array(key, value).tolist()
         self._save()
@@ -160,101 +219,80 @@ class Report:
     ) -> None:
         """Print a statement of the paper beside the rerun's result, and keep it for claims.csv.
 
-        The verdict is "agrees" if `holds` is True, "differs" if False, and "undecided" if None.
-        `scale` says how much was run. A claim that cannot be rerun is not `testable`: it gets no
-        verdict, and is listed apart from the count.
+        Parameters
+        ----------
+        statement : str
+            What the paper claims.
+        paper : str
+            The paper's value.
+        rerun : str
+            The value that the notebook found.
+        criterion : str
+            The condition under which the two count as the same.
+        holds : bool or None
+            The verdict is "agrees" for True, "differs" for False, and "undecided" for None.
+        where : str
+            The place of the claim in the paper.
+        scale : str, optional
+            How much was run.
+        testable : bool, optional
+            If False, the claim cannot be rerun. It gets no verdict, and is listed separately.
         """
         if not isinstance(holds, bool | np.bool_ | None):
             raise InputError(f"holds must be True or False, or None if undecided: {holds!r:.80}")
         verdict = VERDICTS[holds] if testable else "not testable"
-        self.claims.append(
-            {
-                "notebook": self.name,
-                "where": where,
-                "statement": statement,
-                "paper": paper,
-                "rerun": rerun,
-                "criterion": criterion,
-                "verdict": verdict,
-                "scale": scale,
-            }
-        )
+        heading = {"notebook": self.name, "where": where, "statement": statement}
+        evidence = {"paper": paper, "rerun": rerun, "criterion": criterion}
+        self.claims.append(heading | evidence | {"verdict": verdict, "scale": scale})
         self._save()
-        print(
-            f"{verdict.upper()}: {statement} ({where})\n"
-            f"  paper:     {paper}\n  rerun:     {rerun}\n  criterion: {criterion}"
-        )
-        if scale:
-            print(f"  scale:     {scale}")
+        print(f"{verdict.upper()}: {statement} ({where})")
+        for label, text in (evidence | ({"scale": scale} if scale else {})).items():
+            print(f"  {label + ':':<11}{text}")
 
     def path(self, name: str) -> Path:
-        """Return where to write the data file, or folder, of this name."""
-        if self.folder:
-            folder = self.folder / "data"
-        elif "PYTEST_CURRENT_TEST" in os.environ:  # nbval must leave the checkout clean.
+        """Return where to write a data file or a folder.
+
+        Parameters
+        ----------
+        name : str
+            A plain file name, with no folder in it.
+
+        Returns
+        -------
+        pathlib.Path
+            A path in ``data`` of the report's folder. If the report has no folder, the path is in
+            ``results`` of the working folder, or in a temporary folder under nbval.
+        """
+        folder = self.folder / "data" if self.folder else Path("results")
+        if not self.folder and "PYTEST_CURRENT_TEST" in os.environ:
             self._scratch = self._scratch or tempfile.TemporaryDirectory(prefix="clvlib-")
             folder = Path(self._scratch.name)
-        else:
-            folder = Path("results")
-        return _made(folder) / _file_name(name)
+        folder.mkdir(parents=True, exist_ok=True)
+        return folder / _file_name(name)
 
     def _keep(self, figure: "Figure", name: str, arrays: dict[str, Any]) -> bytes:
-        """Return the figure as PNG, and write its files if there is a folder."""
+        """Close the figure, write its files if there is a folder, and return it as PNG."""
+        from clvlib.plots.export import file_contents  # Matplotlib loads slowly.
+
         _file_name(name)
         data: dict[str, Any] = {key: _plain_array(key, array) for key, array in arrays.items()}
-        dpi = SAVED_DPI if self.folder else INLINE_DPI
-        png, pdf = io.BytesIO(), io.BytesIO()
-        with _laid_out(figure, dpi) as box:
-            figure.savefig(png, format="png", dpi=dpi, bbox_inches=box, facecolor="white")
-            if self.folder:
-                undated = {"CreationDate": None}
-                figure.savefig(pdf, format="pdf", dpi=dpi, bbox_inches=box, metadata=undated)
-        if self.folder:
-            pictures = {f"{name}.png": png.getvalue(), f"{name}.pdf": pdf.getvalue()}
-            write_files(self.folder / "figures", pictures)
-            if data:
-                with replacing(self.path(f"{name}.npz")) as file:
-                    np.savez(file, **data)
-        return png.getvalue()
+        if not self.folder:
+            return file_contents(figure, INLINE_DPI, ["png"])["png"]
+        contents = file_contents(figure, SAVED_DPI, ["png", "pdf"])
+        write_files(self.folder, {f"figures/{name}.{kind}": contents[kind] for kind in contents})
+        if data:
+            with replacing(self.path(f"{name}.npz")) as file:
+                np.savez(file, **data)
+        return contents["png"]
 
     def _save(self) -> None:
         if self.folder:
-            path = _made(self.folder / "reports") / f"{self.name}.json"
-            results = {"numbers": self.numbers, "claims": self.claims}
-            write_json(path, results | {"stopped_because": self.stopped_because})
+            stored = {key: vars(self)[key] for key in ("numbers", "claims", "stopped_because")}
+            write_json(self.folder / "reports" / f"{self.name}.json", stored)
 
 
-@contextmanager
-def _laid_out(figure: "Figure", dpi: float) -> Iterator[Any]:
-    """Fix the layout, which each format would otherwise repeat. Yields the box that holds all."""
-    import matplotlib
-
-    usual_dpi = figure.dpi
-    figure.set_dpi(dpi)
-    figure.draw_without_rendering()
-    box = figure.get_tightbbox().padded(matplotlib.rcParams["savefig.pad_inches"])
-    figure.set_dpi(usual_dpi)
-    # Saving a figure gives it the default layout engine again, so there must be none.
-    with matplotlib.rc_context({"figure.constrained_layout.use": False}):
-        figure.set_layout_engine(None)
-        yield box
-
-
-def read_reports(folder: Path) -> tuple[dict[str, Any], list[dict[str, str]]]:
-    """Return the key numbers and the claims that were written to an output folder."""
-    numbers, claims = {}, []
-    for report in _reports(folder):
-        numbers.update(report["numbers"])
-        claims.extend(report["claims"])
-    return numbers, claims
-
-
-def reason_for_stopping(folder: Path) -> str:
-    """Return what the notebook of an output folder gave to `Report.stop`, if anything."""
-    return "".join(report.get("stopped_because", "") for report in _reports(folder))
-
-
-def _reports(folder: Path) -> Iterator[dict[str, Any]]:
+def stored_reports(folder: Path) -> Iterator[dict[str, Any]]:
+    """Yield what each `Report` has saved in an output folder."""
     for path in visible(folder, "reports/*.json"):
         try:
             yield json.loads(path.read_bytes())
@@ -262,46 +300,40 @@ def _reports(folder: Path) -> Iterator[dict[str, Any]]:
             raise InputError(f"{path} is damaged; delete {folder} to repeat that run") from None
 
 
+def read_reports(folder: Path) -> tuple[dict[str, Any], list[dict[str, str]]]:
+    """Return the key numbers and the claims that were written to an output folder."""
+    reports = list(stored_reports(folder))
+    numbers = {name: value for report in reports for name, value in report["numbers"].items()}
+    return numbers, [claim for report in reports for claim in report["claims"]]
+
+
 def in_kernel() -> bool:
     ipython = sys.modules.get("IPython")
     return bool(ipython and ipython.get_ipython())
 
 
-def _is_stored_or_checked() -> bool:
-    """Whether this is `clvlib refresh`, which empties the variable, or nbval."""
-    folder = os.environ.get(OUTPUT_VARIABLE)
-    return folder == "" or (folder is None and "PYTEST_CURRENT_TEST" in os.environ)
+def _show(name: str, png: bytes, alt: str, other_forms: dict[str, str]) -> None:
+    if in_kernel():
+        from IPython.display import display
 
-
-def _show(name: str, png: bytes, alt: str, moving: str = "") -> None:
-    if not in_kernel():
-        return
-    from IPython.display import display
-
-    image = base64.b64encode(small_png(png)).decode()
-    forms = {"image/png": image, "text/plain": f"<Figure {name}>"}
-    if moving:
-        forms["text/html"] = moving
-    display(forms, metadata={"image/png": {"alt": alt}} if alt else {}, raw=True)
+        image = base64.b64encode(small_png(png)).decode()
+        forms = {"image/png": image, "text/plain": f"<Figure {name}>"} | other_forms
+        display(forms, metadata={"image/png": {"alt": alt}} if alt else {}, raw=True)
 
 
 def small_png(png: bytes) -> bytes:
     """Return the picture in a palette of colours, at about a third of the size."""
     from PIL import Image
 
-    picture = Image.open(io.BytesIO(png)).convert("RGB")
-    smaller = io.BytesIO()
+    picture, smaller = Image.open(io.BytesIO(png)).convert("RGB"), io.BytesIO()
     picture.quantize(256, Image.Quantize.MAXCOVERAGE).save(smaller, "png")
     return smaller.getvalue()
 
 
 def _plain_array(name: str, value: Any) -> np.ndarray:
-    try:
-        array = np.asarray(value)
-        if array.dtype.kind in "biufU":
+    with suppress(ValueError):  # NumPy refuses rows of different lengths.
+        if (array := np.asarray(value)).dtype.kind in "biufU":
             return array
-    except ValueError:
-        pass
     raise InputError(f"{name} must be a real number, text, or a rectangular array of them")
 
 
@@ -309,8 +341,3 @@ def _file_name(name: str) -> str:
     if not re.fullmatch(r"\w[\w .=+-]*", name):
         raise InputError(f"{name!r} must be a plain file name, with no folder in it")
     return name
-
-
-def _made(folder: Path) -> Path:
-    folder.mkdir(parents=True, exist_ok=True)
-    return folder

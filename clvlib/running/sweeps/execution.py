@@ -1,4 +1,8 @@
-"""Run one notebook with papermill, in a kernel and a folder of its own."""
+"""Run one notebook with papermill, in a kernel and a folder of its own.
+
+Every use of papermill's internals is in this file. Its public `execute_notebook` will not do: it
+changes the folder of the whole process, and reads braces in a path as a template.
+"""
 
 import hashlib
 import json
@@ -6,14 +10,21 @@ import logging
 import os
 import platform
 import re
+import sys
+import tempfile
 import time
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from importlib.metadata import version
 from pathlib import Path
-from threading import Event
+from threading import Event, Thread
 from typing import Any
 
 import nbformat
+import psutil
+from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
+from jupyter_core.utils import ensure_event_loop
 from nbclient.exceptions import DeadKernelError
 from papermill.engines import NBClientEngine
 from papermill.exceptions import PapermillExecutionError
@@ -23,16 +34,15 @@ from papermill.parameterize import parameterize_notebook
 
 from clvlib import __version__
 from clvlib.running.files import PACKAGE, visible, write_files, write_json, write_text
-from clvlib.running.in_notebook.report import OUTPUT_VARIABLE, reason_for_stopping
+from clvlib.running.in_notebook.report import OUTPUT_VARIABLE, stored_reports
 from clvlib.running.notebooks import Notebook
-from clvlib.running.sweeps.kernel import Watch, kernel_manager
 
 NUMERICAL_PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "sympy", "matplotlib", "xarray")
-ONE_THREAD = {
-    f"{library}_THREADS": "1"
-    for library in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "NUMBA_NUM", "VECLIB_MAXIMUM")
-}
-OUTCOME_FILE = "outcome.json"
+THREAD_POOLS = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "NUMBA_NUM", "VECLIB_MAXIMUM")
+INTERRUPTED = "not run: interrupted"
+POLL_SECONDS = 0.05  # Between looks at a kernel's memory, and for a request to stop.
+START_SECONDS = 300  # On a busy cluster's shared disk, a kernel can take minutes to start.
+MAX_SOCKET_FOLDER = 90  # The whole path of a socket may have about 104 characters.
 
 # A dead kernel is reported in the outcome; papermill's log would break into the progress bar.
 logging.getLogger("papermill").addHandler(logging.NullHandler())
@@ -48,8 +58,10 @@ class NotebookRun:
     timeout: float | None = None
 
 
-@dataclass(frozen=True)
-class Outcome:
+@dataclass
+class RunOutcome:
+    """How a run ended. It is stored in the run's folder."""
+
     error: str = ""
     seconds: float = 0.0
     peak_bytes: int = 0
@@ -58,9 +70,7 @@ class Outcome:
 
     @property
     def status(self) -> str:
-        if self.error:
-            return "failed"
-        return "stopped" if self.stopped_because else "ok"
+        return "failed" if self.error else "stopped" if self.stopped_because else "ok"
 
     def describe(self, name: str) -> str:
         line = f"{name:<34}{self.seconds:7.1f} s{self.peak_bytes / 2**20:7.0f} MiB"
@@ -68,14 +78,16 @@ class Outcome:
         return f"{line}  {self.status.upper()}: {reason}" if reason else line
 
     def save(self, folder: Path) -> None:
-        write_json(folder / OUTCOME_FILE, asdict(self))
+        write_json(folder / "outcome.json", asdict(self))
 
     @staticmethod
-    def load(folder: Path) -> "Outcome":
-        try:
-            return Outcome(**json.loads((folder / OUTCOME_FILE).read_text()))
-        except (OSError, ValueError, TypeError):
-            return Outcome(error="not run: interrupted")
+    def load(folder: Path) -> "RunOutcome":
+        with suppress(OSError, ValueError, TypeError):
+            return RunOutcome(**json.loads((folder / "outcome.json").read_text()))
+        return RunOutcome(INTERRUPTED)
+
+
+Outcome = RunOutcome  # FORWARD
 
 
 def library_versions() -> dict[str, str]:
@@ -90,34 +102,24 @@ def library_versions() -> dict[str, str]:
 
 def execute(
     run: NotebookRun, folder: Path, stop: Event | None = None, keep_output: bool = True
-) -> Outcome:
+) -> RunOutcome:
     """Run a notebook in `folder`, and leave there the executed copy and the outcome."""
     write_files(folder, run.files)
     document = _with_parameters(run)
-    environment = os.environ | ONE_THREAD | {OUTPUT_VARIABLE: str(folder) if keep_output else ""}
-    started, error, stopped = time.monotonic(), "", ""
-    watch = Watch(run.timeout, stop or Event())
+    environment = os.environ | {f"{pool}_THREADS": "1" for pool in THREAD_POOLS}
+    environment[OUTPUT_VARIABLE] = str(folder) if keep_output else ""
+    started, outcome, watch = time.monotonic(), RunOutcome(), _Watch(run.timeout, stop or Event())
     try:
-        with kernel_manager(folder, environment, watch) as manager:
-            NBClientEngine.execute_notebook(
-                document,
-                "python3",
-                progress_bar=False,
-                start_timeout=300,
-                record_timing=False,
-                store_widget_state=False,
-                coalesce_streams=True,
-                kernel_manager_class=manager,
-            )
+        _run_cells(document, folder, environment, watch)
         raise_for_execution_errors(document, None)
-        stopped = _early_stop(document, folder)
+        outcome.stopped_because = _early_stop(document, folder)
     except PapermillExecutionError as failure:
-        error = without_colours(f"{failure.ename}: {failure.evalue}")
+        outcome.error = without_colours(f"{failure.ename}: {failure.evalue}")
     except DeadKernelError:
-        error = watch.reason or "the kernel died; it may have run out of memory"
-    except Exception as failure:  # Whatever befalls one run, the others go on.
-        error = watch.reason or f"{type(failure).__name__}: {failure}"
-    outcome = Outcome(error, time.monotonic() - started, watch.peak_bytes, stopped_because=stopped)
+        outcome.error = watch.reason or "the kernel died; it may have run out of memory"
+    except Exception as failure:  # Whatever happens to one run, the others go on.
+        outcome.error = watch.reason or f"{type(failure).__name__}: {failure}"
+    outcome.seconds, outcome.peak_bytes = time.monotonic() - started, watch.peak_bytes
     write_text(folder / f"{run.notebook.name}.ipynb", nbformat.writes(document))
     outcome.save(folder)
     return outcome
@@ -127,20 +129,75 @@ def without_colours(text: str) -> str:
     return re.sub(r"\x1b\[[\d;]*m", "", text)
 
 
-def _early_stop(document: nbformat.NotebookNode, folder: Path) -> str:
-    """Why the notebook ended on a `SystemExit`, which papermill counts as a success."""
-    for cell in document.cells:
-        if any(output.get("ename") == "SystemExit" for output in cell.get("outputs", [])):
-            unexplained = f"It exited in cell [{cell.execution_count}], and gave no reason."
-            return reason_for_stopping(folder) or unexplained
-    return ""
-
-
 def _with_parameters(run: NotebookRun) -> nbformat.NotebookNode:
     document = remove_error_markers(load_notebook_node(run.notebook.document))
     # Opened in Jupyter, a copy that was still paired would look for its .py.
     document.metadata.pop("jupytext", None)
-    document.metadata.kernelspec = nbformat.from_dict(
-        {"name": "python3", "display_name": "Python 3", "language": "python"}
-    )
+    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    document.metadata.kernelspec = nbformat.from_dict(kernel)
     return parameterize_notebook(document, run.parameters) if run.parameters else document
+
+
+def _early_stop(document: nbformat.NotebookNode, folder: Path) -> str:
+    """Return why the notebook ended on a `SystemExit`, which papermill counts as a success."""
+    for cell in document.cells:
+        if any(output.get("ename") == "SystemExit" for output in cell.get("outputs", [])):
+            reason = "".join(each.get("stopped_because", "") for each in stored_reports(folder))
+            return reason or f"It exited in cell [{cell.execution_count}], and gave no reason."
+    return ""
+
+
+class _Watch:
+    """Follows a kernel's memory, and kills it at the time limit or on request."""
+
+    def __init__(self, timeout: float | None, stop: Event) -> None:
+        self.timeout, self.stop, self.finished = timeout, stop, Event()
+        self.reason, self.peak_bytes = "", 0
+
+    def follow(self, pid: int) -> None:
+        started = time.monotonic()
+        with suppress(psutil.Error):
+            kernel = psutil.Process(pid)
+            while not self.reason:
+                if self.finished.wait(POLL_SECONDS):
+                    return
+                self.peak_bytes = max(self.peak_bytes, kernel.memory_info().rss)
+                if self.stop.is_set():
+                    self.reason = INTERRUPTED
+                elif self.timeout and time.monotonic() - started > self.timeout:
+                    self.reason = f"timed out after {self.timeout:g} s"
+            for process in [*kernel.children(recursive=True), kernel]:
+                with suppress(psutil.Error):
+                    process.kill()
+
+
+class _ThisPython(KernelSpecManager):
+    """Another `python3` kernel may be installed, without this library or with another version."""
+
+    def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
+        argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+        quiet = ["--HistoryManager.hist_file=:memory:", "--log-level=ERROR"]
+        return KernelSpec(argv=argv + quiet, language="python")
+
+
+def _run_cells(document: Any, folder: Path, environment: dict[str, str], watch: _Watch) -> None:
+    """Fill in the outputs of `document`, in a watched kernel that starts in `folder`."""
+
+    class Manager(AsyncKernelManager):
+        async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+            self.kernel_spec_manager, self.connection_file = _ThisPython(), f"{private}/kernel.json"
+            if os.name == "posix" and len(private) < MAX_SOCKET_FOLDER:
+                # Kernels that start together can pick the same TCP port.
+                self.transport, self.ip = "ipc", f"{private}/k"
+            await super().start_kernel(cwd=str(folder), env=environment, stdout=log, stderr=log)
+            pid = self.provisioner.pid  # type: ignore[union-attr]
+            Thread(target=watch.follow, args=[pid], daemon=True).start()
+
+    options = {"kernel_manager_class": Manager, "start_timeout": START_SECONDS}
+    options |= {"record_timing": False, "store_widget_state": False, "coalesce_streams": True}
+    with tempfile.TemporaryDirectory() as private, open(folder / "kernel.log", "wb") as log:
+        try:
+            NBClientEngine.execute_notebook(document, "python3", progress_bar=False, **options)
+        finally:
+            watch.finished.set()
+            ensure_event_loop().close()  # Jupyter leaves it open, and a Dask task gets a new one.

@@ -6,7 +6,7 @@ import json
 import shutil
 import sys
 import tempfile
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from threading import Event
@@ -14,8 +14,8 @@ from threading import Event
 import filelock
 
 from clvlib.errors import ClvError
-from clvlib.running.sweeps.execution import NotebookRun, Outcome, execute, library_versions
-from clvlib.running.sweeps.pool import in_parallel
+from clvlib.running.sweeps.execution import NotebookRun, RunOutcome, execute, library_versions
+from clvlib.running.sweeps.pool import EndedRuns, in_parallel, on_cluster
 
 
 class RunFolder:
@@ -33,37 +33,38 @@ class RunFolder:
         digest = hashlib.sha256(json.dumps(inputs).encode()).hexdigest()
         return self.runs / f"{run.notebook.name}-{digest[:12]}"
 
-    def outcome(self, run: NotebookRun) -> Outcome:
-        return Outcome.load(self.path(run))
+    def outcome(self, run: NotebookRun) -> RunOutcome:
+        return RunOutcome.load(self.path(run))
 
     def pending(self, runs: Sequence[NotebookRun]) -> list[NotebookRun]:
         """Return the runs that have not yet succeeded, each once."""
         return list({self.path(run): run for run in runs if self.outcome(run).error}.values())
 
+    def execute(
+        self, runs: Sequence[NotebookRun], jobs: int | None, scheduler: str | None = None
+    ) -> EndedRuns:
+        """Execute the runs on this machine or at a Dask scheduler, and yield each as it ends."""
+
+        def work(run: NotebookRun, stop: Event) -> None:
+            with self._writing(run) as folder:
+                execute(run, folder, stop)
+
+        if scheduler and runs:
+            return on_cluster(runs, scheduler, self._writing)
+        return in_parallel(work, runs, jobs)
+
     @contextmanager
-    def writing(self, run: NotebookRun) -> Iterator[Path]:
+    def _writing(self, run: NotebookRun) -> Iterator[Path]:
         """Yield an empty folder, which gets the run's name only once it is complete."""
         # The name is unique, because the kernel of a killed command lives on for a second.
         with tempfile.TemporaryDirectory(
-            prefix=".", suffix=".partial", dir=self.runs, ignore_cleanup_errors=True
-        ) as parent:
-            folder = Path(parent) / "run"
-            folder.mkdir()
+            ".partial", ".", self.runs, ignore_cleanup_errors=True
+        ) as top:
+            (folder := Path(top, "run")).mkdir()
             yield folder
             if self.path(run).exists():
-                self.path(run).rename(Path(parent) / "failed")
+                self.path(run).rename(Path(top, "failed"))
             folder.rename(self.path(run))
-
-    def execute(
-        self, runs: Sequence[NotebookRun], jobs: int | None
-    ) -> Generator[NotebookRun, None, None]:
-        """Execute the runs on this machine, and yield each as it ends."""
-
-        def work(run: NotebookRun, stop: Event) -> None:
-            with self.writing(run) as folder:
-                execute(run, folder, stop)
-
-        return in_parallel(work, runs, jobs)
 
 
 @contextmanager
@@ -75,29 +76,26 @@ def open_run_folder(out: Path) -> Iterator[RunFolder]:
     # The system's lock ends even with a killed process. A soft lock is a file, which stays.
     lock = filelock.FileLock(path) if _can_lock_in(folder.runs) else filelock.SoftFileLock(path)
     try:
-        lock.acquire(blocking=False)
+        held = lock.acquire(blocking=False)
     except filelock.Timeout:
         raise ClvError(
             f"{out} is in use by another clvlib command; wait for it, or choose another --out. "
             f"If none is running on any machine, the lock is stale: delete {path}"
         ) from None
-    try:
+    with held:
         for leftover in folder.runs.glob(".*.partial"):
             shutil.rmtree(leftover, ignore_errors=True)
         yield folder
-    finally:
-        lock.release()
 
 
 def _can_lock_in(folder: Path) -> bool:
     """filelock can find this out itself, but some versions then delete another process's lock."""
-    if sys.platform == "win32":
-        return True
-    import fcntl
+    if sys.platform != "win32":
+        import fcntl
 
-    with tempfile.TemporaryFile(dir=folder) as probe:
-        try:
-            fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError:
-            return False
+        with tempfile.TemporaryFile(dir=folder) as probe:
+            try:
+                fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError:
+                return False
     return True

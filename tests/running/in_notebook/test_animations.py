@@ -7,7 +7,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from clvlib.errors import InputError
-from clvlib.plots.animation import render_frames
+from clvlib.plots.export import render_frames
 from clvlib.running import Report
 from clvlib.running.book.pairs import refresh_pairs
 

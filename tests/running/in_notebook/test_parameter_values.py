@@ -6,10 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from clvlib.errors import InputError
-from clvlib.running.in_notebook.namespace import settle_parameters
-from clvlib.running.in_notebook.parameters import declared_parameters
-from clvlib.running.in_notebook.plain_yaml import Unquoted
-from clvlib.running.in_notebook.values import convert
+from clvlib.running.in_notebook.parameters import declared_parameters, settle_parameters
+from clvlib.running.in_notebook.values import Unquoted, convert
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ import clvlib
 from clvlib.errors import ClvError
 from clvlib.running import run_sweep
 from clvlib.running.notebooks import read_notebook
-from clvlib.running.sweeps.cluster import _execute_on_worker, _pack
+from clvlib.running.sweeps import pool
 from clvlib.running.sweeps.execution import NotebookRun, library_versions
 
 distributed = pytest.importorskip("distributed")
@@ -114,11 +114,15 @@ while len(list(pathlib.Path(marks).glob("*.pid"))) < 2:
         assert not (tmp_path / "out" / row["folder"] / "input").exists()
 
 
-def test_a_worker_with_other_versions_refuses_the_run(write_notebook, tmp_path):
+def test_a_worker_with_other_versions_refuses_the_run(write_notebook, tmp_path, monkeypatch):
     run = NotebookRun(read_notebook(write_notebook(tmp_path / "n.py", "n = 0")))
-    parcel = _pack(run, library_versions() | {"numba": "0.1"})
+    with monkeypatch.context() as at_the_client:
+        at_the_client.setattr(
+            pool, "library_versions", lambda: library_versions() | {"numba": "0.1"}
+        )
+        parcel = pool._parcel(run)
     with pytest.raises(ClvError, match=r"on the worker, numba is .*, not 0\.1"):
-        _execute_on_worker(parcel, "{}")
+        pool._on_worker(parcel, "{}")
 
 
 def test_a_scan_that_loses_a_worker_gives_the_local_numbers(cluster, tmp_path):

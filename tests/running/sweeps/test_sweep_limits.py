@@ -47,7 +47,7 @@ def test_a_low_hard_limit_on_open_files_gives_fewer_jobs(sweep, limited):
 
 def test_too_few_open_files_for_one_run_are_named(sweep, limited, read_csv, tmp_path):
     result = limited("setrlimit(RLIMIT_NOFILE, (32, 32))", *sweep("pass"))
-    assert result.returncode == 1 and "the limit is 32; raise it" in result.stderr
+    assert result.returncode == 1 and "the limit is 32; raise" in result.stderr
     assert len(read_csv(tmp_path / "out/summary.csv")) == 4
 
 

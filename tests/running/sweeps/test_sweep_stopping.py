@@ -98,12 +98,12 @@ def test_a_script_that_is_terminated_again_and_again_leaves_its_summary(
 def test_work_that_never_returns_does_not_hold_up_the_end(spawn, tmp_path):
     script = """\
 import os, signal, threading
-from clvlib.running.sweeps import pool, termination
+from clvlib.running.sweeps import pool
 pool.GRACE_SECONDS = 0.1
 def work(run, stop):
     signal.pthread_kill(threading.get_ident(), signal.SIGTERM)
     threading.Event().wait()
-with termination.unwinding_on_sigterm():
+with pool.unwinding_on_sigterm():
     list(pool.in_parallel(work, ["run"], 1))"""
     (tmp_path / "script.py").write_text(script)
     assert spawn("script", cwd=tmp_path).wait(timeout=300) == 128 + signal.SIGTERM
