@@ -215,7 +215,7 @@ def line(
        >>> import matplotlib.pyplot as plt
        >>> from clvlib.plots import STABLE, diagrams
        >>> ax = diagrams.space(ax=plt.figure().add_subplot(projection="3d"))
-       >>> ax = diagrams.line([0, 1, 1], "stable", color=STABLE, ax=ax)
+       >>> ax = diagrams.line([0, -1, 1], "stable", color=STABLE, ax=ax)
     """
     end = reach * _unit(direction)
     ax.plot(*np.column_stack([-end, end]), color=color, linewidth=width)

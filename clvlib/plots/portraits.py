@@ -205,7 +205,7 @@ def exponent_map(result: Scan, vector: int = 0, *, ax: Axes | None = None) -> Ax
        >>> import numpy as np
        >>> import clvlib
        >>> system = clvlib.systems.henon_map()
-       >>> grid = {"a": np.linspace(0.8, 1.6, 120)[:, None], "b": np.linspace(0.05, 0.4, 80)}
+       >>> grid = {"a": np.linspace(0.9, 1.4, 120)[:, None], "b": np.linspace(0.1, 0.3, 80)}
        >>> ax = clvlib.plots.exponent_map(clvlib.scan(system, system.x0, 500, parameters=grid))
     """
     require("result", result, Scan)

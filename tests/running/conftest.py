@@ -74,9 +74,8 @@ def wait_until():
     return wait
 
 
-@pytest.fixture
-def spawn():
-    """Start `python -m ...` in the background, and end it with the test."""
+def background_processes():
+    """Yield a function that starts `python -m ...`, and afterwards end what it has started."""
     processes = []
 
     def start(*arguments, **options):
@@ -93,6 +92,16 @@ def spawn():
     for process in processes:
         with process:
             process.kill()
+
+
+@pytest.fixture
+def spawn():
+    yield from background_processes()
+
+
+@pytest.fixture(scope="module")
+def spawn_for_module():
+    yield from background_processes()
 
 
 @pytest.fixture(scope="session")

@@ -28,21 +28,25 @@ if seed == 0 and not victim.exists():
 draws = np.random.default_rng(seed).normal(size=3) * float(open("scale").read())
 np.save(report.path("draws.npy"), draws)
 report.record(mean=draws.mean())"""
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+@pytest.fixture(scope="module")
+def scheduler(spawn_for_module, wait_until, tmp_path_factory):
+    """The address of a scheduler, and a dict for its workers."""
+    contact = tmp_path_factory.mktemp("scheduler") / "scheduler.json"
+    spawn_for_module("dask", "scheduler", *LOOPBACK, "--port", 0, "--scheduler-file", contact)
+    wait_until(lambda: contact.exists() and contact.read_text().endswith("}"))
+    return json.loads(contact.read_text())["address"], {}
 
 
 @pytest.fixture
-def cluster(spawn, wait_until, tmp_path):
-    """The address of a scheduler, and its two workers by process id."""
-    contact = tmp_path / "scheduler.json"
-    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    spawn("dask", "scheduler", *loopback, "--port", 0, "--scheduler-file", contact)
-    wait_until(lambda: contact.exists() and contact.read_text().endswith("}"))
-    address = json.loads(contact.read_text())["address"]
-    workers = {}
-    for name in "ab":
-        (tmp_path / name).mkdir()
-        options = [*loopback, "--nthreads", 1, "--no-nanny"]
-        worker = spawn("dask", "worker", address, *options, cwd=tmp_path / name)
+def cluster(scheduler, spawn_for_module, tmp_path_factory):
+    """The address, and the workers by process id. A worker that a test has killed is replaced."""
+    address, workers = scheduler
+    for _ in range(2 - sum(worker.poll() is None for worker in workers.values())):
+        options, folder = [*LOOPBACK, "--nthreads", 1, "--no-nanny"], tmp_path_factory.mktemp("w")
+        worker = spawn_for_module("dask", "worker", address, *options, cwd=folder)
         workers[str(worker.pid)] = worker
     return address, workers
 

@@ -15,20 +15,20 @@ from clvlib.running.sweeps.execution import NotebookRun, execute
 TOGETHER = """\
 import pathlib, time
 (pathlib.Path(marks) / str(n)).touch()
-while len(list(pathlib.Path(marks).iterdir())) < 4:
+while len(list(pathlib.Path(marks).iterdir())) < 3:
     time.sleep(0.05)"""
 
 
 @pytest.fixture
 def sweep(write_notebook, tmp_path):
-    """Write a sweep of four runs of one cell, and return the arguments that run them at once."""
+    """Write a sweep of three runs of one cell, and return the arguments that run them at once."""
 
     def write(cell):
         (tmp_path / "marks").mkdir(exist_ok=True)
         parameters = f"n = 0\nmarks = {str(tmp_path / 'marks')!r}"
         write_notebook(tmp_path / "n.py", parameters, cell, start=False)
-        (tmp_path / "s.yaml").write_text("notebook: n.py\ngrid: {n: [1, 2, 3, 4]}\ntimeout: 300")
-        return "sweep", tmp_path / "s.yaml", "--out", tmp_path / "out", "--jobs", 4
+        (tmp_path / "s.yaml").write_text("notebook: n.py\ngrid: {n: [1, 2, 3]}\ntimeout: 300")
+        return "sweep", tmp_path / "s.yaml", "--out", tmp_path / "out", "--jobs", 3
 
     return write
 
@@ -42,13 +42,13 @@ def test_a_low_soft_limit_on_open_files_is_raised(sweep, limited):
 def test_a_low_hard_limit_on_open_files_gives_fewer_jobs(sweep, limited):
     result = limited("setrlimit(RLIMIT_NOFILE, (110, 110))", *sweep("pass"))
     assert result.returncode == 0, result.stderr
-    assert "2 at a time, not 4, because of the limit on open files" in result.stderr
+    assert "2 at a time, not 3, because of the limit on open files" in result.stderr
 
 
 def test_too_few_open_files_for_one_run_are_named(sweep, limited, read_csv, tmp_path):
     result = limited("setrlimit(RLIMIT_NOFILE, (32, 32))", *sweep("pass"))
     assert result.returncode == 1 and "the limit is 32; raise" in result.stderr
-    assert len(read_csv(tmp_path / "out/summary.csv")) == 4
+    assert len(read_csv(tmp_path / "out/summary.csv")) == 3
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="counts POSIX descriptors")
@@ -73,7 +73,7 @@ def test_little_address_space_gives_fewer_jobs(sweep, limited):
     )
     result = limited(setup, *sweep("pass"))
     assert result.returncode == 0, result.stderr
-    assert "2 at a time, not 4, because of the limit on address space" in result.stderr
+    assert "2 at a time, not 3, because of the limit on address space" in result.stderr
 
 
 def test_a_run_that_cannot_be_written_leaves_a_summary_and_no_litter(
@@ -84,5 +84,5 @@ def test_a_run_that_cannot_be_written_leaves_a_summary_and_no_litter(
     assert result.returncode == 1 and "Traceback" not in result.stderr
     assert "cannot write" in result.stderr and "n.ipynb: File too large" in result.stderr
     statuses = [row["status"] for row in read_csv(tmp_path / "out/summary.csv")]
-    assert statuses == ["ok", "failed", "failed", "failed"]
+    assert statuses == ["ok", "failed", "failed"]
     assert not list(tmp_path.rglob("*.partial"))

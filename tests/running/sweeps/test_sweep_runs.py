@@ -61,8 +61,8 @@ def test_failures_are_recorded_and_the_rest_go_on(write_notebook, read_csv, tmp_
 
 def test_an_endless_run_times_out(write_notebook, tmp_path):
     write_notebook(tmp_path / "n.py", "n = 0", "import time\ntime.sleep(1e6)", start=False)
-    [row] = run_sweep({"notebook": tmp_path / "n.py", "runs": [{}], "timeout": 2}, tmp_path)
-    assert (row["status"], row["error"]) == ("failed", "timed out after 2 s")
+    [row] = run_sweep({"notebook": tmp_path / "n.py", "runs": [{}], "timeout": 1}, tmp_path)
+    assert (row["status"], row["error"]) == ("failed", "timed out after 1 s")
 
 
 def test_an_early_stop_shows_with_its_reason(write_notebook, read_csv, tmp_path, capsys):
