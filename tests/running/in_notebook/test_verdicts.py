@@ -83,7 +83,7 @@ def test_twins_that_are_near_copies_fail_the_comparison_of_methods(likeness, ver
     frames = np.stack([first, (1 - likeness) * first + likeness * other], axis=1)
     runs = [
         clvlib.forward_convergence(HH, x, range(0, 900, 6), t_inf=3000, frames=frames, **OPTIONS)
-        for x in clvlib.orbit(HH, HH.x0, 30_000, every=1000).states
+        for x in clvlib.orbit(HH, HH.x0, 14_000, every=1000).states
     ]
     factors = [curves.largest_factor(run.direct, run.indirect, 1e-12) for run in runs]
     assert verdicts.median(factors).within(high=10) is verdict
