@@ -12,7 +12,7 @@ import clvlib
 from clvlib.errors import ClvError
 from clvlib.running import run_sweep
 from clvlib.running.notebooks import read_notebook
-from clvlib.running.sweeps.cluster import _execute_on_worker, _pack
+from clvlib.running.sweeps import pool
 from clvlib.running.sweeps.execution import NotebookRun, library_versions
 
 distributed = pytest.importorskip("distributed")
@@ -28,21 +28,25 @@ if seed == 0 and not victim.exists():
 draws = np.random.default_rng(seed).normal(size=3) * float(open("scale").read())
 np.save(report.path("draws.npy"), draws)
 report.record(mean=draws.mean())"""
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+@pytest.fixture(scope="module")
+def scheduler(spawn_for_module, wait_until, tmp_path_factory):
+    """The address of a scheduler, and a dict for its workers."""
+    contact = tmp_path_factory.mktemp("scheduler") / "scheduler.json"
+    spawn_for_module("dask", "scheduler", *LOOPBACK, "--port", 0, "--scheduler-file", contact)
+    wait_until(lambda: contact.exists() and contact.read_text().endswith("}"))
+    return json.loads(contact.read_text())["address"], {}
 
 
 @pytest.fixture
-def cluster(spawn, wait_until, tmp_path):
-    """The address of a scheduler, and its two workers by process id."""
-    contact = tmp_path / "scheduler.json"
-    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    spawn("dask", "scheduler", *loopback, "--port", 0, "--scheduler-file", contact)
-    wait_until(lambda: contact.exists() and contact.read_text().endswith("}"))
-    address = json.loads(contact.read_text())["address"]
-    workers = {}
-    for name in "ab":
-        (tmp_path / name).mkdir()
-        options = [*loopback, "--nthreads", 1, "--no-nanny"]
-        worker = spawn("dask", "worker", address, *options, cwd=tmp_path / name)
+def cluster(scheduler, spawn_for_module, tmp_path_factory):
+    """The address, and the workers by process id. A worker that a test has killed is replaced."""
+    address, workers = scheduler
+    for _ in range(2 - sum(worker.poll() is None for worker in workers.values())):
+        options, folder = [*LOOPBACK, "--nthreads", 1, "--no-nanny"], tmp_path_factory.mktemp("w")
+        worker = spawn_for_module("dask", "worker", address, *options, cwd=folder)
         workers[str(worker.pid)] = worker
     return address, workers
 
@@ -114,11 +118,15 @@ while len(list(pathlib.Path(marks).glob("*.pid"))) < 2:
         assert not (tmp_path / "out" / row["folder"] / "input").exists()
 
 
-def test_a_worker_with_other_versions_refuses_the_run(write_notebook, tmp_path):
+def test_a_worker_with_other_versions_refuses_the_run(write_notebook, tmp_path, monkeypatch):
     run = NotebookRun(read_notebook(write_notebook(tmp_path / "n.py", "n = 0")))
-    parcel = _pack(run, library_versions() | {"numba": "0.1"})
+    with monkeypatch.context() as at_the_client:
+        at_the_client.setattr(
+            pool, "library_versions", lambda: library_versions() | {"numba": "0.1"}
+        )
+        parcel = pool._parcel(run)
     with pytest.raises(ClvError, match=r"on the worker, numba is .*, not 0\.1"):
-        _execute_on_worker(parcel, "{}")
+        pool._on_worker(parcel, "{}")
 
 
 def test_a_scan_that_loses_a_worker_gives_the_local_numbers(cluster, tmp_path):
