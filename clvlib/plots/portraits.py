@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, TwoSlopeNorm
 
 from ..errors import InputError
+from ..extras.scans.result import Scan
 from ..inputs import require, whole
-from ..results import CovariantVectors, Scan
+from ..results import CovariantVectors
 from .style import GREY, STABLE, UNSTABLE, axes_or_new, colors_by_rank
 
 SIGNED_COLORS = ["#002b45", STABLE, "white", UNSTABLE, "#4d2200"]

@@ -143,6 +143,7 @@ def test_a_parallel_function_under_numbas_simplest_thread_pool(tmp_path):
 def test_inside_a_process_that_may_have_no_children(tmp_path):
     script = """
         import multiprocessing, clvlib
+        from clvlib.extras.scans import workers
 
         def work():
             workers.WORTH_PROCESSES = 0
