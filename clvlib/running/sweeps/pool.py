@@ -18,9 +18,8 @@ import nbformat
 import psutil
 
 from clvlib.engine import limits
-from clvlib.engine.workers import share
 from clvlib.errors import ClvError, InputError
-from clvlib.extras.scans.workers import connect, disconnect
+from clvlib.extras.scans.workers import connect, disconnect, share
 from clvlib.running.files import write_files
 from clvlib.running.notebooks import Notebook
 from clvlib.running.sweeps.execution import NotebookRun, RunOutcome, execute, library_versions
