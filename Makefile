@@ -8,7 +8,8 @@ SOURCES = $(if $(NOTEBOOKS),$(patsubst %,notebooks/%.py,$(basename $(notdir $(NO
 CELL_TIMEOUT ?= 3600
 # One process for each core, with one thread in each. JOBS=0 runs the tests in a single process.
 JOBS ?= auto
-PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n $(JOBS) --maxprocesses 8
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= \
+	$(BIN)/python -m pytest -q -n $(JOBS) --maxprocesses 8
 QUICK := tests/test_layers.py tests/algorithms/test_arguments.py \
 	$(addprefix tests/release/test_,bits.py interface.py stored_results.py)
 

@@ -171,8 +171,6 @@ def _evidence(end: Cursor, kept: Samples, growth: np.ndarray, duration: float) -
     run, indices, states, frames = end.run, kept.indices, kept.states, kept.frames
     exponents = growth[-1] / duration
     evidence = Evidence(run, indices.tolist(), states, exponents, duration, end.divergence)
-    if len(indices) >= 10:  # or else the last interval is too much of the run to pass over
-        evidence.before_last = run.strain.latest_state.copy()
     j = (exponents * duration < -CLEARLY_NEGATIVE).argmax()  # or 0, if there is none
     if not (frames.size and j):
         return evidence
@@ -188,10 +186,5 @@ def standard_errors(growth: np.ndarray, ends: np.ndarray) -> np.ndarray:
     """From the growth up to the end of each batch, in the first axis, and the times of those."""
     if len(ends) == 1:
         return np.full(growth.shape[1:], np.inf)
-    batches, lengths = growth.copy(), ends.copy()
-    batches[1:] -= growth[:-1]
-    lengths[1:] -= ends[:-1]
-    batches /= lengths.reshape(-1, *[1] * (growth.ndim - 1))
-    batches -= batches.sum(axis=0) / len(ends)
-    batches *= batches
-    return np.sqrt(batches.sum(axis=0) / (len(ends) * (len(ends) - 1)))
+    rates = np.diff(growth, axis=0, prepend=0).T / np.diff(ends, prepend=0)
+    return rates.std(axis=-1, ddof=1).T / np.sqrt(len(ends))

@@ -4,22 +4,8 @@ from typing import Any
 
 from ..engine import Run
 from ..integrators.unrolled import Traced
+from . import invariants, jumps, orbits, resolution
 from .evidence import Evidence, spread_over
-from .invariants import (
-    energy_error,
-    energy_has_moved,
-    field_leaves_its_subspace,
-    sum_misses_divergence,
-    volume_error,
-)
-from .jumps import crosses_a_jump, energy_jumps
-from .orbits import landed_on_unstable_point
-from .resolution import (
-    exponents_outrun_the_step,
-    pulses_are_too_short,
-    step_is_too_long,
-    unresolved_vectors,
-)
 
 COMPARED = 29  # points at which read equations meet their function; every fourth makes eight
 
@@ -34,27 +20,28 @@ def _jacobian_is_wrong(evidence: Evidence) -> str:
 
 def _misses_pulses(evidence: Evidence) -> str:
     last = max(evidence.indices[0], evidence.indices[-1], 1) * evidence.run.clock.interval
-    return pulses_are_too_short(evidence.run, evidence.states[-1], 0.0, last)
+    return resolution.pulses_are_too_short(evidence.run, evidence.states[-1], 0.0, last)
 
 
 # These checks can name what went wrong.
 CAUSES = (
-    crosses_a_jump,
-    step_is_too_long,
+    jumps.crosses_a_jump,
+    resolution.step_is_too_long,
     _misses_pulses,
-    exponents_outrun_the_step,
+    resolution.exponents_outrun_the_step,
     _jacobian_is_wrong,
-    landed_on_unstable_point,
+    orbits.landed_on_unstable_point,
 )
 # These show only that something is wrong, so they run only if no cause was found.
-SYMPTOMS = field_leaves_its_subspace, sum_misses_divergence
+SYMPTOMS = invariants.field_leaves_its_subspace, invariants.sum_misses_divergence
 
 
 def review(evidence: Evidence) -> None:
     """Add to the warnings of the run."""
     run = evidence.run
-    found = [unresolved_vectors(run, volume_is_exact=volume_error(evidence) < 0.1)]
-    found.append(energy_jumps(run, evidence.states) or energy_has_moved(run))
+    volume_is_exact = invariants.volume_error(evidence) < 0.1
+    found = [resolution.unresolved_vectors(run, volume_is_exact)]
+    found.append(jumps.energy_jumps(run, evidence.states) or invariants.energy_has_moved(run))
     if run.system.length is None:  # a sequence of matrices has no orbit
         found += [diagnostic(evidence) for diagnostic in CAUSES]
         if not any(found):
@@ -65,5 +52,5 @@ def review(evidence: Evidence) -> None:
 
 def common_fields(run: Run, **settings: Any) -> dict[str, Any]:
     """The fields that every kind of result has."""
-    fields = {"energy_error": energy_error(run), "warnings": tuple(run.warnings)}
+    fields = {"energy_error": invariants.energy_error(run), "warnings": tuple(run.warnings)}
     return fields | {"settings": run.settings(**settings)}

@@ -26,15 +26,7 @@ from ...kernels.records import NO_FRAMES, Samples, Strain
 from ...results import CovariantVectors
 from ...systems.base import System
 from ...systems.evaluation import Point
-from .crossings import (
-    NUMBERS,
-    Brackets,
-    Crossings,
-    Search,
-    controlled_arcs,
-    fixed_arcs,
-    start_times,
-)
+from .crossings import NUMBERS, Brackets, Crossings, Search, arcs_from, start_times
 
 
 class Height:
@@ -166,7 +158,7 @@ class Section(Window):
         run, length = cursor.run, self.length
         run.progress.phase("section", length)
         search, waiting, done = Search(run, self._height), [], 0
-        for arcs in (controlled_arcs if run.stepper.rtol else fixed_arcs)(cursor, length):
+        for arcs in arcs_from(cursor, length):
             times = start_times(run, arcs)
             heights = self._height(times, arcs.states)
             record.note(times, heights)

@@ -26,8 +26,12 @@ class Arcs(NamedTuple):
     states: np.ndarray
 
 
-def fixed_arcs(start: Cursor, length: int) -> Iterator[Arcs]:
+def arcs_from(start: Cursor, length: int) -> Iterator[Arcs]:
     """All the steps of the next `length` intervals, in batches. The run must have no vectors."""
+    return (_controlled_arcs if start.stepper.rtol else _fixed_arcs)(start, length)
+
+
+def _fixed_arcs(start: Cursor, length: int) -> Iterator[Arcs]:
     run, dt, steps = start.run, start.run.clock.dt, start.run.clock.steps
     run.stepper = run.stepper.retimed(Timing(dt, 1))  # each step is an interval to it
     walker = Cursor(run)
@@ -40,8 +44,7 @@ def fixed_arcs(start: Cursor, length: int) -> Iterator[Arcs]:
         yield Arcs(indices, parts * dt, np.full(count + 1, dt), path.states)
 
 
-def controlled_arcs(start: Cursor, length: int) -> Iterator[Arcs]:
-    """The same for controlled steps, which the stepper logs."""
+def _controlled_arcs(start: Cursor, length: int) -> Iterator[Arcs]:
     run, stepper, walker = start.run, start.stepper, start
     assert isinstance(stepper, ControlledSteps)
     count, room = 1, NUMBERS // run.n + 2
