@@ -3,6 +3,7 @@
 Each of the three calls is judged with its own warnings, and the case gets the worst verdict.
 """
 
+import inspect
 import json
 import re
 import warnings
@@ -15,9 +16,10 @@ from derivatives import Model
 import clvlib
 
 REFERENCE = json.loads(Path(__file__).with_name("reference.json").read_text("utf-8"))
-VERDICTS = RIGHT, WARNED, REFUSED, FALSE_ALARM, SILENT_ERROR = (
+VERDICTS = RIGHT, WARNED, INCONCLUSIVE, REFUSED, FALSE_ALARM, SILENT_ERROR = (
     "right",
     "rightly warned",
+    "inconclusive",
     "refused",
     "FALSE ALARM",
     "SILENT ERROR",
@@ -29,6 +31,8 @@ STIFF_SHARE = 0.01  # of an exponent of a stiff case, which has no statistical e
 PROPAGATOR_ERROR = 1e-6  # a thousand times the default rtol, since errors add up and grow
 FIELD_SINE = 1e-5  # looser again, since the worst point counts and vectors can nearly coincide
 WINDOW_SHARE = 0.1  # of the duration, for the vectors
+WIDEST_MARGIN = 0.2  # of the leading exponent; a comparison that allows more shows too little
+LENGTHENINGS = (1, 4, 16, 64)  # multiples of the duration, tried until the margin is narrow enough
 
 
 @dataclass
@@ -38,6 +42,7 @@ class Row:
     scheme: str | None = None
     largest: float | None = None
     standard_error: float | None = None
+    duration: float | None = None
     propagator_error: float | None = None
     field_sine: float | None = None
     findings: list[tuple[str, str]] = field(default_factory=list)
@@ -65,21 +70,21 @@ def judge(case, **settings):
     return row
 
 
-def weigh(case, reference, faults, doubts):
+def weigh(case, reference, faults, messages):
     """Match warnings with faults. A fault is the index of the first vector affected, and a text."""
     findings, unexplained = [], faults
-    for doubt in doubts:
-        resolved = re.search(r"\bk=([1-9]\d*)", doubt)
-        if "jump" in doubt and (case.jumps or not resolved):
+    for message in messages:
+        resolved = re.search(r"\bk=([1-9]\d*)", message)
+        if "jump" in message and (case.jumps or not resolved):
             is_right, covers_from = case.jumps, 0
-        elif "one subspace" in doubt:
+        elif "one subspace" in message:
             # Whether the right ones were merged is judged from the multiplicities.
             is_right = case.jumps or max(map(len, equal_groups(reference))) > 1
             covers_from = np.inf
         else:
             covers_from = int(resolved[1]) if resolved else 0
             is_right = (case.stiff and bool(resolved)) or any(i >= covers_from for i, _ in faults)
-        findings.append((WARNED if is_right else FALSE_ALARM, doubt))
+        findings.append((WARNED if is_right else FALSE_ALARM, message))
         if is_right:
             unexplained = [(i, text) for i, text in unexplained if i < covers_from]
     return findings + [(SILENT_ERROR, text) for _, text in unexplained]
@@ -104,24 +109,48 @@ def build(case):
 
 
 def _spectrum(case, model, reference, row, settings):
-    result = clvlib.lyapunov_spectrum(
-        build(case), case.x0, case.duration, burn_in=case.burn_in, **settings
-    )
+    expected = np.array(reference["spectrum"]["exponents"])
+    leading, size = yardstick(model, reference)
+    # A plain Python function is called at every step, so a longer run would take many minutes.
+    for factor in LENGTHENINGS[:1] if inspect.isfunction(case.function) else LENGTHENINGS:
+        row.duration = factor * case.duration
+        result = clvlib.lyapunov_spectrum(
+            build(case), case.x0, row.duration, burn_in=case.burn_in, **settings
+        )
+        allowed = margins(case, reference, result.standard_errors, row.duration)
+        faults = [
+            (i, f"exponent {i + 1} is {result.exponents[i]:.5g}, not {expected[i]:.5g}")
+            for i in np.flatnonzero(~(abs(result.exponents - expected) <= allowed))
+        ]
+        if faults or allowed[leading] <= WIDEST_MARGIN * size:
+            break
+    else:
+        remark = f"spectrum: exponent {leading + 1} is tested only to {allowed[leading] / size:.0%}"
+        row.findings.append((INCONCLUSIVE, remark))
     row.scheme = result.settings["scheme"]
     row.largest, row.standard_error = result.exponents[0], result.standard_errors[0]
-    expected = np.array(reference["spectrum"]["exponents"])
-    if case.stiff:
-        allowed = STIFF_SHARE * abs(expected)
-    else:
-        allowed = SIGMAS * np.hypot(
-            result.standard_errors, reference["spectrum"]["standard_errors"]
-        )
-    is_right = abs(result.exponents - expected) <= allowed + END_EFFECT / case.duration
-    faults = [
-        (i, f"exponent {i + 1} is {result.exponents[i]:.5g}, not {expected[i]:.5g}")
-        for i in np.flatnonzero(~is_right)
-    ]
     return faults, result.warnings
+
+
+def margins(case, reference, standard_errors, duration):
+    """How far each exponent may be from the reference's."""
+    spectrum = reference["spectrum"]
+    if case.stiff:
+        return STIFF_SHARE * np.abs(spectrum["exponents"]) + END_EFFECT / duration
+    return SIGMAS * np.hypot(standard_errors, spectrum["standard_errors"]) + END_EFFECT / duration
+
+
+def yardstick(model, reference):
+    """The index and the size of the reference's first exponent that is clearly not zero.
+
+    If all are zero, the size is the fastest rate of the linearised motion at the start.
+    """
+    spectrum = reference["spectrum"]
+    sizes = np.abs(spectrum["exponents"])
+    blur = SIGMAS * np.array(spectrum["standard_errors"]) + END_EFFECT / min(spectrum["durations"])
+    for i in np.flatnonzero(sizes > blur):
+        return i, sizes[i]
+    return 0, abs(np.linalg.eigvals(model.numeric(model.jacobian)(0, model.x0))).max()
 
 
 def _vectors(case, model, reference, row, settings):

@@ -4,7 +4,8 @@ import judging
 import numpy as np
 import pytest
 import reference
-from judging import FALSE_ALARM, REFERENCE, RIGHT, SILENT_ERROR, WARNED
+import run
+from judging import FALSE_ALARM, INCONCLUSIVE, REFERENCE, RIGHT, SILENT_ERROR, WARNED
 from published import CASES
 
 QUICK = {
@@ -33,8 +34,19 @@ def test_the_judge_sees_the_false_cycle_of_a_long_step():
     assert any(remark.startswith("spectrum") for _, remark in row.findings)
 
 
+def test_a_run_too_short_to_tell_is_inconclusive(monkeypatch):
+    """The shortest run of this orbit gives 0.98 ± 0.2 for 1.466."""
+    monkeypatch.setattr(judging, "LENGTHENINGS", (1,))
+    assert judging.judge(CASES["Pullen-Edmonds"]).verdict == INCONCLUSIVE
+
+
+def test_the_published_table_has_every_system_and_the_right_tally():
+    page = run.PAGE.read_text("utf-8")
+    assert run.written(page, {}) == page
+
+
 @pytest.mark.parametrize(
-    ("name", "wrong", "doubts", "verdicts"),
+    ("name", "wrong", "messages", "verdicts"),
     [
         ("Lorenz", [], [], []),
         ("Lorenz", [0], [], [SILENT_ERROR]),
@@ -49,8 +61,8 @@ def test_the_judge_sees_the_false_cycle_of_a_long_step():
         ("Chua", [], ["crosses a jump"], [FALSE_ALARM]),
     ],
 )
-def test_a_warning_excuses_only_what_it_is_about(name, wrong, doubts, verdicts):
-    findings = judging.weigh(CASES[name], REFERENCE[name], [(i, "") for i in wrong], doubts)
+def test_a_warning_excuses_only_what_it_is_about(name, wrong, messages, verdicts):
+    findings = judging.weigh(CASES[name], REFERENCE[name], [(i, "") for i in wrong], messages)
     assert [verdict for verdict, _ in findings] == verdicts
 
 

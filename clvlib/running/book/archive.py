@@ -1,4 +1,4 @@
-"""Keep the numbers of a paper-scale run in the docs, and compare a later run with them."""
+"""Publish a paper-scale run in the docs, and compare a later run with what was published."""
 
 import io
 import json
@@ -10,37 +10,36 @@ from typing import Any
 import numpy as np
 
 from clvlib.errors import ClvError, InputError
-from clvlib.running.book.claims import COLUMNS
+from clvlib.running.book.claims import COLUMNS, END, START, claims_markdown, split_at_table
 from clvlib.running.book.reproduce import CLAIMS, MANIFEST
-from clvlib.running.files import read_bytes, read_text, write_files, write_json
+from clvlib.running.files import read_bytes, read_text, write_files, write_json, write_text
+from clvlib.running.in_notebook.report import small_png
 from clvlib.running.tables import workbook_beside, write_table
 
 ARCHIVE = "archive"
 RECORD = "record.json"
 DATA = r"data/fig\d\d_[^/]*\.npz"
+# The paper's figures, and those of ours that the README shows.
+FIGURES = r"figures/(fig\d\d_.*|center_before_and_after|angle_on_section)\.png"
 # The orbits repeat bit for bit, but the last digits of what NumPy derives from them need not.
 RELATIVE, ABSOLUTE = 1e-6, 1e-15
 
 Arrays = dict[str, np.ndarray]
 
 
-def paper_manifest(run: Path) -> dict[str, Any]:
-    """Return the manifest of a finished run at the paper's scale."""
-    manifest = _read_json(run / MANIFEST) if (run / MANIFEST).is_file() else {}
-    if manifest.get("scale") != "paper":
-        raise InputError(f"{run} holds no finished run at the paper's scale; run `make paper`")
-    return manifest
+def publish(run: Path, docs: Path) -> None:
+    """Write `docs`/figures and `docs`/archive, and the table in `docs`/reproduction.md."""
+    manifest, page = _paper_manifest(run), docs / "reproduction.md"
+    before, _, after = split_at_table(page)
+    _write_archive(_figures(run, manifest), manifest, docs / ARCHIVE)
+    write_text(page, f"{before}{START}\n\n{claims_markdown(manifest['claims'])}\n{END}{after}")
+    pictures = [run / name for name in manifest["files"] if re.fullmatch(FIGURES, name)]
+    _replace_figures(docs / "figures", {p.name: small_png(read_bytes(p)) for p in pictures})
 
 
-def write_archive(run: Path, docs: Path) -> None:
-    """Replace the archive in `docs` by the arrays, claims and origin of this run."""
-    manifest, folder = paper_manifest(run), docs / ARCHIVE
-    files = {name: _compressed(arrays) for name, arrays in _figures(run, manifest).items()}
+def _write_archive(figures: dict[str, Arrays], manifest: dict[str, Any], folder: Path) -> None:
     folder.mkdir(exist_ok=True)
-    write_files(folder, files)
-    for old in folder.glob("fig[0-9][0-9]_*.npz"):
-        if old.name not in files:
-            old.unlink()
+    _replace_figures(folder, {name: _compressed(arrays) for name, arrays in figures.items()})
     write_table(folder / CLAIMS, COLUMNS, manifest["claims"])
     workbook_beside(folder / CLAIMS).unlink(missing_ok=True)
     notebooks = manifest.get("notebooks", {})
@@ -49,7 +48,7 @@ def write_archive(run: Path, docs: Path) -> None:
         "versions": manifest.get("versions", {}),
         "python": sorted({entry.get("python", "") for entry in notebooks.values()}),
         "parameters": {name: entry["parameters"] for name, entry in notebooks.items()},
-        "figures": sorted(files),
+        "figures": sorted(figures),
         "claims": manifest["claims"],
     }
     write_json(folder / RECORD, record)
@@ -57,7 +56,7 @@ def write_archive(run: Path, docs: Path) -> None:
 
 def compare(run: Path, docs: Path) -> None:
     """Say that the run matches the archive in `docs`, or raise an error that lists what differs."""
-    manifest, folder = paper_manifest(run), docs / ARCHIVE
+    manifest, folder = _paper_manifest(run), docs / ARCHIVE
     record = _read_json(folder / RECORD)
     archived = {name: _read_arrays(folder / name) for name in record["figures"]}
     ours = _figures(run, manifest)
@@ -80,6 +79,22 @@ def compare(run: Path, docs: Path) -> None:
         ]
         raise ClvError("\n  ".join(lines))
     print(f"This run matches {archive}: the arrays of {len(ours)} figures, and {len(now)} claims.")
+
+
+def _paper_manifest(run: Path) -> dict[str, Any]:
+    """Return the manifest of a finished run at the paper's scale."""
+    manifest = _read_json(run / MANIFEST) if (run / MANIFEST).is_file() else {}
+    if manifest.get("scale") != "paper":
+        raise InputError(f"{run} holds no finished run at the paper's scale; run `make paper`")
+    return manifest
+
+
+def _replace_figures(folder: Path, files: dict[str, bytes]) -> None:
+    """Write the files, and then delete those of the paper's figures that they do not include."""
+    write_files(folder, files)
+    for old in folder.glob("fig[0-9][0-9]_*"):
+        if old.name not in files and old.suffix in (".npz", ".png"):
+            old.unlink()
 
 
 def _same_arrays(ours: Arrays, theirs: Arrays) -> bool:

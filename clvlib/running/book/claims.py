@@ -2,11 +2,24 @@
 
 import re
 from collections import Counter
+from pathlib import Path
+
+from clvlib.errors import InputError
+from clvlib.running.files import read_text
 
 COLUMNS = ("notebook", "where", "statement", "paper", "rerun", "criterion", "verdict", "scale")
 START, END = "<!-- claims:start -->", "<!-- claims:end -->"  # Around the table in the docs.
 ORDER = ("differs", "agrees", "undecided", "not testable")
 EVIDENCE = {"paper": "Paper", "rerun": "Rerun", "criterion": "Criterion", "scale": "Scale"}
+
+
+def split_at_table(page: Path) -> tuple[str, str, str]:
+    """Return the text of the page before its table of claims, the table, and the text after it."""
+    before, _, rest = read_text(page).partition(START)
+    table, found, after = rest.partition(END)
+    if not found:
+        raise InputError(f"{page} needs the lines {START} and {END}, where the table goes")
+    return before, table, after
 
 
 def claims_markdown(claims: list[dict[str, str]]) -> str:
@@ -27,8 +40,8 @@ def claims_table(claims: list[dict[str, str]]) -> str:
     """Two columns, so that the verdict stays in sight on a narrow screen. Findings come first."""
     lines = ["| Verdict | Claim |", "|---|---|"]
     for claim in sorted(claims, key=lambda claim: ORDER.index(claim["verdict"])):
-        text = {key: as_text(value) for key, value in claim.items()}
-        number = as_text(claim["notebook"].partition("_")[0])
+        text = {key: _as_text(value) for key, value in claim.items()}
+        number = _as_text(claim["notebook"].partition("_")[0])
         link = f"[notebook {number}](<../notebooks/{claim['notebook']}.ipynb>)"
         verdict = "**differs**" if claim["verdict"] == "differs" else claim["verdict"]
         parts = [f"**{text['statement']}** ({text['where']}; {link})"]
@@ -37,6 +50,6 @@ def claims_table(claims: list[dict[str, str]]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def as_text(value: str) -> str:
+def _as_text(value: str) -> str:
     """Escape all that Markdown would take for markup, a tag or the end of a cell."""
     return re.sub(r"([\\`*_\[\]{}<>|$&~])", r"\\\1", " ".join(str(value).split()))

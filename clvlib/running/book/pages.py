@@ -1,148 +1,141 @@
-"""Build the HTML book from executed notebooks, the claims and the docs."""
+"""Build the HTML book from executed notebooks, the claims and the docs.
 
-import importlib
+The folder `skeleton` holds what the book adds to them: Sphinx's settings, the style sheet, and
+pages with `$name` where this module fills something in.
+"""
+
+import base64
+import hashlib
+import html
 import re
 import shutil
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from string import Template
+from typing import Any
 
-from clvlib import __version__
+import nbformat
+
 from clvlib.errors import ClvError
-from clvlib.running.book.chapters import write_chapter
-from clvlib.running.book.claims import END, START, claims_markdown, claims_table
-from clvlib.running.book.front_page import TITLE, front_page
-from clvlib.running.book.look import SCRIPT, STYLE
-from clvlib.running.files import PACKAGE, copy_file, read_text, write_text
-from clvlib.running.notebooks import SHIPPED
+from clvlib.running.book.claims import claims_markdown, claims_table, split_at_table
+from clvlib.running.files import PACKAGE, SHIPPED, copy_file, read_text, write_files, write_text
 
-SETTINGS = {
-    "project": TITLE,
-    "release": __version__,
-    "extensions": [
-        "myst_nb",
-        "sphinx.ext.autodoc",
-        "sphinx.ext.autosummary",
-        "sphinx.ext.napoleon",
-        "sphinx_copybutton",
-        "sphinx-mathjax-offline",
-        "clvlib.running.book.markup",
-    ],
-    "exclude_patterns": ["downloads", "**/._*"],  # macOS leaves the latter on a foreign disk.
-    "nb_execution_mode": "off",
-    "nb_code_prompt_show": "Show code",
-    "nb_code_prompt_hide": "Hide code",
-    "copybutton_selector": "div:not(.output) > div.highlight pre",
-    "autosummary_generate": False,
-    "default_role": "literal",
-    "myst_enable_extensions": ["amsmath", "attrs_block", "dollarmath"],
-    "myst_dmath_double_inline": True,
-    "myst_heading_anchors": 3,
-    "autodoc_member_order": "bysource",
-    "autodoc_typehints": "none",
-    "napoleon_custom_sections": [("Attributes", "params_style")],  # Allows "a, b : float".
-    "html_theme": "furo",
-    "html_title": TITLE,
-    "html_copy_source": False,
-    "html_show_copyright": False,
-    "html_static_path": ["static"],
-    "html_css_files": ["book.css"],
-    "html_js_files": ["book.js"],
+DOWNLOADS = {".ipynb": "this notebook", ".py": "its Python source"}
+FOLD_NAMES = {  # The first pattern that occurs in a folded cell gives the fold its name.
+    r"= start\(": "the set-up",
+    r"report\.claim\(": "the code that tests these claims",
+    r"report\.animation\(": "the code of this animation",
+    r"report\.figure\(": "the code of this figure",
+    r"\bprint\(": "the code that prints this result",
+    "": "the supporting code",
 }
-CLAIMS = """\
-# The paper's claims
-
-{findings}
-
-## Claim by claim
-
-These are the verdicts at the paper's scale, from `make paper`. Brackets hold 95% confidence
-intervals. *Undecided* does not mean that the rerun contradicts the paper. It means that the
-interval contains the limit that our criterion sets.
-[Reproduction](../docs/reproduction.md) gives the method and discusses the verdicts.
-
-{table}
-"""
-MODULE = "# The paper in one file\n\nThis is `clvlib/paper.py`.\n\n```python\n{}```\n"
-SHORTER_RUN = """
-## The same tests in this book's shorter run
-
-The notebooks in this book ran at a reduced scale, which decides less.
-
-<details><summary>Show its rows</summary>
-
-{table}
-</details>
-"""
 
 
-def build_book(executed: list[Path], claims: list[dict[str, str]], scale: str, html: Path) -> None:
-    """Write `html`/index.html, which needs no network."""
+def build_book(
+    executed: list[Path], claims: list[dict[str, str]], scale: str, out: Path, jobs: int | None = 1
+) -> None:
+    """Write `out`/index.html, which needs no network. Unless `jobs` is 1, it may use two cores."""
     with tempfile.TemporaryDirectory() as scratch:
-        # The same layout as the checkout, so that relative links work in both.
+        # The layout is that of the checkout, so that relative links work in both.
         source = Path(scratch) / "source"
+        shutil.copytree(Path(__file__).with_name("skeleton"), source)
         shutil.copytree(SHIPPED / "docs", source / "docs")
-        shutil.copytree(SHIPPED / "notebooks", source / "notebooks", ignore=_all_but_sweeps)
-        for folder in ("clvlib", "results", "static"):
-            (source / folder).mkdir()
-        titles = {path.stem: write_chapter(path, source) for path in executed}
-        if (SHIPPED / "README.md").is_file():
-            shutil.copyfile(SHIPPED / "README.md", source / "README.md")
-        # Named so that a link to ../clvlib/paper.py leads to it.
-        write_text(source / "clvlib/paper.py.md", MODULE.format(read_text(PACKAGE / "paper.py")))
+        shutil.copytree(SHIPPED / "notebooks/sweeps", source / "notebooks/sweeps")
+        shutil.copy(SHIPPED / "README.md", source)
+        contents = "\n".join(_write_chapter(path, source) for path in executed)
+        size = "the paper's scale" if scale == "paper" else "a reduced scale"
+        _fill_in(source / "index.md", notebooks=contents, size=size)
+        _fill_in(source / "clvlib/paper.py.md", code=read_text(PACKAGE / "paper.py"))
         _write_claims_page(source, claims, scale)
-        _summarise_api(source / "docs" / "api.md")
-        write_text(source / "index.md", front_page(source, titles, scale))
-        write_text(source / "static" / "book.css", STYLE)
-        write_text(source / "static" / "book.js", SCRIPT)
-        write_text(source / "conf.py", "".join(f"{k} = {v!r}\n" for k, v in SETTINGS.items()))
 
-        built = Path(scratch) / "html"
-        command = [sys.executable, "-m", "sphinx", "-q", "-d", "doctrees", "source", "html"]
-        if subprocess.run(command, cwd=scratch, check=False).returncode:
-            raise ClvError("Sphinx could not build the book; its messages are above")
-        _replace_book(built, html)
+        # Sphinx forks its workers, which is safe only on Linux.
+        workers = "2" if jobs != 1 and sys.platform == "linux" else "1"
+        command = [sys.executable, "-m", "sphinx", "-q", "-j", workers, "-d", "trees"]
+        if subprocess.run([*command, "source", "html"], cwd=scratch, check=False).returncode:
+            raise ClvError("Sphinx could not build the book. Its messages are above.")
+        _replace_book(Path(scratch) / "html", out)
+
+
+def _fill_in(page: Path, **values: str) -> None:
+    write_text(page, Template(read_text(page)).substitute(values))
 
 
 def _write_claims_page(source: Path, claims: list[dict[str, str]], scale: str) -> None:
     """Move the published table out of the docs, so that the book has one page of verdicts."""
-    reproduction = source / "docs" / "reproduction.md"
-    before, _, rest = read_text(reproduction).partition(START)
-    published, _, after = rest.partition(END)
+    reproduction, page = source / "docs/reproduction.md", source / "results/claims.md"
+    before, table, after = split_at_table(reproduction)
     write_text(reproduction, f"{before}See [the table of verdicts](../results/claims.md).{after}")
+    if scale == "paper":  # This run's verdicts replace the published ones.
+        table = claims_markdown(claims)
+        write_text(page, read_text(page).partition("<!-- shorter run -->")[0])
     findings = before.partition("## What the rerun found")[2].partition("\n## ")[0]
-    table = claims_markdown(claims) if scale == "paper" else published
-    page = CLAIMS.format(findings=findings, table=table)
-    if scale != "paper":
-        page += SHORTER_RUN.format(table=claims_table(claims))
-    write_text(source / "results" / "claims.md", page)
+    _fill_in(page, findings=findings, table=table, shorter_run=claims_table(claims))
 
 
-def _summarise_api(page: Path) -> None:
-    """Put a table of its names before each module, and drop the pointer to this very page."""
+def _write_chapter(executed: Path, source: Path) -> str:
+    """Write the notebook into the book's `source` folder, and return its line in the contents."""
+    document, name = nbformat.read(executed, as_version=4), executed.stem
+    document.cells = _with_named_folds(document.cells)
+    for cell in document.cells:
+        for output in cell.get("outputs", []):
+            _describe_picture(output, source)
+    title = name
+    for cell in document.cells:
+        if cell.cell_type == "markdown" and (found := re.search("(?m)^# (.+)", cell.source)):
+            title = found[1]
+            cell.source = cell.source.replace(found[0], found[0] + _downloads(name, source), 1)
+            break
+    write_text(source / "notebooks" / executed.name, nbformat.writes(document))
+    return f"{name.partition('_')[0]} · {title} <notebooks/{name}>"  # The text cites the numbers.
 
-    def with_table(found: re.Match[str]) -> str:
-        names = "".join(f"   {name}\n" for name in importlib.import_module(found[1]).__all__)
-        table = f".. autosummary::\n   :nosignatures:\n\n{names}"
-        return f".. currentmodule:: {found[1]}\n\n{table}\n{found[0]}"
 
-    paragraphs = [text for text in read_text(page).split("\n\n") if "api.html" not in text]
-    write_text(page, re.sub(r"\.\. automodule:: (\S+)", with_table, "\n\n".join(paragraphs)))
+def _with_named_folds(cells: list[Any]) -> list[Any]:
+    """Join neighbouring cells whose code is folded, and say on each fold what it holds."""
+    joined: list[Any] = []
+    for cell in cells:
+        tags = cell.metadata.get("tags", [])
+        if "hide-input" in tags and joined and joined[-1].metadata.get("tags") == tags:
+            earlier = joined.pop()
+            cell.source = f"{earlier.source}\n\n{cell.source}"
+            cell.outputs = earlier.outputs + cell.outputs
+        name = next(name for code, name in FOLD_NAMES.items() if re.search(code, cell.source))
+        name = "the parameters" if "parameters" in tags else name
+        cell.metadata.mystnb = {f"code_prompt_{v.lower()}": f"{v} {name}" for v in ("Show", "Hide")}
+        joined.append(cell)
+    return joined
 
 
-def _replace_book(built: Path, html: Path) -> None:
-    is_earlier_book = (html / ".buildinfo").is_file()  # Sphinx's mark.
+def _downloads(name: str, source: Path) -> str:
+    """Offer the shipped files, since the executed copy is large and may hold other parameters."""
+    links = []
+    for suffix, label in DOWNLOADS.items():
+        shipped = SHIPPED / "notebooks" / f"{name}{suffix}"
+        if shipped.is_file():
+            copy_file(shipped, source / "downloads" / shipped.name)
+            links.append(f"{{download}}`{label} </downloads/{shipped.name}>`")
+    return f"\n\n{{.downloads}}\nDownload {' or '.join(links)}.\n" if links else ""
+
+
+def _describe_picture(output: Any, source: Path) -> None:
+    """Give a picture its alt text, which myst-nb would drop, and a link to its full size."""
+    forms = output.get("data", {})
+    if "image/png" in forms and "text/html" not in forms:
+        png = base64.b64decode(forms["image/png"])
+        name = f"static/figures/{hashlib.sha256(png).hexdigest()[:16]}.png"
+        write_files(source, {name: png})
+        alt = output.metadata.get("image/png", {}).get("alt") or forms.get("text/plain", "")
+        picture = f'<img src="../_{name}" alt="{html.escape(alt)}">'
+        forms["text/html"] = f'<a href="../_{name}">{picture}</a>'
+
+
+def _replace_book(built: Path, out: Path) -> None:
+    is_earlier_book = (out / ".buildinfo").is_file()  # Sphinx leaves this mark.
     for path in built.rglob("*"):
         if path.is_file():
-            copy_file(path, html / path.relative_to(built))
+            copy_file(path, out / path.relative_to(built))
     if is_earlier_book:
-        for path in list(html.rglob("*")):
-            if path.is_file() and not (built / path.relative_to(html)).exists():
+        for path in list(out.rglob("*")):
+            if path.is_file() and not (built / path.relative_to(out)).exists():
                 path.unlink()
-
-
-def _all_but_sweeps(folder: str, names: list[str]) -> list[str]:
-    if Path(folder).name == "sweeps":
-        return []
-    return [name for name in names if name != "sweeps"]

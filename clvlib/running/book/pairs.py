@@ -1,5 +1,6 @@
-"""Check that each .ipynb is the executed form of its .py, and make it so."""
+"""Copy, check and refresh pairs of notebooks: a .py source and its executed .ipynb."""
 
+import shutil
 import tempfile
 from contextlib import closing
 from pathlib import Path
@@ -9,11 +10,31 @@ from typing import Any
 import nbformat
 
 from clvlib.errors import ClvError, InputError
-from clvlib.running.book.folds import jupyterlab_folds
-from clvlib.running.files import visible, write_text
+from clvlib.running.files import SHIPPED, copy_file, visible, write_text
 from clvlib.running.notebooks import Notebook, read_notebook
 from clvlib.running.sweeps.execution import NotebookRun, Outcome, execute, without_colours
 from clvlib.running.sweeps.pool import in_parallel
+
+
+def copy_notebooks(destination: Path) -> list[Path]:
+    """Copy the shipped notebooks, replacing nothing. Return the files that were found edited."""
+    source, edited = SHIPPED / "notebooks", []
+    for pattern in ("*.py", "*.ipynb", "sweeps/*.*"):
+        for path in visible(source, pattern):
+            target = destination / path.relative_to(source)
+            if not (target.exists() or target.is_symlink()):
+                copy_file(path, target)
+                _backdate_behind_partner(target)
+            elif target.read_bytes() != path.read_bytes():
+                edited.append(target)
+    return edited
+
+
+def _backdate_behind_partner(path: Path) -> None:
+    """jupytext trusts the newer half of a pair, so a fresh copy must not outrank an edited half."""
+    partner = path.with_suffix(".py" if path.suffix == ".ipynb" else ".ipynb")
+    if partner.exists():
+        shutil.copystat(partner, path)
 
 
 def check_pairs(paths: list[Path]) -> None:
@@ -32,10 +53,9 @@ def refresh_pairs(paths: list[Path], jobs: int | None = None) -> None:
 
     def work(run: NotebookRun, stop: Event) -> None:
         with tempfile.TemporaryDirectory() as name:
-            outcome = outcomes[run.notebook.path] = execute(
-                run, Path(name), stop, keep_output=False
-            )
+            outcome = execute(run, Path(name), stop, keep_output=False)
             executed = nbformat.read(Path(name) / f"{run.notebook.name}.ipynb", 4)
+        outcomes[run.notebook.path] = outcome
         if outcome.error:
             print(_traceback(executed))
         else:
@@ -100,3 +120,15 @@ def _with_outputs(source: Notebook, executed: Any) -> Any:
         if cell.cell_type == "code":
             cell.execution_count, cell.outputs = ran.execution_count, ran.outputs
     return document
+
+
+def jupyterlab_folds(cell: Any) -> dict[str, Any]:
+    """Return the metadata that makes JupyterLab collapse what the book folds."""
+    tags = cell.metadata.get("tags", [])
+    if cell.cell_type == "markdown":
+        return (
+            {"jp-MarkdownHeadingCollapsed": True} if "\n## Appendix" in f"\n{cell.source}" else {}
+        )
+    if "solution" in tags or "hide-cell" in tags:
+        return {"collapsed": True, "jupyter": {"source_hidden": True, "outputs_hidden": True}}
+    return {"jupyter": {"source_hidden": True}} if "hide-input" in tags else {}

@@ -64,7 +64,7 @@ def reproduce(out: Path, scale: str = "default", jobs: int | None = None) -> Non
         }
         write_json(out / MANIFEST, manifest)
         book_started = time.monotonic()
-        build_book(executed, claims, scale, out / "html")
+        build_book(executed, claims, scale, out / "html", jobs)
     ended_at = time.monotonic()
     print(f"Finished in {ended_at - started:.0f} s, {ended_at - book_started:.0f} s for the book")
     print(f"Open {out / 'html' / 'index.html'}")
