@@ -28,7 +28,7 @@ def test_examples_pass_their_checks_and_print_what_is_shown(page, tmp_path):
     (tmp_path / "figures").mkdir()
     text = re.sub(r"(?s)<!-- check\n(.*?)-->", r"```python\n\1```", page.read_text("utf-8"))
     # A warning is printed, so one that the page does not show is a difference too.
-    assert run_examples(text, tmp_path) == text, "run `python tests/test_docs.py`, and read the diff"
+    assert run_examples(text, tmp_path) == text, "to update it, run `python tests/test_docs.py`"
 
 
 def test_only_the_pages_on_notebooks_have_examples_that_are_not_run_here():

@@ -22,6 +22,7 @@ from clvlib.errors import ClvError
 from clvlib.running.book.claims import claims_markdown, claims_table, split_at_table
 from clvlib.running.files import PACKAGE, SHIPPED, copy_file, read_text, write_files, write_text
 
+SKELETON = Path(__file__).with_name("skeleton")
 DOWNLOADS = {".ipynb": "this notebook", ".py": "its Python source"}
 FOLD_NAMES = {  # The first pattern that occurs in a folded cell gives the fold its name.
     r"= start\(": "the set-up",
@@ -40,7 +41,7 @@ def build_book(
     with tempfile.TemporaryDirectory() as scratch:
         # The layout is that of the checkout, so that relative links work in both.
         source = Path(scratch) / "source"
-        shutil.copytree(Path(__file__).with_name("skeleton"), source)
+        shutil.copytree(SKELETON, source)
         shutil.copytree(SHIPPED / "docs", source / "docs")
         shutil.copytree(SHIPPED / "notebooks/sweeps", source / "notebooks/sweeps")
         shutil.copy(SHIPPED / "README.md", source)

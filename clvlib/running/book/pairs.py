@@ -126,9 +126,8 @@ def jupyterlab_folds(cell: Any) -> dict[str, Any]:
     """Return the metadata that makes JupyterLab collapse what the book folds."""
     tags = cell.metadata.get("tags", [])
     if cell.cell_type == "markdown":
-        return (
-            {"jp-MarkdownHeadingCollapsed": True} if "\n## Appendix" in f"\n{cell.source}" else {}
-        )
+        is_appendix = any(line.startswith("## Appendix") for line in cell.source.splitlines())
+        return {"jp-MarkdownHeadingCollapsed": True} if is_appendix else {}
     if "solution" in tags or "hide-cell" in tags:
         return {"collapsed": True, "jupyter": {"source_hidden": True, "outputs_hidden": True}}
     return {"jupyter": {"source_hidden": True}} if "hide-input" in tags else {}

@@ -1,8 +1,10 @@
 """The book has one page of verdicts, and it leads with the paper's scale."""
 
+import shutil
+
 from clvlib.running import Report
 from clvlib.running.book.claims import END, START, claims_markdown
-from clvlib.running.book.pages import _write_claims_page
+from clvlib.running.book.pages import SKELETON, _write_claims_page
 
 GIVEN = ["where", "paper", "rerun", "criterion"]
 RELEASED_ROW = dict.fromkeys(["statement", *GIVEN], "x")
@@ -21,8 +23,8 @@ def test_the_tally_counts_each_verdict_and_a_released_row_needs_no_scale():
 
 
 def test_a_short_run_follows_the_published_table_and_has_no_tally_of_its_own(tmp_path):
-    for folder in "docs", "results":
-        (tmp_path / folder).mkdir()
+    (tmp_path / "docs").mkdir()
+    shutil.copytree(SKELETON / "results", tmp_path / "results")
     published = claims_markdown(claims("agrees", scale="long run"))
     (tmp_path / "docs/reproduction.md").write_text(
         f"## What the rerun found\n\nIt holds.\n\n## Method\n\n{START}{published}{END} after"

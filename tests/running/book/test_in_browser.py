@@ -23,14 +23,15 @@ PAGES = [
     "index",
     "README",
     "results/claims",
-    *(f"docs/{path.stem}" for path in visible(SHIPPED, "docs/*.md")),
+    *(p.relative_to(SHIPPED).with_suffix("").as_posix() for p in visible(SHIPPED, "docs/**/*.md")),
     *(f"notebooks/{path.stem}" for path in STORED),
     "notebooks/99_sample",
 ]
 NO_NETWORK = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
 ALT = 'A dot "climbs" </clv-player><b>& stops</b>.'
 SAMPLE = [
-    "[markdown]\n# # A sample\n#\n# $$\\Delta = e^{-t} \\tag{1}$$",
+    "[markdown]\n# # A sample\n#\n# $$\\Delta = e^{-t} \\tag{1}$$"
+    "\n#\n# $$" + r" \qquad ".join(["a + b = c"] * 6) + "$$",
     f"""\
 import matplotlib.pyplot as plt
 def climbing(name):
@@ -45,11 +46,23 @@ report.figure(plt.figure(), "blank", alt={ALT!r})""",
     "[markdown]\n# Next question.\n# ## Appendix: audit\n# ### Inner\n# Dull.\n# ## Last\n# Bye.",
 ]
 SOLUTIONS = "".join(f'\n# %% tags=["solution"]\nprint({n} * 1111)\n' for n in (2, 3))
+FOLDED = [
+    '\n# %% tags=["hide-input"]\nhidden = 7 * 1111\n',
+    '\n# %% tags=["hide-input"]\nprint(hidden)\n',
+]
+# Only what tells the reader that it scrolls may hold something wider than the screen.
 OVERFLOWING = """() => [...document.querySelectorAll("article *")]
-  .filter((e) => !e.closest("mjx-assistive-mml, mjx-math, mjx-labels") && e.checkVisibility())
+  .filter((e) => !e.closest(".scrolls *, mjx-assistive-mml, mjx-math, mjx-labels"))
+  .filter((e) => e.checkVisibility())
   .filter((e) => e.getBoundingClientRect().right > innerWidth + 0.5
-    || (getComputedStyle(e).overflowX === "auto" && e.scrollWidth > e.clientWidth + 1))
+    || (getComputedStyle(e).overflowX === "auto" && e.scrollWidth > e.clientWidth + 1
+      && !e.matches(".scrolls")))
   .map((e) => `${e.tagName}: ${e.textContent.trim().slice(0, 80)}`)"""
+WRAPPING = """() => [...document.querySelectorAll("article pre")]
+  .filter((e) => getComputedStyle(e).whiteSpace !== "pre").map((e) => e.textContent)"""
+# A figure is saved with 150 dots to an inch, so below 0.42 of that its labels are under 9 px high.
+TOO_SMALL = """() => [...document.querySelectorAll("article img:not(.cover)")]
+  .filter((e) => !e.naturalWidth || e.width < 0.42 * e.naturalWidth).map((e) => e.alt)"""
 
 
 @pytest.fixture(scope="module")
@@ -71,7 +84,7 @@ def browser():
 def book(tmp_path_factory, write_notebook):
     """The folder of the book, and what Sphinx said as it built it."""
     folder = tmp_path_factory.mktemp("book")
-    cells = [*SAMPLE[:2], f"{SAMPLE[2]}\n{SOLUTIONS}", SAMPLE[3]]
+    cells = [*SAMPLE[:2], f"{SAMPLE[2]}\n{SOLUTIONS}", "".join([SAMPLE[3], *FOLDED])]
     sample = read_notebook(write_notebook(folder / "99_sample.py", "n = 1", *cells))
     assert not execute(NotebookRun(sample), folder).error
     code = (
@@ -116,7 +129,7 @@ def test_a_page_fits_a_phone_with_every_fold_open(visit, name):
     page.evaluate("for (const fold of document.querySelectorAll('details')) fold.open = true")
     page.evaluate("fitToPage()")
     assert page.evaluate("document.documentElement.scrollWidth") <= WIDTH
-    assert page.evaluate(OVERFLOWING) == []
+    assert page.evaluate(OVERFLOWING) == page.evaluate(WRAPPING) == page.evaluate(TOO_SMALL) == []
     assert page.locator("mjx-merror").all_text_contents() == []
     assert page.locator(".math").count() <= page.locator("mjx-container").count()
 
@@ -179,9 +192,24 @@ def test_a_solution_and_an_appendix_fold_all_that_is_theirs(visit):
     assert "Dull" in shown()
 
 
+def test_neighbouring_folds_are_joined_and_named(visit):
+    page = visit("notebooks/99_sample")
+    fold = page.locator("details.hide")
+    assert fold.inner_text().strip() == "Show the code that prints this result"
+    assert "7777" in page.locator("article").inner_text()
+    fold.locator("summary").click()
+    assert "hidden = 7 * 1111\n\nprint(hidden)" in fold.inner_text()
+
+
+def test_a_formula_that_is_too_wide_stays_readable_and_scrolls(visit):
+    formula = visit("notebooks/99_sample").locator("div.math").last
+    assert formula.evaluate("(e) => e.style.fontSize") == "80%"
+    assert formula.locator(".scrolls").count() == 1
+
+
 def test_a_figure_has_its_alt_text_and_code_can_be_copied(visit):
     page = visit("notebooks/99_sample")
-    assert page.locator(".cell_output a > img").get_attribute("alt") == ALT
+    assert page.locator(".cell_output a img").get_attribute("alt") == ALT
     page.context.grant_permissions(["clipboard-read"])
     page.locator("button.copybtn").first.click()
     assert page.evaluate("navigator.clipboard.readText()") == "n = 1"

@@ -1,9 +1,10 @@
 import jupytext
 import nbformat
 import pytest
+from nbformat.v4 import new_code_cell, new_markdown_cell
 
 from clvlib.errors import ClvError
-from clvlib.running.book.pairs import check_pairs, refresh_pairs
+from clvlib.running.book.pairs import check_pairs, jupyterlab_folds, refresh_pairs
 
 
 def test_refreshing_is_repeatable_and_leaves_only_the_pair(pair, tmp_path):
@@ -46,3 +47,13 @@ def test_the_pair_check_finds_a_missing_half(pair, tmp_path, half):
     pair[half].unlink()
     with pytest.raises(ClvError, match=f"{pair[half].name} is missing"):
         check_pairs([tmp_path])
+
+
+def test_jupyterlab_collapses_what_the_book_folds():
+    def code(*tags):
+        return jupyterlab_folds(new_code_cell("1", metadata={"tags": list(tags)})).get("jupyter")
+
+    assert code("parameters") is None and code("hide-input") == {"source_hidden": True}
+    assert code("solution") == code("hide-cell") == {"source_hidden": True, "outputs_hidden": True}
+    assert jupyterlab_folds(new_markdown_cell("Next: more.\n\n## Appendix: claims"))
+    assert not jupyterlab_folds(new_markdown_cell("## See the Appendix"))

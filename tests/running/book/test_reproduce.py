@@ -11,7 +11,9 @@ from pathlib import Path
 import pytest
 
 from clvlib.errors import InputError
-from clvlib.running.book.publish import END, START, publish
+from clvlib.running.book.archive import publish
+from clvlib.running.book.claims import END, START
+from clvlib.running.book.examples import MARK
 from clvlib.running.sweeps import execution
 
 ROOT = Path(__file__).parents[3]
@@ -31,10 +33,13 @@ CLAIM = (
 def installed(tmp_path_factory, write_notebook):
     """The folder of the installed package."""
     project, site = tmp_path_factory.mktemp("project"), tmp_path_factory.mktemp("site")
-    for name in ("clvlib", "docs"):
-        shutil.copytree(ROOT / name, project / name)
-    for name in ("pyproject.toml", "README.md"):
-        shutil.copy(ROOT / name, project)
+    shutil.copytree(ROOT / "clvlib", project / "clvlib")
+    shutil.copy(ROOT / "pyproject.toml", project)
+    # The examples of the real manual would have to be compiled again in this installation.
+    (project / "docs").mkdir()
+    for name in ("reproduction.md", "sweeps.md", "api/running.md"):
+        shutil.copy(ROOT / "docs" / name, project / "docs")
+    (project / "README.md").write_text(f"# Overview\n\n{MARK}\n\n```python\nprint(6 * 707)\n```\n")
     (project / "notebooks/sweeps").mkdir(parents=True)
     (project / "notebooks/sweeps/s.yaml").write_text("notebook: 01_line\ngrid: {size: [1]}")
     write_notebook(
@@ -95,9 +100,13 @@ def test_the_book_is_linked_and_loads_nothing_remote(out):
     claims = (out / "html/results/claims.html").read_text("utf-8")
     assert "=a | b &lt;script&gt;x&lt;/script&gt; *c* $d$ {e}" in claims
     assert 'href="../notebooks/01_line.html"' in claims
-    assert 'id="clvlib.running.run_sweep"' in (out / "html/docs/api.html").read_text("utf-8")
+    assert 'id="clvlib.running.run_sweep"' in (out / "html/docs/running.html").read_text("utf-8")
     remote = r'(src|rel="stylesheet"[^>]*href)="(https?:)?//'
     assert not [p for p in out.rglob("*.html") if re.search(remote, p.read_text("utf-8"))]
+
+
+def test_the_book_runs_the_examples_of_the_manual(out):
+    assert "4242" in (out / "html/README.html").read_text("utf-8")
 
 
 def test_only_what_changed_is_run_again(out, installed, clvlib, tmp_path):
