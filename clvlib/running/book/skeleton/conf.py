@@ -31,6 +31,7 @@ myst_heading_anchors = 3
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_custom_sections = [("Attributes", "params_style")]  # This allows "a, b : float".
+plot_pre_code = "from clvlib.plots import use_style; use_style()"
 plot_include_source = True
 plot_formats = [("png", SAVED_DPI)]
 plot_html_show_formats = plot_html_show_source_link = False
