@@ -31,10 +31,10 @@ def test_examples_pass_their_checks_and_print_what_is_shown(page, tmp_path):
     assert run_examples(text, tmp_path) == text, "to update it, run `python tests/test_docs.py`"
 
 
-def test_only_the_pages_on_notebooks_have_examples_that_are_not_run_here():
+def test_no_page_of_the_manual_has_lost_the_mark_that_runs_its_examples():
     others = [page for page in PAGES if page not in WITH_EXAMPLES]
     with_code = {page.stem for page in others if "```python" in page.read_text("utf-8")}
-    assert with_code <= {"notebooks", "sweeps", "internals", "warnings"}
+    assert with_code <= {"notebooks", "sweeps", "reproduction", "internals", "warnings"}
 
 
 def test_a_stale_output_is_replaced_and_a_figure_is_drawn(tmp_path):

@@ -1,7 +1,7 @@
 """The book in headless Chromium, on a phone's screen, from files and with no network.
 
-It is built from the stored outputs of the shipped notebooks, and from one small notebook that is
-executed here, because a stored notebook keeps only the still of an animation.
+It is built from the stored outputs of the notebooks and the manual, and from one small notebook that
+is executed here, because a stored notebook keeps only the still of an animation.
 """
 
 import os
@@ -13,6 +13,7 @@ import sys
 import pytest
 from playwright.sync_api import Error, expect, sync_playwright
 
+from clvlib.running.book.examples import MARK
 from clvlib.running.files import visible
 from clvlib.running.notebooks import SHIPPED, read_notebook
 from clvlib.running.sweeps.execution import NotebookRun, execute
@@ -87,11 +88,19 @@ def book(tmp_path_factory, write_notebook):
     cells = [*SAMPLE[:2], f"{SAMPLE[2]}\n{SOLUTIONS}", "".join([SAMPLE[3], *FOLDED])]
     sample = read_notebook(write_notebook(folder / "99_sample.py", "n = 1", *cells))
     assert not execute(NotebookRun(sample), folder).error
+    # Without their mark, the pages of the manual keep their stored outputs.
+    shipped = folder / "shipped"
+    for name in ("docs", "notebooks"):
+        shutil.copytree(SHIPPED / name, shipped / name)
+    for page in [SHIPPED / "README.md", *visible(SHIPPED, "docs/*.md")]:
+        text = page.read_text("utf-8").replace(MARK, "")
+        (shipped / page.relative_to(SHIPPED)).write_text(text, "utf-8")
     code = (
-        "import sys; from pathlib import Path; from clvlib.running.book.pages import build_book; "
-        "build_book([*map(Path, sys.argv[2:])], [], 'default', Path(sys.argv[1]))"
+        "import sys; from pathlib import Path; from clvlib.running.book import pages; "
+        "pages.SHIPPED, out, *notebooks = map(Path, sys.argv[1:]); "
+        "pages.build_book(notebooks, [], 'default', out)"
     )
-    paths = [folder / "html", *STORED, folder / "99_sample.ipynb"]
+    paths = [shipped, folder / "html", *STORED, folder / "99_sample.ipynb"]
     built = subprocess.run([sys.executable, "-c", code, *paths], capture_output=True, text=True)
     assert built.returncode == 0, built.stderr
     return folder / "html", built.stderr

@@ -32,7 +32,7 @@ function fitToPage() {
       if (heading) cell.dataset.heading = heading;
     }
     table.classList.remove("crowded");
-    table.classList.toggle("crowded", table.offsetWidth > table.parentElement.clientWidth);
+    table.classList.toggle("crowded", overflows(table.parentElement));
   }
   const boxes = [...document.querySelectorAll("article :is(pre, .picture, mjx-container[display])")];
   boxes.map(overflows).forEach((scrolls, i) => boxes[i].classList.toggle("scrolls", scrolls));
