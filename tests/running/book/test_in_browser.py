@@ -1,7 +1,7 @@
 """The book in headless Chromium, on a phone's screen, from files and with no network.
 
-It is built from the stored outputs of the notebooks and the manual, and from one small notebook that
-is executed here, because a stored notebook keeps only the still of an animation.
+It is built from the stored outputs of the notebooks and the manual, and from one small notebook
+that is executed here, because a stored notebook keeps only the still of an animation.
 """
 
 import os
