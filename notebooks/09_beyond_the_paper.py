@@ -383,7 +383,7 @@ report.figure(
 # The staggered rule takes about 50% longer, and moves the whole curve far to the left. At the
 # default tolerance most of its errors are as small as rounding errors, and our reference cannot
 # measure smaller ones. A sample of this size cannot tell a failure rate of one in a thousand from
-# none. [The manual](../docs/accuracy.md#error-bars) has a larger calibration, which finds a few
+# none. [The manual](../docs/validation.md#error-bars) has a larger calibration, which finds a few
 # failures.
 #
 # So our answer to the paper's question is a qualified yes. The evidence has limits: three systems,

@@ -44,7 +44,7 @@
 # | `"hamiltonian"` | `{"H": "p^2/2 - cos(x)"}`, with `q = ["x"]` and `p = ["p"]` | `q`, then `p` |
 #
 # Write powers with `^` or `**`. The name `t` is time, and every other name that is not a variable
-# needs a value in `parameters`. [The manual](../docs/library.md#bring-your-own-system) has more.
+# needs a value in `parameters`. [The manual](../docs/systems.md#type-your-equations) has more.
 #
 # </details>
 #
@@ -149,7 +149,7 @@ print(clvlib.lyapunov_spectrum(my_system, my_start, 1000, burn_in=100))
 #
 # Some functions cannot be read, such as one that looks up a table or keeps a counter. They are
 # called at every step, which is correct but much slower. That last line then gives the reason.
-# [The manual](../docs/library.md#functions) lists what can be read.
+# [The manual](../docs/systems.md#if-your-function-cannot-be-read) lists what can be read.
 #
 # ## From a system to a picture
 #

@@ -35,7 +35,7 @@ def _dispatch(options: argparse.Namespace) -> None:
         case "sweep":
             _sweep(options)
         case "notebooks":
-            from clvlib.running.book.copies import copy_notebooks
+            from clvlib.running.book.pairs import copy_notebooks
 
             for path in copy_notebooks(options.folder):
                 print(f"Kept {path}, which differs from the shipped file")
@@ -49,7 +49,7 @@ def _dispatch(options: argparse.Namespace) -> None:
 
             refresh_pairs(options.paths, options.jobs)
         case "publish":
-            from clvlib.running.book.publish import publish
+            from clvlib.running.book.archive import publish
 
             publish(options.run, options.docs)
         case "compare":

@@ -1,4 +1,4 @@
-"""Why do groups of the oscillators' segments give different slopes? It takes about 15 minutes.
+"""Why do groups of the oscillators' segments give different slopes? It takes about 20 minutes.
 
     python tests/audit/slopes.py
 

@@ -11,8 +11,9 @@ from matplotlib.figure import Figure
 
 from clvlib.errors import ClvError
 from clvlib.running import Report
-from clvlib.running.book.copies import copy_notebooks
-from clvlib.running.book.publish import END, START, publish
+from clvlib.running.book.archive import publish
+from clvlib.running.book.claims import END, START
+from clvlib.running.book.pairs import copy_notebooks
 from clvlib.running.files import write_table
 
 resource = pytest.importorskip("resource")

@@ -11,7 +11,6 @@ import clvlib.running
 
 RUNNING = Path(clvlib.running.__file__).parent
 TOP_DOWN = ["cli", "book", "sweeps", "notebooks", "in_notebook", "files"]
-TOP_DOWN.insert(-1, "tables")  # FORWARD
 
 
 @pytest.mark.parametrize("room", TOP_DOWN)

@@ -12,9 +12,16 @@ import numpy as np
 from clvlib.errors import ClvError, InputError
 from clvlib.running.book.claims import COLUMNS, END, START, claims_markdown, split_at_table
 from clvlib.running.book.reproduce import CLAIMS, MANIFEST
-from clvlib.running.files import read_bytes, read_text, write_files, write_json, write_text
+from clvlib.running.files import (
+    read_bytes,
+    read_text,
+    workbook_beside,
+    write_files,
+    write_json,
+    write_table,
+    write_text,
+)
 from clvlib.running.in_notebook.report import small_png
-from clvlib.running.tables import workbook_beside, write_table
 
 ARCHIVE = "archive"
 RECORD = "record.json"

@@ -12,7 +12,7 @@ import nbformat
 from clvlib.errors import ClvError, InputError
 from clvlib.running.files import SHIPPED, copy_file, visible, write_text
 from clvlib.running.notebooks import Notebook, read_notebook
-from clvlib.running.sweeps.execution import NotebookRun, Outcome, execute, without_colours
+from clvlib.running.sweeps.execution import NotebookRun, RunOutcome, execute, without_colours
 from clvlib.running.sweeps.pool import in_parallel
 
 
@@ -49,7 +49,7 @@ def refresh_pairs(paths: list[Path], jobs: int | None = None) -> None:
     """Run each .py at its defaults, and write the result as its .ipynb."""
     notebooks = sorted(map(read_notebook, _sources(paths)), key=lambda n: -n.cost)
     runs = [NotebookRun(notebook, files=notebook.companions()) for notebook in notebooks]
-    outcomes: dict[Path, Outcome] = {}
+    outcomes: dict[Path, RunOutcome] = {}
 
     def work(run: NotebookRun, stop: Event) -> None:
         with tempfile.TemporaryDirectory() as name:

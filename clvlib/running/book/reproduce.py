@@ -11,13 +11,12 @@ from pathlib import Path
 from clvlib.errors import ClvError, InputError
 from clvlib.running.book.claims import COLUMNS
 from clvlib.running.book.pages import build_book
-from clvlib.running.files import copy_file, write_json
+from clvlib.running.files import SHIPPED, copy_file, workbook_beside, write_json, write_table
 from clvlib.running.in_notebook.report import read_reports
-from clvlib.running.notebooks import SHIPPED, Notebook, read_notebook, shipped_sources
+from clvlib.running.notebooks import Notebook, read_notebook, shipped_sources
 from clvlib.running.sweeps.execution import NotebookRun
-from clvlib.running.sweeps.overrides import resolve
 from clvlib.running.sweeps.run_folder import open_run_folder
-from clvlib.running.tables import workbook_beside, write_table
+from clvlib.running.sweeps.sweep_file import resolve
 
 MANIFEST = "reproduction.json"
 CLAIMS = "claims.csv"

@@ -87,9 +87,6 @@ class RunOutcome:
         return RunOutcome(INTERRUPTED)
 
 
-Outcome = RunOutcome  # FORWARD
-
-
 def library_versions() -> dict[str, str]:
     """Return what the numbers depend on, besides the notebook and its parameters."""
     source = hashlib.sha256()

@@ -14,8 +14,8 @@ import pytest
 from playwright.sync_api import Error, expect, sync_playwright
 
 from clvlib.running.book.examples import MARK
-from clvlib.running.files import visible
-from clvlib.running.notebooks import SHIPPED, read_notebook
+from clvlib.running.files import SHIPPED, visible
+from clvlib.running.notebooks import read_notebook
 from clvlib.running.sweeps.execution import NotebookRun, execute
 
 WIDTH = 390

@@ -5,8 +5,7 @@ import re
 import nbformat
 import pytest
 
-from clvlib.running.files import visible
-from clvlib.running.notebooks import SHIPPED
+from clvlib.running.files import SHIPPED, visible
 
 
 @pytest.fixture(params=visible(SHIPPED, "notebooks/*.ipynb"), ids=lambda path: path.stem)

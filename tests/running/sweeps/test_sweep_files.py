@@ -4,7 +4,7 @@ import pytest
 from clvlib.errors import InputError
 from clvlib.running.cli import main
 from clvlib.running.sweeps.run_folder import RunFolder
-from clvlib.running.sweeps.sweep import plan
+from clvlib.running.sweeps.sweep_file import plan
 
 PARAMETERS = """\
 energy: float = 1 / 6

@@ -8,7 +8,8 @@ from typing import Any
 
 from docutils import nodes
 
-from clvlib.running.book.examples import MARK, SAVED_DPI, run_examples
+from clvlib.running.book.examples import MARK, run_examples
+from clvlib.running.in_notebook.report import SAVED_DPI
 
 project = html_title = "Covariant Lyapunov vectors"
 extensions = [

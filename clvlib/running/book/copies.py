@@ -1,1 +1,0 @@
-from clvlib.running.book.pairs import copy_notebooks as copy_notebooks  # FORWARD

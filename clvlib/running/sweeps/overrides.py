@@ -1,1 +1,0 @@
-from clvlib.running.sweeps.sweep_file import resolve  # noqa: F401  # FORWARD
