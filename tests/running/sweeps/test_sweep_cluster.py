@@ -10,10 +10,10 @@ import pytest
 
 import clvlib
 from clvlib.errors import ClvError
+from clvlib.running import run_sweep
 from clvlib.running.notebooks import read_notebook
 from clvlib.running.sweeps import pool
 from clvlib.running.sweeps.execution import NotebookRun, library_versions
-from clvlib.running.sweeps.sweep import run_sweep
 
 distributed = pytest.importorskip("distributed")
 

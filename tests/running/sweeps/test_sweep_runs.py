@@ -2,8 +2,8 @@ import json
 
 import jupytext
 
+from clvlib.running import run_sweep
 from clvlib.running.cli import main
-from clvlib.running.sweeps.sweep import run_sweep
 
 ODD_TEXT = [
     '"; raise SystemExit(3) #',

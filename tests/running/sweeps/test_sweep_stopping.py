@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from clvlib.errors import ClvError
-from clvlib.running.sweeps.sweep import run_sweep
+from clvlib.running import run_sweep
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
