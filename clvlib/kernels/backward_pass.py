@@ -4,23 +4,13 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
+from numba import float64, int64, void
 
+from . import records
 from .compiler import specialise
 from .frames import HUGE, TINY, back_substitute, constants_for, multiply, normalise
 from .lanes import pointer, shift
-from .records import (
-    GROWTH,
-    SAMPLES,
-    STRETCH,
-    Growth,
-    Samples,
-    Stretch,
-    doubles,
-    point_in,
-    record_type,
-    slot_after,
-)
+from .records import Growth, Samples, Stretch, doubles, point_in, record_type, slot_after
 
 # Filled in by `specialise`.
 N, K, WIDTH = 0, 0, 8
@@ -28,6 +18,8 @@ correct: Any = None  # what is done to each C after a step: correct(frame, k, en
 
 
 class Coefficients(NamedTuple):
+    """What moves back along the orbit."""
+
     frames: np.ndarray  # a stack of upper-triangular matrices C
     ends: np.ndarray  # for `correct`
     growth: Growth  # since the last kept point
@@ -77,13 +69,9 @@ def backward(c: Coefficients, start: int, stop: int, factors: Stretch, output: O
             due = point_in(samples, slot)
 
 
-_SIGNATURE = types.void(
-    record_type(Coefficients, doubles(4), types.int64[::1], GROWTH, doubles(1)),
-    types.int64,
-    types.int64,
-    STRETCH,
-    record_type(Output, SAMPLES, doubles(2), types.float64),
-)
+_COEFFICIENTS = record_type(Coefficients, doubles(4), int64[::1], records.GROWTH, doubles(1))
+_OUTPUT = record_type(Output, records.SAMPLES, doubles(2), float64)
+_SIGNATURE = void(_COEFFICIENTS, int64, int64, records.STRETCH, _OUTPUT)
 
 
 def compiled(n: int, k: int, unroll: bool, correct: Any) -> Any:

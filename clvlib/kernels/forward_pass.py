@@ -1,31 +1,24 @@
-"""The forward loop of Ginelli's algorithm: step the state and the frame, then factor by QR."""
+"""The forward loop of Ginelli's algorithm: step the state and the frame, then factor by QR.
+
+`forward` is the loop over the intervals, and `qr_step` is the QR factorisation that ends each one.
+"""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
+from numba import int64
 
+from . import records
 from .compiler import inlined, specialise
 from .frames import HUGE, TINY, constants_for, copy_numbers, normalise, orthogonalise, squares
 from .lanes import call_c, load, pointer, shift, store, store_some
-from .records import (
-    GROWTH,
-    SAMPLES,
-    STRAIN,
-    STRETCH,
-    Growth,
-    Samples,
-    Strain,
-    Stretch,
-    doubles,
-    point_in,
-    record_type,
-    slot_after,
-)
+from .records import Growth, Samples, Strain, Stretch, doubles, point_in, record_type, slot_after
 
-N, K, WIDTH = 0, 0, 8  # filled in by `specialise`
-REPEAT_ABOVE = 1e3  # squared cancellation beyond which one Gram-Schmidt pass is not orthogonal
+N, K, WIDTH = 0, 0, 8  # filled in by `specialise`; a size of 0 is read at run time
+# If Gram-Schmidt shortens a vector so much that its squared length falls by this factor, rounding
+# leaves the vectors less than orthogonal. A second pass mends that.
+REPEAT_ABOVE = 1e3
 
 
 class Step(NamedTuple):
@@ -54,33 +47,29 @@ class Scratch(NamedTuple):
 
 
 class Output(NamedTuple):
+    """What the pass records."""
+
     factors: Stretch  # every R, packed as `frames` describes
     samples: Samples
     strain: Strain
 
 
 def forward(
-    step: Step,
-    place: Place,
-    start: int,
-    stop: int,
-    guide: Stretch,
-    output: Output,
-    scratch: Scratch,
+    step: Step, place: Place, start: int, stop: int, guide: Stretch, out: Output, scratch: Scratch
 ) -> int:
-    """Advance over the intervals `start` to `stop`. Returns the first that is not done.
+    """Advance over the intervals `start` to `stop`, and return the first that is not done.
 
-    Before `stop`, that is one that failed or, as `scratch` says, that the stepper left unfinished.
-
+    If that is before `stop`, the interval has failed, or `scratch` says that it is unfinished.
     A `guide` dictates the state at the start of each interval.
     """
-    factors, samples, strain = output
+    factors, samples, strain = out
     n, k = N or strain.latest_state.size, K or strain.cancellation.size
     x, frame = pointer(place.x), pointer(place.frame)
     scratch.unfinished[0] = 0
     slot = slot_after(samples, start)
     due = point_in(samples, slot)
     for i in range(start, stop):
+        # Carry the state and the frame through the interval.
         if guide.rows.size:
             copy_numbers(shift(pointer(guide.rows), (i - guide.base) * n), x, n)
         if step.function:
@@ -96,25 +85,14 @@ def forward(
             if not math.isfinite(x[row]):
                 return i
 
+        # Make the frame orthonormal again.
         factor = pointer(scratch.factor)
         if factors.rows.size:
             factor = shift(pointer(factors.rows), (i - factors.base) * factors.rows.shape[1])
-        for first in range(0, k, WIDTH):
-            store(pointer(scratch.squares_before), first, squares(shift(frame, first * n), n))
-        lengths = pointer(scratch.lengths)
-        for attempt in range(2):
-            orthogonalise(frame, n, k, factor)
-            normalise(frame, n, k, lengths)
-            for j in range(k):
-                if not TINY < lengths[j] < HUGE:
-                    return i
-            if attempt == 1:
-                break
-            _note_diagonal(lengths, k, factor, place.growth)
-            if _note_strain(strain, n, k, i, factor, scratch) < REPEAT_ABOVE:
-                break
-            factor = pointer(scratch.factor)  # a second pass changes R by less than its rounding
+        if not qr_step(place, n, k, i, factor, strain, scratch):
+            return i
 
+        # Keep this point, if it was asked for.
         if i + 1 == due:
             copy_numbers(x, shift(pointer(samples.states), slot * n), n)
             if samples.frames.size:
@@ -129,25 +107,34 @@ def forward(
 
 
 @inlined
-def _scale_row(frame: Any, n: int, k: int, row: int, factor: float) -> None:
+def qr_step(place: Place, n: int, k: int, i: int, r: Any, strain: Strain, scratch: Scratch) -> bool:
+    """Factor the frame as Q R by Gram-Schmidt. Q replaces the frame, and R is written to `r`.
+
+    Returns False if a vector has vanished or overflowed in interval i.
+    """
+    frame, lengths = pointer(place.frame), pointer(scratch.lengths)
     for first in range(0, k, WIDTH):
-        place = first * n + row * WIDTH
-        store(frame, place, load(frame, place, WIDTH) * factor)
+        store(pointer(scratch.squares_before), first, squares(shift(frame, first * n), n))
+    for attempt in range(2):
+        orthogonalise(frame, n, k, r)  # this gives the part of R above the diagonal
+        normalise(frame, n, k, lengths)  # and this gives the diagonal
+        for j in range(k):
+            if not TINY < lengths[j] < HUGE:
+                return False
+        if attempt == 0:
+            _note_diagonal(lengths, k, r, place.growth)
+            if _note_strain(strain, n, k, i, r, scratch) < REPEAT_ABOVE:
+                break
+            r = pointer(scratch.factor)  # a second pass changes R by less than its rounding
+    return True
 
 
 @inlined
-def _unpack(frame: Any, n: int, k: int, matrix: Any) -> None:
-    for first in range(0, k, WIDTH):
-        for row in range(n):
-            lanes = load(frame, first * n + row * WIDTH, WIDTH)
-            store_some(matrix, row * k + first, lanes, 0, k - first)
-
-
-@inlined
-def _note_diagonal(lengths: Any, k: int, factor: Any, growth: Growth) -> None:
+def _note_diagonal(lengths: Any, k: int, r: Any, growth: Growth) -> None:
+    """Put the diagonal into R, and multiply it into the growth of each vector."""
     product = pointer(growth.product)
     for j in range(k):
-        factor[j] = 1.0 / lengths[j]
+        r[j] = 1.0 / lengths[j]
         product[j] *= lengths[j]
         if not TINY < product[j] < HUGE:
             pointer(growth.logarithm)[j] += math.log(product[j])
@@ -155,12 +142,12 @@ def _note_diagonal(lengths: Any, k: int, factor: Any, growth: Growth) -> None:
 
 
 @inlined
-def _note_strain(strain: Strain, n: int, k: int, i: int, factor: Any, scratch: Scratch) -> float:
-    """Returns the worst squared cancellation in this interval."""
+def _note_strain(strain: Strain, n: int, k: int, i: int, r: Any, scratch: Scratch) -> float:
+    """Update what the diagnostics read. Returns the worst squared cancellation in this interval."""
     before, cancellation = pointer(scratch.squares_before), pointer(strain.cancellation)
     worst = distortion = 0.0
     for j in range(k):
-        squeeze = factor[j] * factor[j]
+        squeeze = r[j] * r[j]
         lost = before[j] * squeeze
         worst, cancellation[j] = max(worst, lost), max(cancellation[j], lost)
         distortion = max(distortion, max(before[j], squeeze))
@@ -170,15 +157,27 @@ def _note_strain(strain: Strain, n: int, k: int, i: int, factor: Any, scratch: S
     return worst
 
 
-_SIGNATURE = types.int64(
-    record_type(Step, types.int64, types.int64, doubles(1)),
-    record_type(Place, doubles(1), doubles(3), GROWTH),
-    types.int64,
-    types.int64,
-    STRETCH,
-    record_type(Output, STRETCH, SAMPLES, STRAIN),
-    record_type(Scratch, *[doubles(1) for _ in Scratch._fields]),
-)
+@inlined
+def _scale_row(frame: Any, n: int, k: int, row: int, factor: float) -> None:
+    for first in range(0, k, WIDTH):
+        place = first * n + row * WIDTH
+        store(frame, place, load(frame, place, WIDTH) * factor)
+
+
+@inlined
+def _unpack(frame: Any, n: int, k: int, matrix: Any) -> None:
+    """Copy the frame into an ordinary n-by-k matrix."""
+    for first in range(0, k, WIDTH):
+        for row in range(n):
+            lanes = load(frame, first * n + row * WIDTH, WIDTH)
+            store_some(matrix, row * k + first, lanes, 0, k - first)
+
+
+_STEP = record_type(Step, int64, int64, doubles(1))
+_PLACE = record_type(Place, doubles(1), doubles(3), records.GROWTH)
+_OUTPUT = record_type(Output, records.STRETCH, records.SAMPLES, records.STRAIN)
+_SCRATCH = record_type(Scratch, *[doubles(1) for _ in Scratch._fields])
+_SIGNATURE = int64(_STEP, _PLACE, int64, int64, records.STRETCH, _OUTPUT, _SCRATCH)
 
 
 def compiled(n: int, k: int, unroll: bool) -> Any:

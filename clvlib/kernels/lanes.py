@@ -12,6 +12,7 @@ from llvmlite import ir
 from numba import extending, types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
+from .private_api import first_element
 from .tracing import DOUBLE, INT32, Value, address, broadcast, declare
 
 intrinsic: Any = extending.intrinsic  # its type hints mistake the context for an argument
@@ -85,7 +86,7 @@ for _operation in operator.add, operator.sub, operator.mul, operator.truediv:
 @intrinsic
 def pointer(context: Any, array: Any) -> Any:
     """The first element of a contiguous array."""
-    return POINTER(array), lambda c, b, _, args: c.make_array(array)(c, b, args[0]).data
+    return POINTER(array), lambda c, b, _, args: first_element(c, b, array, args[0])
 
 
 @intrinsic
@@ -109,8 +110,15 @@ def record_at(context: Any, where: Any, kind: Any) -> Any:
 
 @intrinsic
 def shift(context: Any, start: Any, count: Any) -> Any:
-    """The pointer `count` doubles further on."""
-    return POINTER(POINTER, types.int64), lambda c, b, _, args: address(b, *args)
+    """The pointer `count` items further on."""
+    return start(start, types.int64), lambda c, b, _, args: address(b, *args)
+
+
+@intrinsic(prefer_literal=True)
+def registers(context: Any, start: Any, width: Any) -> Any:
+    """The same pointer, with whole registers as its items. It must be aligned to their size."""
+    kind = types.CPointer(Lanes(width.literal_value))
+    return kind(POINTER, width), lambda c, b, _, args: b.bitcast(args[0], c.get_value_type(kind))
 
 
 @intrinsic(prefer_literal=True)
@@ -121,6 +129,8 @@ def zeros(context: Any, width: Any) -> Any:
 
 @intrinsic(prefer_literal=True)
 def load(context: Any, start: Any, index: Any, width: Any) -> Any:
+    """The `width` doubles from `start[index]` on, in one register."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(address(builder, args[0], args[1], width.literal_value), align=8)
 
@@ -129,6 +139,8 @@ def load(context: Any, start: Any, index: Any, width: Any) -> Any:
 
 @intrinsic
 def store(context: Any, start: Any, index: Any, lanes: Any) -> Any:
+    """The reverse of `load`."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], address(builder, args[0], args[1], lanes.width), align=8)
 
@@ -137,10 +149,9 @@ def store(context: Any, start: Any, index: Any, lanes: Any) -> Any:
 
 def _mask(builder: Any, width: int, low: Any, high: Any) -> Any:
     numbers = ir.Constant(ir.VectorType(low.type, width), list(range(width)))
-    return builder.and_(
-        builder.icmp_signed(">=", numbers, broadcast(builder, low, width)),
-        builder.icmp_signed("<", numbers, broadcast(builder, high, width)),
-    )
+    low, high = broadcast(builder, low, width), broadcast(builder, high, width)
+    from_low = builder.icmp_signed(">=", numbers, low)
+    return builder.and_(from_low, builder.icmp_signed("<", numbers, high))
 
 
 @intrinsic

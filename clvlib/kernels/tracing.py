@@ -1,7 +1,7 @@
 """Numbers that write machine code: arithmetic on a `Value` emits the LLVM instruction for it.
 
 An integration scheme is an ordinary Python function. Running it once on `Value`s, inside a numba
-intrinsic, unrolls it into registers. Nothing is reordered or fused behind our back, so a result
+intrinsic, unrolls it into registers. Nothing is reordered, and only `fma` fuses, so a result
 built from +, -, *, / and sqrt has the same bits on every CPU.
 """
 
@@ -11,7 +11,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils
+
+from .private_api import align_stack, get_or_insert_function
 
 DOUBLE = ir.DoubleType()
 INT32 = ir.IntType(32)
@@ -28,7 +29,11 @@ def broadcast(builder: ir.IRBuilder, scalar: ir.Value, width: int) -> ir.Value:
 def declare(builder: ir.IRBuilder, name: str, returns: ir.Type, args: Sequence[ir.Value]) -> Any:
     """The external function `name`, typed to take `args`."""
     signature = ir.FunctionType(returns, [arg.type for arg in args])
-    return cgutils.get_or_insert_function(builder.module, signature, name)
+    return get_or_insert_function(builder.module, signature, name)
+
+
+def _llvm(number: Value | float) -> ir.Value:
+    return number.llvm if isinstance(number, Value) else DOUBLE(float(number))
 
 
 def _operator(instruction: str, reflected: bool = False) -> Callable[[Value, Any], Value]:
@@ -52,11 +57,9 @@ class Value:
 
     def align(self, operands: Sequence[Value | float]) -> list[ir.Value]:
         """LLVM operands of one type: floats become constants, and scalars fill the lanes."""
-        values = [x.llvm if isinstance(x, Value) else DOUBLE(float(x)) for x in operands]
+        builder, values = self.builder, [*map(_llvm, operands)]
         width = max(getattr(x.type, "count", 0) for x in values)
-        return [
-            broadcast(self.builder, x, width) if width and x.type == DOUBLE else x for x in values
-        ]
+        return [broadcast(builder, x, width) if width and x.type == DOUBLE else x for x in values]
 
     def call(self, name: str, *operands: Value | float) -> Value:
         """Call the C maths function `name`."""
@@ -84,13 +87,9 @@ class Value:
         builder, kind = self.builder, self.llvm.type
         whole = ir.VectorType(ir.IntType(64), kind.count)
         bits = builder.bitcast(self.llvm, whole)
-
-        def constant(number: int) -> ir.Constant:
-            return ir.Constant(whole, [number] * kind.count)
-
-        fraction = builder.or_(builder.and_(bits, constant(2**52 - 1)), constant(1023 << 52))
+        fraction = builder.or_(builder.and_(bits, whole(2**52 - 1)), whole(1023 << 52))
         # The exponent's bits, set into those of 2^52, read as 2^52 + 1023 + p.
-        power = builder.or_(builder.lshr(bits, constant(52)), constant(1075 << 52))
+        power = builder.or_(builder.lshr(bits, whole(52)), whole(1075 << 52))
         f, p = (Value(builder, builder.bitcast(part, kind)) for part in (fraction, power))
         return f, p - (2.0**52 + 1023)
 
@@ -98,8 +97,7 @@ class Value:
         return Value(self.builder, self.builder.extract_element(self.llvm, INT32(0)))
 
     def with_first_lane(self, scalar: Value | float) -> Value:
-        (llvm,) = self.align([scalar])
-        return Value(self.builder, self.builder.insert_element(self.llvm, llvm, INT32(0)))
+        return Value(self.builder, self.builder.insert_element(self.llvm, _llvm(scalar), INT32(0)))
 
     def largest(self) -> Value:
         """The largest magnitude in any lane."""
@@ -130,8 +128,6 @@ class Value:
 
 def fma(a: Any, b: Any, c: Any) -> Any:
     """a * b + c, with a single rounding in compiled code."""
-    if isinstance(a, float) and abs(a) == 2 and isinstance(b, Value):
-        return c + (b + b) if a > 0 else c - (b + b)  # the same bits, from the less busy adders
     for operand in (a, b):
         if isinstance(operand, Value):
             return operand.call("fma", a, b, c)
@@ -140,22 +136,15 @@ def fma(a: Any, b: Any, c: Any) -> Any:
 
 def read(builder: ir.IRBuilder, pointer: ir.Value, count: int, width: int = 0) -> list[Value]:
     """`count` doubles from memory, or as many vectors if `width` is given."""
-    _align_stack(builder.function)  # every traced function begins by reading
+    align_stack(builder.function)  # every traced function begins by reading
     places = [address(builder, pointer, i * (width or 1), width) for i in range(count)]
     return [Value(builder, builder.load(place, align=8)) for place in places]
-
-
-def _align_stack(function: ir.Function) -> None:
-    """Otherwise spilled registers straddle cache lines, by the luck of each process."""
-    function.attributes.alignstack = 64
-    function.attributes.add("nounwind")  # llvmlite would not print the alignment alone
 
 
 def write(builder: ir.IRBuilder, pointer: ir.Value, values: Sequence[Any], width: int = 0) -> None:
     """The reverse of `read`. Constants may stand among the values."""
     for i, value in enumerate(values):
-        llvm = value.llvm if isinstance(value, Value) else DOUBLE(float(value))
-        builder.store(llvm, address(builder, pointer, i * (width or 1), width), align=8)
+        builder.store(_llvm(value), address(builder, pointer, i * (width or 1), width), align=8)
 
 
 def repeat(
@@ -169,14 +158,11 @@ def repeat(
     first = [DOUBLE(0.0), *(value.llvm for value in start)]
     carried = [Value(builder, builder.phi(value.type)) for value in first]
     more, results = body(carried[0], carried[1:])
-    # A result that is a constant, or the same in every lane, still has to fill its register.
-    last = [
-        old.align((old, new))[1]
-        for old, new in zip(carried, [carried[0] + 1, *results], strict=True)
-    ]
-    for phi, entering, looping in zip(carried, first, last, strict=True):
+    last = []
+    for phi, entering, result in zip(carried, first, [carried[0] + 1, *results], strict=True):
+        last.append(phi.align((phi, result))[1])  # a constant must fill its register too
         phi.llvm.add_incoming(entering, before)
-        phi.llvm.add_incoming(looping, builder.block)
+        phi.llvm.add_incoming(last[-1], builder.block)
     after = builder.append_basic_block("after")
     builder.cbranch(builder.fcmp_ordered(">", more.llvm, DOUBLE(0.0)), inside, after)
     builder.position_at_end(after)

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import subspace_angles
 
 from clvlib import InputError, principal_angles, subspace_distance
-from clvlib.geometry.principal_angles import nested_distances
+from clvlib.geometry.subspaces import nested_distances
 
 E = np.eye(5)
 
