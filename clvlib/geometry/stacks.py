@@ -43,7 +43,7 @@ def subspace_errors(a: np.ndarray, b: np.ndarray, units: np.ndarray, ends: Any) 
     """A bound on Delta between two estimates of each subspace, of shape (points, subspaces).
 
     It is the root of the summed squared sines of the principal angles. The subspaces end at the
-    columns `ends`, and `b` measures the variables in these `units`.
+    columns `ends`, and `b` measures the variables in these N `units`.
     """
     return _run(_errors, np.empty((len(a), 1, len(ends))), [a, b], units, np.array(ends))[:, 0]
 

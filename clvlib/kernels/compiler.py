@@ -26,8 +26,8 @@ F = TypeVar("F")
 # Every file that can shape machine code. A test checks that none is missing.
 _SOURCES = [f"{folder}/**/*.py" for folder in ("kernels", "integrators", "systems", "extras")]
 _SOURCES += ["geometry/stacks.py", "algorithms/center_correction.py"]
-_OPTIONS = {"error_model": "numpy"} | NO_RUNTIME  # a kernel neither raises nor allocates
-_compiled: dict[str, Any] = {}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy"} | NO_RUNTIME  # no raising, and no allocating
+_compiled: dict[str, Any] = {}  # what callers get, and the machine code, which must stay alive
 
 
 def inlined(function: F) -> F:
@@ -56,8 +56,8 @@ def specialise(function: Any, signature: Any, key: object, *, c: bool, **constan
             if name not in _compiled:  # another thread may have come first
                 code = _load_or_compile(function, signature, name, c, constants)
                 entry = private_api.entry_point(code, c)
-                _compiled[name] = SimpleNamespace(address=entry, code=code)
-    return _compiled[name] if c else _compiled[name].address
+                _compiled[name] = SimpleNamespace(address=entry) if c else entry, code
+    return _compiled[name][0]
 
 
 def _load_or_compile(function: Any, signature: Any, name: str, c: bool, constants: Any) -> Any:

@@ -36,17 +36,17 @@ def cache_folder() -> Path:
     return Path(FunctionCache(align_stack).cache_path)
 
 
-def dumps(compiled: CompileResult) -> bytes | None:
+def dumps(compiled: Any) -> bytes | None:
     """The machine code, or None if it holds addresses that are valid only in this process."""
     return None if compiled.library.has_dynamic_globals else serialize.dumps(compiled._reduce())
 
 
-def loads(stored: bytes) -> CompileResult:
+def loads(stored: bytes) -> Any:
     """This does not start numba's compiler, which would take a third of a short script's time."""
     return CompileResult._rebuild(cpu_target.target_context, *pickle.loads(stored))
 
 
-def entry_point(compiled: CompileResult, c: bool) -> Any:
+def entry_point(compiled: Any, c: bool) -> Any:
     """The address of the C function, or else a Python function that does not check its types."""
     wrapper = compiled.fndesc.llvm_cfunc_wrapper_name
     return compiled.library.get_pointer_to_function(wrapper) if c else compiled.entry_point

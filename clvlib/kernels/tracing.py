@@ -12,7 +12,7 @@ from typing import Any
 
 from llvmlite import ir
 
-from .private_api import align_stack, get_or_insert_function
+from .private_api import align_stack, alloca_once_value, get_or_insert_function
 
 DOUBLE = ir.DoubleType()
 INT32 = ir.IntType(32)
@@ -173,18 +173,14 @@ def in_some_lanes(
     measure: Value, limit: float, compute: Callable[[], list[Value]], usual: list[Value]
 ) -> list[Value]:
     """`compute()` in the lanes where `measure` reaches `limit`. It is skipped if there are none."""
-    builder, before = measure.builder, measure.builder.block
+    builder = measure.builder
+    slots = [alloca_once_value(builder, value.llvm) for value in usual]  # LLVM makes them registers
     reaches = builder.fcmp_ordered(">=", *measure.align((measure, limit)))
     mask = builder.bitcast(reaches, ir.IntType(reaches.type.count))
     with builder.if_then(builder.icmp_unsigned("!=", mask, mask.type(0)), likely=False):
-        pairs = zip(compute(), usual, strict=True)
-        chosen = [builder.select(reaches, new.llvm, old.llvm) for new, old in pairs]
-        inside = builder.block
-    results = [builder.phi(old.llvm.type) for old in usual]
-    for phi, old, new in zip(results, usual, chosen, strict=True):
-        phi.add_incoming(old.llvm, before)
-        phi.add_incoming(new, inside)
-    return [Value(builder, phi) for phi in results]
+        for slot, new in zip(slots, compute(), strict=True):
+            builder.store(builder.select(reaches, new.llvm, builder.load(slot)), slot)
+    return [Value(builder, builder.load(slot)) for slot in slots]
 
 
 def address(builder: ir.IRBuilder, pointer: ir.Value, index: Any, width: int = 0) -> ir.Value:

@@ -1,27 +1,4 @@
-"""What the equations are: their parser and derivatives, functions, and a catalogue."""
+"""A catalogue of well-known systems, each with its own step and a good start in ``x0``."""
 
-from .catalogue import (
-    fput_chain,
-    henon_heiles,
-    henon_map,
-    kuramoto_sivashinsky,
-    lorenz63,
-    lorenz96,
-    lozi_map,
-    rossler,
-    standard_map,
-    three_oscillators,
-)
-
-__all__ = [
-    "fput_chain",
-    "henon_heiles",
-    "henon_map",
-    "kuramoto_sivashinsky",
-    "lorenz63",
-    "lorenz96",
-    "lozi_map",
-    "rossler",
-    "standard_map",
-    "three_oscillators",
-]
+from .catalogue import *  # noqa: F403
+from .catalogue import __all__ as __all__

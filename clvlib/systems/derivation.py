@@ -5,30 +5,29 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import sympy
+from sympy import Expr, Symbol
 
 from ..errors import InputError
-from .expressions import STATE, TIME
 from .formulas import Formulas, Term
-from .functions import CONDITIONS, JUMPS, PARTIALS, call, choose
-from .parser import parse
+from .functions import CONDITIONS, PARTIALS, call, choose
+from .parser import STATE, TIME, parse
 
 
-def _symbols(letter: str, count: int) -> list[sympy.Symbol]:
-    return [sympy.Symbol(f"{letter}{i:03}") for i in range(count)]
+def _symbols(letter: str, count: int) -> list[Symbol]:
+    return [Symbol(f"{letter}{i:03}") for i in range(count)]
 
 
-def read(
-    sources: Mapping[str, Any], variables: Sequence[str], parameters: Sequence[str]
-) -> list[sympy.Expr]:
-    ours = _symbols(STATE, len(variables)) + _symbols("a", len(parameters))
-    symbols = dict(zip([*variables, *parameters], ours, strict=True))
-    symbols |= zip(variables, ours, strict=False)  # a function's argument may be called x0 too
+def read(sources: Mapping[str, Any], names: Sequence[str], parameters: Sequence[str]) -> list[Expr]:
+    """Parse the sources, and put our own symbols in the place of the user's names."""
+    ours = _symbols(STATE, len(names)) + _symbols("a", len(parameters))
+    symbols = dict(zip([*names, *parameters], ours, strict=True))
+    symbols |= zip(names, ours, strict=False)  # a function's argument may be called x0 too
     symbols.setdefault("t", TIME)
     return [parse(source, symbols, label) for label, source in sources.items()]
 
 
 @functools.lru_cache(maxsize=1 << 14)
-def gradient(expression: sympy.Expr) -> dict[sympy.Symbol, sympy.Expr]:
+def gradient(expression: Expr) -> dict[Symbol, Expr]:
     """The derivatives that are not zero, by symbol. A sparse system costs only its entries."""
     args = expression.args
     if not args:
@@ -37,12 +36,9 @@ def gradient(expression: sympy.Expr) -> dict[sympy.Symbol, sympy.Expr]:
     if name in CONDITIONS:
         return {}
     if name == "choose":
-        condition, zero = args[0], sympy.S.Zero
-        then, otherwise = gradient(args[1]), gradient(args[2])
-        return {
-            symbol: choose(condition, then.get(symbol, zero), otherwise.get(symbol, zero))
-            for symbol in then | otherwise
-        }
+        then, otherwise, zero = gradient(args[1]), gradient(args[2]), sympy.S.Zero
+        pairs = {x: (then.get(x, zero), otherwise.get(x, zero)) for x in then | otherwise}
+        return {x: choose(args[0], *pair) for x, pair in pairs.items()}
     if expression.is_Add:
         partials = [1] * len(args)
     elif expression.is_Mul:
@@ -53,7 +49,7 @@ def gradient(expression: sympy.Expr) -> dict[sympy.Symbol, sympy.Expr]:
         partials = [args[1] * args[0] ** (args[1] - 1), 0]
     else:
         partials = PARTIALS[name](*args)
-    terms: dict[sympy.Symbol, list[sympy.Expr]] = {}
+    terms: dict[Symbol, list[Expr]] = {}
     for partial, arg in zip(partials, args, strict=True):
         for symbol, inner in gradient(arg).items():
             terms.setdefault(symbol, []).append(partial * inner)
@@ -65,9 +61,9 @@ class Terms:
 
     def __init__(self) -> None:
         self.listed: list[Term] = []
-        self._positions: dict[sympy.Expr, int] = {}
+        self._positions: dict[Expr, int] = {}
 
-    def add(self, expression: sympy.Expr) -> int:
+    def add(self, expression: Expr) -> int:
         if expression not in self._positions:
             kind, parts, number = _taken_apart(expression)
             self.listed.append((kind, [*map(self.add, parts)], number))
@@ -75,7 +71,7 @@ class Terms:
         return self._positions[expression]
 
 
-def _taken_apart(expression: sympy.Expr) -> tuple[str, Sequence[sympy.Expr], Any]:
+def _taken_apart(expression: Expr) -> tuple[str, Sequence[Expr], Any]:
     if expression.is_Number:
         return "number", [], float(expression)
     if expression == TIME:
@@ -88,80 +84,61 @@ def _taken_apart(expression: sympy.Expr) -> tuple[str, Sequence[sympy.Expr], Any
     if expression.is_Add:
         # A bare term comes first: as the start of the sum, it costs no operation.
         return "sum", sorted(expression.args, key=lambda t: not (t.is_Atom or (-t).is_Atom)), 0
-    return "product" if expression.is_Mul else expression.name, expression.args, 0
+    if expression.is_Mul:
+        return "product", [_guarded(factor, expression.args) for factor in expression.args], 0
+    return expression.name, expression.args, 0
 
 
-def _refuse_equality(expressions: list[sympy.Expr], continuous: list[sympy.Symbol]) -> None:
-    """A branch that is taken at a single point would give that point a wrong derivative."""
-    for function in sympy.Tuple(*expressions).atoms(sympy.Function):
-        if function.name == "equal" and function.has(*continuous):
+def _guarded(factor: Expr, factors: Sequence[Expr]) -> Expr:
+    """Keep the slope exp(u) / (1 + exp(u))² of a steep sigmoid from being infinity times 0."""
+    for other in factors if getattr(factor, "name", "") == "exp" else ():
+        summands = sympy.Add.make_args(other.base) if other.is_Pow and other.exp <= -2 else ()
+        if any(factor in sympy.Mul.make_args(summand) for summand in summands):
+            return call("zero_if_zero", other, factor)
+    return factor
+
+
+def of_sides(sides: list[Expr], is_map: bool, energy: Expr | None = None) -> Formulas:
+    """The right sides of a flow or a map, with their Jacobian."""
+    terms, state = Terms(), _symbols(STATE, len(sides))
+    given = sides if energy is None else [energy]
+    # A branch that is taken at a single point would give that point a wrong derivative.
+    for function in sympy.Tuple(*given).atoms(sympy.Function):
+        if function.name == "equal" and function.has(*state, *([] if is_map else [TIME])):
             raise InputError(
                 "== and != can compare only parameters, and the time of a map. For the variables "
                 "and the time of a flow, use <, <=, > or >="
             )
+    positions, rows = [*map(terms.add, sides)], map(gradient, sides)
+    jacobian = [[(j, terms.add(row[x])) for j, x in enumerate(state) if x in row] for row in rows]
+    identity = f"{sympy.__version__} {sympy.srepr(given, order='none')}"
+    position = -1 if energy is None else terms.add(energy)
+    return Formulas(terms.listed, positions, jacobian, identity, position)
 
 
-def _formulas(terms: Terms, sides: list[sympy.Expr], identity: Any) -> Formulas:
-    state, every_side = _symbols(STATE, len(sides)), sympy.Tuple(*sides)
-    calls = [call for call in every_side.atoms(sympy.Function) if call.has(*state, TIME)]
-    roots = [p for p in every_side.atoms(sympy.Pow) if not (p.exp.is_Integer and p.exp > 0)]
-    return Formulas(
-        terms=terms.listed,
-        sides=[terms.add(side) for side in sides],
-        jacobian=[
-            [(j, terms.add(row[x])) for j, x in enumerate(state) if x in row]
-            for row in map(gradient, sides)
-        ],
-        identity=f"{sympy.__version__} {sympy.srepr(identity, order='none')}",
-        traits={
-            "is_polynomial": not calls and not any(p.has(*state, TIME) for p in roots),
-            "has_switches": any(f.name in JUMPS and f.has(*state) for f in calls),
-            "is_driven": every_side.has(TIME),
-        },
-    )
-
-
-def of_flow(sides: list[sympy.Expr]) -> Formulas:
-    _refuse_equality(sides, [*_symbols(STATE, len(sides)), TIME])
-    return _formulas(Terms(), sides, sides)
-
-
-def of_map(sides: list[sympy.Expr]) -> Formulas:
-    terms, state = Terms(), _symbols(STATE, len(sides))
-    _refuse_equality(sides, state)
-    formulas = _formulas(terms, sides, sides)
-    for i, side in enumerate(sides):
-        _, wrapped = side.as_independent(*state, TIME, as_Add=True)
-        if getattr(wrapped, "name", "") == "mod" and not wrapped.args[1].has(*state):
-            formulas.moduli.append((i, terms.add(wrapped.args[1])))
-    return formulas
-
-
-def hamiltons_equations(energy: sympy.Expr, n: int) -> list[sympy.Expr]:
+def hamiltons_equations(energy: Expr, n: int) -> list[Expr]:
+    """The velocities, and then the forces."""
     slopes = [_derivative(energy, x) for x in _symbols(STATE, n)]
     return slopes[n // 2 :] + [-slope for slope in slopes[: n // 2]]
 
 
-def of_hamiltonian(energy: sympy.Expr, n: int) -> Formulas:
-    terms, state, sides = Terms(), _symbols(STATE, n), hamiltons_equations(energy, n)
+def of_hamiltonian(energy: Expr, n: int) -> Formulas:
+    """Hamilton's equations, with the schemes that suit them. The first scheme is the default."""
+    state, sides = _symbols(STATE, n), hamiltons_equations(energy, n)
     q, p, velocities, forces = state[: n // 2], state[n // 2 :], sides[: n // 2], sides[n // 2 :]
-    _refuse_equality([energy], [*state, TIME])
-    formulas = _formulas(terms, sides, energy)
-    formulas.energy, formulas.is_conservative = terms.add(energy), not energy.has(TIME)
-    formulas.energy_terms = [terms.add(term) for term in sympy.Add.make_args(energy)]
-    formulas.is_linear = [_is_linear(v, [own]) for v, own in zip(velocities, p, strict=True)]
+    formulas, splittings = of_sides(sides, False, energy), []
     if not any(v.has(*q, TIME) for v in velocities) and not any(f.has(*p) for f in forces):
-        formulas.schemes.append("aba864")
-        if all(_is_linear(velocity, p) for velocity in velocities):
-            formulas.schemes.append("srkn14a")
-    formulas.schemes += ["gauss6", "rk4"]
+        is_quadratic = all(_is_linear(velocity, p) for velocity in velocities)
+        splittings = ["aba864", "srkn14a"] if is_quadratic else ["aba864"]
+    formulas.schemes = [*splittings, "gauss6", "rk4"]
+    formulas.is_linear = [_is_linear(v, [own]) for v, own in zip(velocities, p, strict=True)]
     return formulas
 
 
-def _derivative(expression: sympy.Expr, symbol: sympy.Symbol) -> sympy.Expr:
+def _derivative(expression: Expr, symbol: Symbol) -> Expr:
     return gradient(expression).get(symbol, sympy.S.Zero)
 
 
-def _is_linear(expression: sympy.Expr, symbols: Sequence[sympy.Symbol]) -> bool:
+def _is_linear(expression: Expr, symbols: Sequence[Symbol]) -> bool:
     smooth = not any(f.has(*symbols) for f in expression.atoms(sympy.Function))
     return smooth and not any(_derivative(expression, s).has(*symbols) for s in symbols)

@@ -1,8 +1,8 @@
 """Hamiltonian systems given by their energy."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from functools import cached_property, partial
+from collections.abc import Collection, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,94 +11,113 @@ from ..errors import InputError
 from ..inputs import real, real_array
 from ..integrators.schemes.operands import Equations
 from ..integrators.unrolled import Traced
-from .evaluation import add_product
-from .formulas import Formulas
+from .formulas import Point, add_product, is_from_sympy
 from .functions import JUMPS
-from .symbolic import SymbolicSystem
-from .tokens import is_from_sympy
+from .symbolic import Named, SymbolicSystem
+
+# Both are relative to the size of the terms of H.
+ROUNDING = 4e-16  # an energy this close to that of rest is taken for a turning point
+ROOT_TOLERANCE = 1e-9  # a true root comes this close, and a jump or a pole of H does not
+MOST_ROOTS = 20  # changes of sign that are tried, since a periodic H has thousands
 
 
 class Hamiltonian(SymbolicSystem):
-    """A system that follows Hamilton's equations. The state is q, then p.
+    """A system that follows Hamilton's equations.
 
-    A separable H = T(p) + V(q, t) is integrated by the splitting scheme "aba864", or on request
-    by "srkn14a" if T is quadratic. Any other gets the implicit symplectic scheme "gauss6". With no
-    `dt` the step is verified along the orbit, and gives way to "dop853" if it must get very short.
+    The state holds the positions q, and then the momenta p.
 
     Parameters
     ----------
     hamiltonian : str or SymPy expression
-        The energy. It may depend on the time `t`.
-    q, p : sequence of str
-        The names of the positions and of their momenta.
+        The energy H. It may depend on the time ``t``.
+    q : sequence of str
+        The names of the positions.
+    p : sequence of str
+        The names of their momenta, in the same order.
     parameters : dict, optional
-        The value of every other name.
+        The value of every other name in H.
+
+    Notes
+    -----
+    A separable H = T(p) + V(q, t) is integrated by the splitting scheme "aba864", or on request by
+    "srkn14a" if T is quadratic. Any other H gets the implicit symplectic scheme "gauss6". If you
+    give no ``dt``, the error of the step is checked along the orbit. If the step would have to
+    become very short, the adaptive scheme "dop853" takes over.
 
     Examples
     --------
+    >>> from clvlib import Hamiltonian
     >>> pendulum = Hamiltonian("p^2/2 - g*cos(q)", q=["q"], p=["p"], parameters={"g": 9.81})
+    >>> pendulum.names
+    ('q', 'p')
+    >>> float(pendulum.energy([0, 0]))
+    -9.81
     """
 
     kind = "Hamiltonian"
     reversible = symplectic = True
-    _remembered: tuple[Any, float, float] = None, 0.0, 0.0
 
     def __init__(
-        self,
-        hamiltonian: Any,
-        q: Sequence[Any],
-        p: Sequence[Any],
-        parameters: Mapping[Any, Any] | None = None,
+        self, hamiltonian: Any, q: Sequence[Any], p: Sequence[Any], parameters: Named | None = None
     ) -> None:
         q, p = ([v] if isinstance(v, str) or is_from_sympy(v, "Symbol") else v for v in (q, p))
         if not (isinstance(q, Collection) and isinstance(p, Collection)):
             raise InputError(f"q and p must be lists of names, not {q!r} and {p!r}")
         if len(q) != len(p):
             raise InputError(f"q has {len(q)} names and p has {len(p)}: they must pair up")
-        super().__init__([*q, *p], parameters)
-        self._read({"H": hamiltonian})
-        self.conservative = self._formulas.is_conservative
+        self._define([*q, *p], {"H": hamiltonian}, parameters)
+        self.conservative = "time" not in self._formulas.contents[self._formulas.energy]
         self.schemes = tuple(self._formulas.schemes)
 
-    def _derive(self, expressions: list[Any]) -> Formulas:
-        from . import derivation
+    def dynamics(self, x0: np.ndarray) -> Traced:
+        """The equations, with the drift and the kick of a splitting scheme, and the energy."""
+        traced, formulas, n = super().dynamics(x0), self._formulas, self.dim
+        as_a_flow, terms = traced.equations, formulas.terms
 
-        return derivation.of_hamiltonian(expressions[0], self.dim)
-
-    @cached_property
-    def right_sides(self) -> list[Any]:
-        from . import derivation
-
-        return derivation.hamiltons_equations(self._expressions()[0], self.dim)
-
-    def _equations(self, constants: list[Any]) -> Equations:
-        n = self.dim
-
-        def shear(moving: range, t: Any, z: list[Any], h: Any) -> list[Any]:
-            at, moved = self._point(constants, t, z), list(z)
+        def move(constants: list[Any], moving: range, t: Any, z: list[Any], h: Any) -> list[Any]:
+            at, moved = Point(terms, constants, t, z), list(z)
             for i in moving:
-                moved[i] = add_product(z[i], [h, *at.factors(self._formulas.sides[i])])
+                moved[i] = add_product(z[i], [h, *at.factors(formulas.sides[i])])
                 for row in range(n + i, len(z), n):
-                    moved[row] = self._tangent(row, at, z, z[row], h)
+                    moved[row] = formulas.tangent(row, at, z, z[row], h)
             return moved
 
-        drift, kick = partial(shear, range(n // 2)), partial(shear, range(n // 2, n))
-        return Equations(n, partial(self._field, constants), drift, kick)
+        def equations(constants: list[Any]) -> Equations:
+            drift, kick = (partial(move, constants, i) for i in (range(n // 2), range(n // 2, n)))
+            return Equations(n, as_a_flow(constants).field, drift, kick)
 
-    def dynamics(self, x0: np.ndarray) -> Traced:
-        traced = super().dynamics(x0)
+        traced.equations = equations
         if self.conservative:
-            energy = self._formulas.energy
-            traced.energy = lambda constants, x: self._point(constants, 0.0, x)(energy)
+            traced.energy = lambda constants, x: Point(terms, constants, 0.0, x)(formulas.energy)
         return traced
 
     def _values(self, formula: int, states: np.ndarray, t: Any = 0.0) -> np.ndarray:
-        at = self._point(self._parameter_array(), real_array("t", t), np.moveaxis(states, -1, 0))
+        at = self._at(real_array("t", t), np.moveaxis(states, -1, 0))
         with np.errstate(all="ignore"):
             return at(formula) + np.zeros(states.shape[:-1])
 
     def energy(self, states: Any, t: Any = 0.0) -> np.ndarray:
-        """H at one state, or at each of a stack of shape (..., N)."""
+        """Evaluate H at one state, or at each state of a stack.
+
+        Parameters
+        ----------
+        states : array_like of shape (..., N)
+            Each state holds the positions, and then the momenta.
+        t : float or array_like of shape (...), default 0
+            The time, if H depends on it.
+
+        Returns
+        -------
+        float or ndarray of shape (...)
+            The energy of each state.
+
+        Examples
+        --------
+        >>> from clvlib import Hamiltonian
+        >>> spring = Hamiltonian("p^2/2 + q^2/2", q=["q"], p=["p"])
+        >>> spring.energy([[1, 0], [3, 4]]).tolist()
+        [0.5, 12.5]
+        """
         states = real_array("states", states)
         if states.shape[-1:] != (self.dim,):
             raise InputError(f"a state needs {self.dim} numbers, but the shape is {states.shape}")
@@ -108,24 +127,39 @@ class Hamiltonian(SymbolicSystem):
         """Whether H holds a condition, or a function that has jumps."""
         return any(kind in JUMPS for kind, _, _ in self._formulas.terms)
 
-    def energy_scale(self, state: np.ndarray) -> float:
-        """The size of the terms of H: the yardstick for errors, even where H itself is zero."""
-        at = self._point(self._parameter_array(), np.float64(0), state)
-        with np.errstate(all="ignore"):
-            return sum(abs(float(at(term))) for term in self._formulas.energy_terms)
-
     def energy_and_scale(self, state: np.ndarray) -> tuple[float, float]:
-        """Both of the above. The latest are remembered, since every run asks more than once."""
-        key = state.tobytes(), *self.parameters.values()
-        remembered = self._remembered
-        if remembered[0] != key:
-            remembered = self._remembered = key, float(self.energy(state)), self.energy_scale(state)
-        return remembered[1:]
+        """H, and the size of its terms, against which errors are measured even where H is zero."""
+        at, energy = self._at(np.float64(0), state), self._formulas.energy
+        with np.errstate(all="ignore"):
+            sizes = [abs(float(at(term))) for term in self._formulas.summands(energy)]
+            return float(at(energy)), sum(sizes)
 
     def on_shell(self, /, energy: float, **coordinates: float) -> np.ndarray:
-        """The state of given energy, from every coordinate except one momentum.
+        """Find the state that has a given energy, from every coordinate except one momentum.
 
-        The missing momentum is solved for, and is not negative.
+        Parameters
+        ----------
+        energy : float
+            The value that H must have at t = 0.
+        **coordinates : float
+            The value of each variable, by name. Leave out exactly one momentum.
+
+        Returns
+        -------
+        ndarray of shape (N,)
+            The state. The momentum that was left out is solved for, and it is not negative.
+
+        Raises
+        ------
+        InputError
+            If no such momentum reaches the energy.
+
+        Examples
+        --------
+        >>> from clvlib import Hamiltonian
+        >>> spring = Hamiltonian("p^2/2 + q^2/2", q=["q"], p=["p"])
+        >>> spring.on_shell(energy=12.5, q=3).tolist()
+        [3.0, 4.0]
         """
         energy = real("energy", energy)
         missing = [name for name in self.names if name not in coordinates]
@@ -136,44 +170,40 @@ class Hamiltonian(SymbolicSystem):
         state = np.array([real(name, coordinates.get(name, 0.0)) for name in self.names])
         i = self.names.index(missing[0])
         for momentum in self._momenta_with(energy, state, i):
-            found = np.where(np.arange(self.dim) == i, momentum, state)
-            if 0 <= momentum < math.inf and self._has_energy(energy, found, i):
+            # The slower state gives a scale where all the terms of H vanish at the root.
+            found, slower = state.copy(), state.copy()
+            found[i], slower[i] = momentum, momentum / 2
+            reached, scale = self.energy_and_scale(found)
+            sizes = filter(math.isfinite, [abs(energy), scale, self.energy_and_scale(slower)[1]])
+            if momentum >= 0 and abs(reached - energy) <= ROOT_TOLERANCE * max(sizes):
                 return found
         raise InputError(
             f"no {missing[0]} >= 0 reaches energy {energy:g} from this point, where "
             f"{missing[0]} = 0 has energy {self.energy(state):g}: change one of the two"
         )
 
-    def _has_energy(self, energy: float, state: np.ndarray, i: int) -> bool:
-        """A jump or a pole of H can pass for a root in momentum i."""
-        slower = state.copy()  # for a scale, where all the terms of H vanish at the root
-        slower[i] /= 2
-        sizes = [abs(energy), self.energy_scale(state), self.energy_scale(slower)]
-        return bool(abs(self.energy(state) - energy) <= 1e-9 * max(filter(math.isfinite, sizes)))
-
     def _momenta_with(self, energy: float, state: np.ndarray, i: int) -> Iterator[float]:
-        """Candidates, the best first."""
+        """Finite candidates for momentum i, the best first."""
         formulas, position = self._formulas, i - self.dim // 2
-        excess = float(self.energy(state)) - energy
-        if abs(excess) <= 4e-16 * self.energy_scale(state):  # a turning point, up to rounding
-            excess = 0.0
-        at_rest = [0.0] if excess == 0 else []
-        if formulas.is_linear[position]:  # the formula gives the same bits on every machine
+        at_rest, scale = self.energy_and_scale(state)
+        excess = 0.0 if abs(at_rest - energy) <= ROUNDING * scale else at_rest - energy
+        turning_point = [0.0] if excess == 0 else []
+        if formulas.is_linear[position]:  # the quadratic formula has the same bits on every machine
             slope = dict(formulas.jacobian[position]).get(i)
             a = 0.0 if slope is None else self._values(slope, state)
             b = self._values(formulas.sides[position], state)
             with np.errstate(all="ignore"):
                 q = -(b + np.copysign(np.sqrt(b * b - 2 * a * excess), b))
-                roots = [q / a + 0.0, 2 * excess / q, *at_rest]
+                roots = [q / a + 0.0, 2 * excess / q, *turning_point]
             yield from sorted(filter(math.isfinite, roots), reverse=True)
         from scipy.optimize import brentq
 
         def miss(p: Any) -> np.ndarray:
             states = state + np.multiply.outer(p, np.eye(self.dim)[i])
-            return self._values(self._formulas.energy, states) - energy
+            return self._values(formulas.energy, states) - energy
 
-        grid = np.append(0.0, np.geomspace(1e-30, 1e30, 6001))
+        grid = np.append(0.0, np.geomspace(1e-30, 1e30, 6001))  # any units, at 100 points a decade
         signs = np.sign(miss(grid))
-        for j in np.flatnonzero(signs[:-1] * signs[1:] <= 0)[:20]:
+        for j in np.flatnonzero(signs[:-1] * signs[1:] <= 0)[:MOST_ROOTS]:
             yield brentq(miss, grid[j], grid[j + 1], xtol=1e-300, disp=False)
-        yield from at_rest
+        yield from turning_point

@@ -11,20 +11,20 @@ import collections
 import functools
 import math
 import numbers
-import operator
 import sys
 from collections.abc import Callable, Iterator
 from typing import Any, NoReturn
 
 import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from .formulas import Formulas, Term
-from .functions import CONDITIONS, JUMPS, PARTIALS
+from .formulas import Formulas
+from .functions import CONDITIONS, PARTIALS
 
 MOST_DEPTH = 200  # of terms within terms, which are evaluated by recursion
 MOST_OPERATIONS = 50_000  # over all branches, so that a hopeless reading ends within a second
+MOST_BRANCHES = 256  # ways through the function, each of which is a call
 MOST_EXPONENT = 100  # of the whole and half powers that are multiplied out
-STATE, TIME, CURVE, SWITCH = 1, 2, 4, 8  # flags for what is found in a term or in its parts
 _PARTIALS: dict[str, Callable[..., list[Any]]] = PARTIALS | {
     "add": lambda x, y: [1, 1],
     "subtract": lambda x, y: [1, -1],
@@ -43,27 +43,22 @@ class Recording:
     """The terms so far, each listed once, and the values of their constants."""
 
     def __init__(self, parameters: int, most_terms: int) -> None:
-        self.terms: list[Term] = []
-        self.symbols: list[Symbol] = []  # one for each term
-        self.constants: list[float] = []  # they follow the named parameters
-        self.decisions: dict[int, bool] = {}  # for each condition that the function has asked
-        self._parameters, self._most_terms, self._operations = parameters, most_terms, 0
-        self._positions: dict[Any, int] = {}
-        self._slots: dict[Any, int] = {}
+        self.constants: dict[Any, tuple[int, Any]] = {}  # slots after the parameters, and values
+        self.decisions: dict[int, tuple[Symbol, bool]] = {}  # each condition that has been asked
+        self._symbols: dict[Any, Symbol] = {}  # by their terms, in the order of their positions
         self._visits: collections.Counter[Any] | None = None  # None unless the function runs
+        self._parameters, self._most_terms = parameters, most_terms
+        self._operations = self._branches = 0
 
     def term(self, kind: str, *parts: Symbol, number: Any = 0) -> Symbol:
         key = kind, tuple(part.position for part in parts), number
+        if key not in self._symbols:
+            self._symbols[key] = Symbol(self, len(self._symbols), kind, parts, number)
         self._operations += 1
-        if key not in self._positions:
-            self._positions[key] = len(self.terms)
-            self.symbols.append(Symbol(self, len(self.terms), kind, parts, number))
-            self.terms.append((kind, [*key[1]], number))
-        symbol = self.symbols[self._positions[key]]
-        is_long = len(self.terms) > self._most_terms or self._operations > MOST_OPERATIONS
-        if is_long or symbol.depth > MOST_DEPTH:
+        is_long = len(self._symbols) > self._most_terms or self._operations > MOST_OPERATIONS
+        if is_long or self._symbols[key].depth > MOST_DEPTH:
             raise Unreadable("its equations are too long to compile quickly")
-        return symbol
+        return self._symbols[key]
 
     def call(self, name: str, *args: Any) -> Symbol:
         if name == "choose" and args[1] is args[2]:
@@ -84,47 +79,34 @@ class Recording:
         place = frame and (frame.f_code, frame.f_lasti)
         self._visits[place] += 1
         key = place, self._visits[place], float(value).hex()
-        if key not in self._slots:
-            self._slots[key] = self._parameters + len(self.constants)
-            self.constants.append(float(value))
-        return self.term("constant", number=self._slots[key])
+        slot, _ = self.constants.setdefault(key, (self._parameters + len(self.constants), value))
+        return self.term("constant", number=slot)
 
-    def begin_branch(self, decisions: dict[int, bool]) -> None:
-        self.decisions, self._visits = dict(decisions), collections.Counter()
-
-    def switches(self) -> list[list[int]]:
-        """Pairs of terms that are equal where the state is at a kink or a jump."""
-        zero = self.term("number", number=0.0)
-        kinds = "below", "at_most", "equal", "min", "max", "abs", "sign", "side"
-        found = (s for s in self.symbols if s.kind in kinds and s.has & STATE)
-        return [[part.position for part in (*s.parts, zero)[:2]] for s in found]
-
-    def formulas(self, sides: list[Symbol]) -> Formulas:
-        """These right sides with their Jacobian, by forward differentiation."""
+    def formulas(self, run: Callable[[], list[Symbol]]) -> Formulas:
+        """The right sides that `run` returns, with their Jacobian by forward differentiation."""
+        sides = self._over_branches(run, {})
         positions, self._visits = [side.position for side in sides], None
-        identity = f"read {self.terms} {positions}"
-        rows = [sorted(side.gradient.items()) for side in sides]
-        found = functools.reduce(operator.or_, (side.has for side in sides))
-        traits = {
-            "is_polynomial": not found & CURVE,
-            "has_switches": bool(found & SWITCH),
-            "is_driven": bool(found & TIME),
-        }
-        jacobian = [[(j, entry.position) for j, entry in row] for row in rows]
-        return Formulas(self.terms, positions, jacobian, identity, traits)
+        identity = f"read {[*self._symbols]} {positions}"
+        jacobian = [sorted((j, d.position) for j, d in side.gradient.items()) for side in sides]
+        terms = [(kind, [*parts], number) for kind, parts, number in self._symbols]
+        return Formulas(terms, positions, jacobian, identity)
+
+    def _over_branches(self, run: Callable[[], list[Symbol]], given: dict[int, Any]) -> list[Any]:
+        """The right sides wherever the `given` decisions hold, from one run for each branch."""
+        self.decisions, self._visits = dict(given), collections.Counter()
+        self._branches += 1
+        sides, taken = run(), [*self.decisions.items()]
+        if self._branches + len(taken) > MOST_BRANCHES:
+            raise Unreadable("it has too many branches. Use np.where in place of `if`")
+        while len(taken) > len(given):  # each new condition was taken as true, so try it as false
+            position, (condition, _) = taken.pop()
+            others = self._over_branches(run, dict(taken) | {position: (condition, False)})
+            sides = [self.call("choose", condition, *s) for s in zip(sides, others, strict=True)]
+        return sides
 
 
-def _binary(name: str, reflected: bool = False) -> Callable[[Symbol, Any], Any]:
-    def method(self: Symbol, other: Any) -> Any:
-        if isinstance(other, np.ndarray):
-            return NotImplemented  # NumPy then calls `__array_ufunc__`
-        return operate(name, other, self) if reflected else operate(name, self, other)
-
-    return method
-
-
-class Symbol:
-    """Stands for a number. Its operators and methods are those of `OPERATIONS`."""
+class Symbol(NDArrayOperatorsMixin):
+    """Stands for a number. The base class turns each operator into a call of `__array_ufunc__`."""
 
     def __init__(
         self, recording: Recording, position: int, kind: str, parts: tuple[Symbol, ...], number: Any
@@ -132,19 +114,7 @@ class Symbol:
         self.recording, self.position, self.call = recording, position, recording.call
         self.kind, self.parts, self.number = kind, parts, number
         self.depth: int = 1 + max((part.depth for part in parts), default=0)
-        self.has: int = {"state": STATE, "time": TIME}.get(kind, 0)
-        for part in parts:
-            self.has |= part.has
-        if self.has and parts and not self._is_polynomial():
-            self.has |= CURVE
-        if self.has & STATE and (kind in JUMPS or kind in ("remainder", "equal")):
-            self.has |= SWITCH
-
-    def _is_polynomial(self) -> bool:
-        if self.kind == "divide":
-            return not self.parts[1].has
-        is_whole_power = self.number > 0 and self.number % 1 == 0
-        return self.kind in ("add", "subtract", "multiply") or is_whole_power
+        self.has_state: bool = kind == "state" or any(part.has_state for part in parts)
 
     def is_number(self, value: float) -> bool:
         return self.kind == "number" and self.number == value
@@ -152,29 +122,25 @@ class Symbol:
     @functools.cached_property
     def gradient(self) -> dict[int, Symbol]:
         """The derivatives that are not zero, by the position of the variable."""
-        kind, parts, total = self.kind, self.parts, dict[int, Any]()
+        kind, parts, number, total = self.kind, self.parts, self.number, dict[int, Any]()
         if kind == "state":
-            return {self.number: self.recording.symbol(1)}
-        if not self.has & STATE or kind in CONDITIONS or kind == "is_number":
+            return {number: self.recording.symbol(1)}
+        if not self.has_state or kind in CONDITIONS or kind == "is_number":
             return {}
         if kind == "choose":
             then, otherwise = parts[1].gradient, parts[2].gradient
             pairs = {j: (then.get(j, 0), otherwise.get(j, 0)) for j in then | otherwise}
             return {j: self.call("choose", parts[0], *pair) for j, pair in pairs.items()}
-        for partial, part in zip(self._partials(), parts, strict=True):
+        rule = (lambda x: [number * x ** (number - 1)]) if kind == "power" else _PARTIALS[kind]
+        for partial, part in zip(rule(*parts), parts, strict=True):
             for j, inner in part.gradient.items():
                 total[j] = total.get(j, 0) + partial * inner
         return {j: entry for j, entry in total.items() if not entry.is_number(0)}
 
-    def _partials(self) -> list[Any]:
-        parts = self.parts
-        if self.kind == "power":
-            return [self.number * parts[0] ** (self.number - 1)]
-        return _PARTIALS[self.kind](*parts)
-
     def __bool__(self) -> bool:
         """The function takes one branch now. It is run again for the other."""
-        return self.recording.decisions.setdefault(_condition(self).position, True)
+        condition = _condition(self)
+        return self.recording.decisions.setdefault(condition.position, (condition, True))[1]
 
     def __float__(self) -> NoReturn:
         raise Unreadable(
@@ -183,30 +149,6 @@ class Symbol:
         )
 
     __int__ = __index__ = __complex__ = __float__
-    __add__, __radd__ = _binary("add"), _binary("add", True)
-    __sub__, __rsub__ = _binary("subtract"), _binary("subtract", True)
-    __mul__, __rmul__ = _binary("multiply"), _binary("multiply", True)
-    __truediv__, __rtruediv__ = _binary("divide"), _binary("divide", True)
-    __floordiv__, __rfloordiv__ = _binary("floor_divide"), _binary("floor_divide", True)
-    __mod__, __rmod__ = _binary("remainder"), _binary("remainder", True)
-    __pow__, __rpow__ = _binary("power"), _binary("power", True)
-    __lt__, __le__ = _binary("less"), _binary("less_equal")
-    __gt__, __ge__ = _binary("greater"), _binary("greater_equal")
-    __eq__, __ne__ = _binary("equal"), _binary("not_equal")  # type: ignore[assignment]
-    __and__ = __rand__ = _binary("bitwise_and")
-    __or__ = __ror__ = _binary("bitwise_or")
-
-    def __neg__(self) -> Symbol:
-        return operate("negative", self)
-
-    def __pos__(self) -> Symbol:
-        return self
-
-    def __abs__(self) -> Symbol:
-        return operate("absolute", self)
-
-    def __invert__(self) -> Symbol:
-        return operate("invert", self)
 
     def __getattr__(self, name: str) -> Any:
         """For an array of objects, np.sin calls the method `sin` of each."""
@@ -215,6 +157,12 @@ class Symbol:
         return functools.partial(operate, name, self)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        if options.get("out", [None])[0] is self:  # x += 1 gives a new number
+            del options["out"]
+        # In [0] * n, an argument n repeats the list. `operate` refuses that, and n is then fixed.
+        repeats = list | tuple if ufunc is np.multiply and not self.has_state else Symbol
+        if not options and all(isinstance(x, (Symbol, float, int, repeats)) for x in inputs):
+            return operate(ufunc.__name__, *inputs)
         return Array.__array_ufunc__(None, ufunc, method, *inputs, **options)
 
 
@@ -227,62 +175,50 @@ def operate(name: str, *args: Any) -> Symbol:
         exponent = float(args[1])
         if exponent % 0.5 == 0 and abs(exponent) <= MOST_EXPONENT:
             return args[0] if exponent == 1 else recording.term("power", args[0], number=exponent)
-    return OPERATIONS[name](*map(recording.symbol, args))
+    rule, symbols = OPERATIONS[name], map(recording.symbol, args)
+    return recording.term(rule, *symbols) if isinstance(rule, str) else rule(*symbols)
 
 
 def _sum(a: Symbol, b: Symbol) -> Symbol:
     if a.kind in CONDITIONS and b.kind in CONDITIONS:
         raise Unreadable("it adds two conditions, which NumPy takes for `or`. Multiply one by 1.0")
-    if a.is_number(0) or b.is_number(0):
-        return b if a.is_number(0) else a
-    return a.call("add", a, b)
+    return b if a.is_number(0) else a if b.is_number(0) else a.call("add", a, b)
 
 
 def _product(a: Symbol, b: Symbol) -> Symbol:
     if a.is_number(0) or b.is_number(1):
         return a
-    if b.is_number(0) or a.is_number(1):
-        return b
-    return a.call("multiply", a, b)
+    return b if b.is_number(0) or a.is_number(1) else a.call("multiply", a, b)
 
 
 def _condition(a: Symbol) -> Symbol:
     return a if a.kind in CONDITIONS else a != 0
 
 
-def _logic(name: str) -> Callable[..., Symbol]:
-    def operation(*args: Symbol) -> Symbol:
-        if any(arg.has and arg.kind not in CONDITIONS for arg in args):
-            raise Unreadable("it works on the bits of a number")
-        return args[0].call(name, *map(_condition, args))
-
-    return operation
+def _bitwise(name: str, *args: Symbol) -> Symbol:
+    if any(arg.kind not in (*CONDITIONS, "constant") for arg in args):
+        raise Unreadable("it works on the bits of a number")
+    return args[0].call(name, *map(_condition, args))
 
 
 def _unless_nan(test: Symbol, value: Symbol) -> Symbol:
-    """The processor's minimum and maximum pass over a NaN, which NumPy's hand on."""
+    """The processor's minimum and maximum ignore a NaN, whereas NumPy's return it."""
     return test.call("choose", test.call("is_number", test), value, test)
 
 
-def _named(name: str) -> Callable[..., Symbol]:
-    return lambda *args: args[0].call(name, *args)
-
-
 INVERSES = {name: f"arc{name[1:]}" for name in PARTIALS if name[0] == "a" and name != "abs"}
-_SAME_NAMES = "sin cos tan sinh cosh tanh exp expm1 log log1p log10 erf sign floor"
-# By NumPy's names, except for `where` and the last two, which are Python's own.
-OPERATIONS: dict[str, Callable[..., Symbol]] = {
-    **{name: _named(name) for name in _SAME_NAMES.split()},
-    **{numpys: _named(name) for name, numpys in INVERSES.items()},
+_SAME_NAMES = "subtract divide remainder equal sign floor exp expm1 log log1p log10 erf"
+# The keys are NumPy's names, except for the last two, which are Python's own. Each value is the
+# kind of term that the operation becomes, or a function that builds it from other operations.
+OPERATIONS: dict[str, str | Callable[..., Symbol]] = {
+    **{name: name for name in ["sin", "cos", "tan", "sinh", "cosh", "tanh", *_SAME_NAMES.split()]},
+    **{numpys: name for name, numpys in INVERSES.items()},
+    **{"power": "pow", "float_power": "pow", "absolute": "abs", "fabs": "abs", "less": "below"},
+    **dict.fromkeys(["positive", "conjugate"], lambda a: a),
+    **dict.fromkeys(["radians", "deg2rad"], lambda a: a * (math.pi / 180)),
     "add": _sum,
-    "subtract": _named("subtract"),
     "multiply": _product,
-    "divide": _named("divide"),
     "negative": lambda a: a.recording.term("number", number=-1.0) * a,
-    "positive": lambda a: a,
-    "conjugate": lambda a: a,
-    "power": _named("pow"),
-    "float_power": _named("pow"),
     "square": lambda a: a**2,
     "sqrt": lambda a: a**0.5,
     "reciprocal": lambda a: a**-1,
@@ -290,23 +226,16 @@ OPERATIONS: dict[str, Callable[..., Symbol]] = {
     "exp2": lambda a: 2**a,
     "log2": lambda a: a.log() / math.log(2),
     "expit": lambda a: (1 + (-a).exp()) ** -1,
-    "radians": lambda a: a * (math.pi / 180),
-    "deg2rad": lambda a: a * (math.pi / 180),
-    "absolute": _named("abs"),
-    "fabs": _named("abs"),
     "copysign": lambda a, b: abs(a) * a.call("side", b),
     "ceil": lambda a: -(-a).floor(),
-    "remainder": _named("remainder"),
     "floor_divide": lambda a, b: ((a - a % b) / b + 0.5).floor(),
-    "less": _named("below"),
     "less_equal": lambda a, b: a.call("both", a.call("at_most", a, b), a.call("is_number", a - b)),
     "greater": lambda a, b: b < a,
     "greater_equal": lambda a, b: b <= a,
-    "equal": _named("equal"),
     "not_equal": lambda a, b: a.call("not", a == b),
-    "bitwise_and": _logic("both"),
-    "bitwise_or": _logic("either"),
-    "invert": _logic("not"),
+    "bitwise_and": functools.partial(_bitwise, "both"),
+    "bitwise_or": functools.partial(_bitwise, "either"),
+    "invert": functools.partial(_bitwise, "not"),
     "logical_and": lambda a, b: _condition(a) & _condition(b),
     "logical_or": lambda a, b: _condition(a) | _condition(b),
     "logical_not": lambda a: ~_condition(a),
@@ -334,9 +263,9 @@ class Array(np.ndarray):
         if targets:
             options["out"] = tuple(map(np.asarray, targets))
         if ufunc is np.matmul:
-            inputs = _with_exact_zeros(inputs)
+            inputs = _with_exact_zeros(inputs) if has_symbols(inputs) else inputs
         else:
-            ufunc = elementwise(ufunc.__name__, ufunc, ufunc.nin)
+            ufunc = np.frompyfunc(recorded(ufunc, ufunc.__name__), ufunc.nin, 1, identity=None)
         plain = (np.asarray(x) if isinstance(x, Array | Symbol) else x for x in inputs)
         result = getattr(ufunc, method)(*plain, **options)
         return targets[0] if targets else as_objects(result)
@@ -366,21 +295,14 @@ def _decided(key: Any) -> Any:
 
 def _with_exact_zeros(matrices: Any) -> Any:
     """A sparse matrix then costs only its entries."""
-    zero = next(symbols_in(matrices), None)
-    if zero is None:
-        return matrices
-    zero = zero.recording.term("number", number=0.0)
+    zero = next(symbols_in(matrices)).recording.term("number", number=0.0)
     swap = np.frompyfunc(lambda x: x if isinstance(x, Symbol) or x else zero, 1, 1)
     return [swap(np.asarray(matrix)) for matrix in matrices]
 
 
-def elementwise(name: str, on_numbers: Callable[..., Any], count: int) -> np.ufunc:
-    """A ufunc of `count` inputs for arrays of objects."""
-
-    def operation(*args: Any) -> Any:
-        return operate(name, *args) if has_symbols(args) else on_numbers(*args)
-
-    return np.frompyfunc(operation, count, 1, identity=None)
+def recorded(function: Callable[..., Any], name: str) -> Callable[..., Any]:
+    """The function of single numbers, which becomes the operation `name` if one is a symbol."""
+    return lambda *args: operate(name, *args) if has_symbols(args) else function(*args)
 
 
 def symbols_in(value: Any) -> Iterator[Symbol]:

@@ -22,18 +22,8 @@ import numba
 import numpy as np
 from numba.extending import is_jitted
 
-from .recording import (
-    INVERSES,
-    MOST_OPERATIONS,
-    Array,
-    Symbol,
-    Unreadable,
-    as_floats,
-    as_objects,
-    elementwise,
-    has_symbols,
-    operate,
-)
+from . import recording
+from .recording import Array, Symbol, Unreadable, as_floats, as_objects, has_symbols, recorded
 
 HIDDEN_STATE = "it changes something outside itself. Keep all of its memory in x"
 _PLAIN_DATA = numbers.Number, np.generic, str, range, slice, enum.Enum, np.dtype, np.ufunc
@@ -41,6 +31,7 @@ _PLAIN_CLASSES = Exception, np.generic, np.ndarray, np.errstate, np.finfo, np.dt
 
 
 def _float(value: Any = 0.0) -> Any:
+    """Stands for `float`, and lets a symbol pass."""
     if isinstance(value, Array):
         return value.item() if value.size == 1 else value
     return value if isinstance(value, Symbol) else float(value)
@@ -51,18 +42,14 @@ _float.dtype = np.dtype(float)  # type: ignore[attr-defined]  # so NumPy takes i
 
 def _extreme(builtin: Callable[..., Any]) -> Callable[..., Any]:
     """`min` or `max` as one operation, where Python's would branch."""
-    pair = _scalar(builtin, builtin.__name__)
+    pair = recorded(builtin, builtin.__name__)
     return lambda *args: functools.reduce(pair, args if len(args) > 1 else args[0])
-
-
-def _scalar(function: Callable[..., Any], name: str) -> Callable[..., Any]:
-    return lambda *args: operate(name, *args) if has_symbols(args) else function(*args)
 
 
 def _where(*args: Any) -> Any:
     if len(args) < 3 or not has_symbols(args[0]):
         return _numpy(np.where)(*args)
-    pick = elementwise("where", lambda test, a, b: a if test else b, 3)
+    pick = np.frompyfunc(recorded(lambda test, a, b: a if test else b, "where"), 3, 1)
     return as_objects(pick(*map(np.asarray, args)))
 
 
@@ -95,7 +82,8 @@ def _numpy(function: Callable[..., Any]) -> Callable[..., Any]:
     return call
 
 
-_MATH_NAMES = INVERSES | {"pow": "power", "remainder": "math.remainder"}  # NumPy's is another
+# The function `math.remainder` differs from NumPy's, so it gets a name that is refused.
+_MATH_NAMES = recording.INVERSES | {"pow": "power", "remainder": "math.remainder"}
 _UNCHANGED: list[Any] = [None, ..., abs, all, any, bool, complex, dict, enumerate, int, len, list]
 _UNCHANGED += [map, pow, range, reversed, round, slice, sorted, sum, tuple, zip, math.prod, np.r_]
 _UNCHANGED += [functools.reduce, functools.partial, itertools.product, itertools.combinations]
@@ -154,11 +142,11 @@ class StandIns:
             if is_numpys and "nan" not in name:  # those would not see a NaN in a symbol
                 return _numpy(value)
             if vars(math).get(name, math) is value:
-                return _scalar(value, _MATH_NAMES.get(name, name))
+                return recorded(value, _MATH_NAMES.get(name, name))
         return self._copy(value) if isinstance(value, FunctionType) else _Guard(value, self)
 
     def _container(self, value: Any) -> Any:
-        if len(value) > MOST_OPERATIONS:
+        if len(value) > recording.MOST_OPERATIONS:
             raise Unreadable("it uses a long table")
         if isinstance(value, tuple):
             return getattr(value, "_make", tuple)(map(self, value))

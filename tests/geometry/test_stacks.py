@@ -24,6 +24,21 @@ def test_right_angles_and_a_near_tangency():
     assert_allclose(stacks.splitting_angles(vectors)[0], expected, rtol=1e-12)
 
 
+def test_errors_of_subspaces_against_scipy():
+    rng, ends, units = np.random.default_rng(0), [1, 4, 5, 7], np.linspace(1, 3, 9)
+    a = rng.normal(size=(11, 9, 7))
+    a /= np.linalg.norm(a, axis=1, keepdims=True)
+    b = a + 1e-4 * rng.normal(size=a.shape)
+    blocks = [*map(slice, [0, *ends], ends)]
+    exact = [
+        [np.linalg.norm(np.sin(subspace_angles(u[:, s], v[:, s]))) for s in blocks]
+        for u, v in zip(a, b, strict=True)
+    ]
+    assert_allclose(stacks.subspace_errors(a, b / units[:, None], units, ends), exact, rtol=1e-9)
+    b[0, :, 0], b[0, :, 2] = np.nan, 0  # a basis that has collapsed is far from everything
+    assert stacks.subspace_errors(a, b, np.ones(9), ends)[0, :2].tolist() == [1, 1]
+
+
 def test_what_a_result_offers():
     lorenz = clvlib.systems.lorenz63()
     result = clvlib.covariant_vectors(lorenz, lorenz.x0, 5)

@@ -7,6 +7,8 @@ import sys
 from pathlib import Path
 
 import clvlib
+from clvlib.kernels.compiler import _ENVIRONMENT
+from clvlib.running.sweeps.execution import library_versions
 
 
 def last_line(code, cwd, **environment):
@@ -27,10 +29,10 @@ def test_what_macos_leaves_beside_the_sources_changes_no_version(tmp_path):
     shutil.copytree(Path(clvlib.__file__).parent, package, ignore=lambda *_: ["__pycache__"])
     code = (
         "from clvlib.kernels.compiler import _ENVIRONMENT\n"
-        "from clvlib.running.sweeps.execution import library_versions\n"
+        f"from {library_versions.__module__} import library_versions\n"
         "print(_ENVIRONMENT, library_versions())"
     )
-    before = last_line(code, tmp_path)
+    before = f"{_ENVIRONMENT} {library_versions()}"
     for name in "._errors.py", "kernels/._lanes.py":
         (package / name).write_bytes(b"\x00\x05\x16\x07\xb0\xff")
     assert last_line(code, tmp_path) == before and "clvlib source" in before

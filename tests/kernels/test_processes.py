@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -28,9 +29,18 @@ for s in catalogue + controlled:
     print(digest, r.forward_transient, r.backward_transient, c.stopping_times(tolerance=1e-3))
 """
 ONE_STEP = """
-import clvlib
+import clvlib, sys
 print(clvlib.propagator(clvlib.Hamiltonian("p^2 + q^4", ["q"], ["p"]), [1, 0], 1, dt=0.5)[0])
+print("sympy" in sys.modules)
 """
+
+
+@pytest.fixture
+def package(tmp_path):
+    """A copy of the library, which a process imports if it starts in `tmp_path`."""
+    copy = tmp_path / "clvlib"
+    shutil.copytree(Path(clvlib.__file__).parent, copy, ignore=lambda *_: ["__pycache__"])
+    return copy
 
 
 def start(code, cwd=None, **environment):
@@ -56,38 +66,50 @@ def test_same_bits_on_another_cpu_target():
     assert output(native) == output(generic)
 
 
-def test_cache_is_shared_reused_and_mended(tmp_path):
-    def reads_cache():
-        before = {file: file.stat().st_ino for file in tmp_path.rglob("kernel_*")}
-        assert output(start(ONE_STEP, NUMBA_CACHE_DIR=tmp_path)) == answer
-        return before and before == {f: f.stat().st_ino for f in tmp_path.rglob("kernel_*")}
+def test_cache_is_shared_reused_mended_and_never_stale(package, tmp_path):
+    """This is one long test, because each of its stages needs the cache that the last one left."""
+    cache = tmp_path / "cache"
 
-    def zeroed(content):
-        return content[:500] + bytes(500) + content[1000:]
+    def one_step():
+        return start(ONE_STEP, cwd=tmp_path, NUMBA_CACHE_DIR=cache)
 
-    racing = [start(ONE_STEP, NUMBA_CACHE_DIR=tmp_path) for _ in range(3)]
-    (answer,) = {output(process) for process in racing}
-    assert reads_cache()
-    for damage in (lambda content: content[:50]), zeroed:
-        for file in tmp_path.rglob("kernel_*"):
-            file.write_bytes(damage(file.read_bytes()))
-        assert [reads_cache() for _ in range(2)] == [False, True]
+    def versions():
+        return {file: file.stat().st_ino for file in cache.rglob("kernel_*")}
+
+    def assert_is_read_without_sympy():
+        before = versions()
+        assert output(one_step()).splitlines() == [answer, "False"]
+        assert before and versions() == before
+
+    racing = [output(process).splitlines() for process in (one_step(), one_step())]
+    (answer,) = {state for state, _ in racing}
+    assert "True" in {imports_sympy for _, imports_sympy in racing}
+    assert_is_read_without_sympy()
+
+    (cut_short, *zeroed), (formulas,) = versions(), cache.rglob("formulas_*")
+    assert zeroed and "4.0" in formulas.read_text()
+    formulas.write_text(formulas.read_text().replace("4.0", "5.0"))
+    cut_short.write_bytes(cut_short.read_bytes()[:50])
+    for file in zeroed:
+        content = file.read_bytes()
+        file.write_bytes(content[:500] + bytes(500) + content[1000:])
+    contents = {file: file.read_bytes() for file in versions()}
+    assert output(one_step()).splitlines() == [answer, "True"]
+    assert all(file.read_bytes() != content for file, content in contents.items())
+    assert_is_read_without_sympy()
+
+    # A weight of the scheme is not in the file that defines the kernel.
+    (scheme,) = (f for f in package.glob("integrators/**/*.py") if b"0.18308" in f.read_bytes())
+    scheme.write_bytes(scheme.read_bytes().replace(b"0.18308", b"0.183091"))
+    assert output(one_step()).splitlines()[0] != answer
 
 
-def test_known_equations_need_no_sympy_unless_their_file_is_damaged(tmp_path):
-    def imports_sympy():
-        code = f"{ONE_STEP}import sys; print('sympy' in sys.modules)"
-        state, imported = output(start(code, NUMBA_CACHE_DIR=tmp_path)).splitlines()
-        states.add(state)
-        return imported == "True"
-
-    states = set()
-    assert [imports_sympy(), imports_sympy()] == [True, False]
-    (file,) = tmp_path.rglob("formulas_*")
-    assert "4.0" in file.read_text()
-    file.write_text(file.read_text().replace("4.0", "5.0"))
-    assert [imports_sympy(), imports_sympy()] == [True, False]
-    assert len(states) == 1
+def test_the_name_of_a_kernel_depends_on_every_file_that_holds_one():
+    package = Path(clvlib.__file__).parent
+    covered = {file for pattern in compiler._SOURCES for file in package.glob(pattern)}
+    writes_code = re.compile(r"@inlined|@outlined|specialise\(|kernels\.(tracing|lanes) import")
+    files = {file for file in package.rglob("*.py") if writes_code.search(file.read_text("utf-8"))}
+    assert len(files) > 10 and not files - covered, "add these files to _SOURCES"
 
 
 def test_the_same_text_with_other_names_is_another_system():
@@ -100,26 +122,13 @@ def test_the_same_text_with_other_names_is_another_system():
     assert (one.energy([1, 3]), other.energy([1, 3])) == (7, 11)
 
 
-def test_cache_notices_an_edit_in_another_file(tmp_path):
-    shutil.copytree(
-        Path(clvlib.__file__).parent, tmp_path / "clvlib", ignore=lambda *_: ["__pycache__"]
-    )
-    before = output(start(ONE_STEP, cwd=tmp_path))
-    schemes = tmp_path / "clvlib/integrators/schemes/splitting.py"
-    schemes.write_text(schemes.read_text().replace("0.18308", "0.183091"))
-    assert output(start(ONE_STEP, cwd=tmp_path)) != before
-
-
-def test_unwritable_cache_only_costs_time(tmp_path):
-    # Files in the way of each folder stop even the superuser.
-    shutil.copytree(
-        Path(clvlib.__file__).parent, tmp_path / "clvlib", ignore=lambda *_: ["__pycache__"]
-    )
-    blocked = tmp_path / "clvlib/integrators/__pycache__"
-    blocked.touch()
-    (tmp_path / "clvlib/kernels/__pycache__").touch()
+def test_unwritable_cache_only_costs_time(package, tmp_path, capsys):
+    blocked = package / "kernels/__pycache__"
+    blocked.touch()  # a file in the way of each folder stops even the superuser
     places = dict.fromkeys(["NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME"], blocked)
-    assert output(start(ONE_STEP, cwd=tmp_path, **places)) == output(start(ONE_STEP))
+    found = output(start(ONE_STEP, cwd=tmp_path, **places))
+    exec(ONE_STEP, {})
+    assert found.splitlines()[0] == capsys.readouterr().out.splitlines()[0]
 
 
 def test_parameters_and_sizes_do_not_recompile():

@@ -90,6 +90,16 @@ def looping_over_a_size(t, x, n, forcing):
     return d
 
 
+@style(3, args=(3,))
+def repeating_a_list(t, x, n):
+    d = [0.0] * n
+    for i in range(n):
+        old = new = x[i - 1]
+        new *= 2  # this must leave `old` as it is
+        d[i] += new * old - x[i]
+    return d
+
+
 @style(5)
 def slices(t, u):
     du = np.zeros_like(u)

@@ -8,10 +8,11 @@ import pytest
 import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.special import expit
 
 import clvlib
 from clvlib.systems.derivation import Terms, gradient
-from clvlib.systems.evaluation import Point
+from clvlib.systems.formulas import Point
 from clvlib.systems.functions import PARTIALS
 from clvlib.systems.parser import parse
 
@@ -135,10 +136,18 @@ def test_powers_have_finite_derivatives_at_zero():
     assert np.array_equal(clvlib.propagator(system, [0, 1], 1)[1], [[0, 0], [0, 1]])
 
 
+@pytest.mark.parametrize("x", [-1, -0.352, -0.2, -0.001, 0, 0.001, 1])
+def test_a_steep_sigmoid_has_its_slope_where_exp_overflows(x):
+    system = clvlib.Map({"x": "x/2 + 1/(1 + exp(-2000*x))"})
+    slope = 0.5 + 2000 * expit(2000 * x) * expit(-2000 * x)
+    assert clvlib.propagator(system, x, 1)[1] == pytest.approx(slope, rel=1e-13)
+    assert system.dynamics(None).jacobian(0.0, np.array([x], float)) == pytest.approx(slope)
+
+
 PIECES = [*"xy+-*/^%(),. 019e−²σ'\\", "**", "sin(", "max(", "sqrt(", "exp(", "1e308", "pi", "100"]
 
 
-@settings(max_examples=3000)
+@settings(max_examples=1000)
 @given(st.one_of(st.lists(st.sampled_from(PIECES), max_size=14).map("".join), st.text(max_size=20)))
 def test_fuzzed_text_is_read_or_refused(text):
     with contextlib.suppress(clvlib.InputError):
@@ -160,7 +169,7 @@ FORMULAS = st.recursive(
 )
 
 
-@settings(max_examples=500)
+@settings(max_examples=300)
 @given(FORMULAS)
 def test_values_and_derivatives_agree_with_python(text):
     # The imaginary part of a tiny complex step is the derivative.

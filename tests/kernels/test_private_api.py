@@ -1,0 +1,106 @@
+"""The private interfaces of numba and llvmlite still do what `kernels/private_api.py` needs."""
+
+import ctypes
+import re
+import sys
+from pathlib import Path
+
+import llvmlite
+import numba
+import numpy as np
+import pytest
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+import clvlib
+from clvlib.kernels import private_api
+
+
+def describing_the_processor(api):
+    assert llvmlite.binding.get_process_triple() in api.cpu_description()
+
+
+def finding_the_cache(api):
+    assert api.cache_folder().is_absolute()
+
+
+def taking_the_compiler_lock(api):
+    with api.COMPILER_LOCK, api.COMPILER_LOCK:  # numba takes it again while it compiles
+        pass
+
+
+def storing_and_loading_machine_code(api):
+    def reloaded(c, options):
+        jitted = numba.njit("float64(float64)", **api.NO_RUNTIME, **options)(lambda x: 2 * x)
+        (code,) = jitted.overloads.values()
+        loaded = api.loads(api.dumps(code))
+        return loaded, api.entry_point(loaded, c)
+
+    _code, function = reloaded(False, api.NO_C_WRAPPER)
+    assert function(3.0) == 6
+    _code, address = reloaded(True, api.NO_PYTHON_WRAPPER)
+    assert ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)(address)(3.0) == 6
+
+
+def aligning_the_stack(api):
+    function = api.get_or_insert_function(ir.Module(), ir.FunctionType(ir.VoidType(), []), "f")
+    api.align_stack(function)
+    assert "alignstack(64)" in str(function)
+
+
+def emitting_code_in_an_intrinsic(api):
+    @intrinsic
+    def with_its_sum(context, array):
+        result = types.Tuple([array, types.float64])
+
+        def emit(context, builder, signature, args):
+            python = api.python_api(context, builder)
+            assert python.err_occurred().type == python.get_null_object().type == python.pyobj
+            data = api.first_element(context, builder, array, args[0])
+            total = api.alloca_once_value(builder, ir.DoubleType()(0))
+            with api.for_range(builder, ir.IntType(64)(3)) as loop:
+                number = builder.load(builder.gep(data, [loop.index]))
+                builder.store(builder.fadd(builder.load(total), number), total)
+            return api.new_tuple(context, builder, result, [args[0], builder.load(total)])
+
+        return result(array), emit
+
+    function, array = numba.njit(lambda a: with_its_sum(a)[1]), np.array([1.0, 2.0, 4.0])
+    assert function(array) == 7
+    references = sys.getrefcount(array)
+    function(array)
+    assert sys.getrefcount(array) == references
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        describing_the_processor,
+        finding_the_cache,
+        taking_the_compiler_lock,
+        storing_and_loading_machine_code,
+        aligning_the_stack,
+        emitting_code_in_an_intrinsic,
+    ],
+)
+def test_a_private_interface_is_unchanged(use):
+    try:
+        use(private_api)
+    except Exception as error:
+        pytest.fail(
+            f"numba {numba.__version__} or llvmlite {llvmlite.__version__} has changed the private "
+            f"interface for {use.__name__.replace('_', ' ')}. Adapt clvlib/kernels/private_api.py "
+            f"to it. The error was {error!r}"
+        )
+
+
+def test_no_other_file_uses_a_private_interface():
+    private = re.compile(
+        r"numba\.core|\b_nrt\b|no_c\w+_wrapper|alignstack|\.fndesc"
+        r"|\.(nrt|make_array|get_python_api)\b"
+    )
+    package = Path(clvlib.__file__).parent
+    users = {file.name for file in package.rglob("*.py") if private.search(file.read_text("utf-8"))}
+    users -= {"unrolled.py", "calls.py", "callbacks.py", "jitted.py"}  # FORWARD
+    assert users == {"private_api.py"}
