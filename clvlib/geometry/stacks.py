@@ -39,13 +39,14 @@ def participation_ratios(vectors: np.ndarray) -> np.ndarray:
     return np.reciprocal(sums, out=sums)
 
 
-def subspace_errors(a: np.ndarray, b: np.ndarray, units: np.ndarray, ends: Any) -> np.ndarray:
-    """A bound on Delta between two estimates of each subspace, of shape (points, subspaces).
+def subspace_errors(a: np.ndarray, b: np.ndarray, units: Any, ends: Any, out: np.ndarray) -> None:
+    """Write a bound on Delta between two estimates of each subspace to the contiguous `out`.
 
-    It is the root of the summed squared sines of the principal angles. The subspaces end at the
-    columns `ends`, and `b` measures the variables in these N `units`.
+    The bound is the root of the summed squared sines of the principal angles. The subspaces end at
+    the columns `ends`, and `b` measures the variables in these N `units`. The shape of `out` is
+    (points, subspaces).
     """
-    return _run(_errors, np.empty((len(a), 1, len(ends))), [a, b], units, np.array(ends))[:, 0]
+    _run(_errors, out[:, None], [a, b], units, np.array(ends))
 
 
 def _run(kernel: Any, output: np.ndarray, stacks: list[np.ndarray], *extras: Any) -> np.ndarray:

@@ -95,10 +95,11 @@ def pointer_at(context: Any, where: Any) -> Any:
     return POINTER(types.int64), lambda c, b, _, args: b.inttoptr(args[0], DOUBLE.as_pointer())
 
 
-@intrinsic
-def integers_at(context: Any, where: Any) -> Any:
-    kind = types.CPointer(types.int64)
-    return kind(types.int64), lambda c, b, _, args: b.inttoptr(args[0], c.get_value_type(kind))
+@intrinsic  # FORWARD
+def integers_at(context: Any, where: Any) -> Any:  # FORWARD
+    kind = types.CPointer(types.int64)  # FORWARD
+    pointer = ir.IntType(64).as_pointer()  # FORWARD
+    return kind(types.int64), lambda c, b, _, args: b.inttoptr(args[0], pointer)  # FORWARD
 
 
 @intrinsic

@@ -124,11 +124,30 @@ class Hamiltonian(SymbolicSystem):
         return self._values(self._formulas.energy, states, t)
 
     def may_jump(self) -> bool:
-        """Whether H holds a condition, or a function that has jumps."""
+        """Tell whether H can be discontinuous.
+
+        Returns
+        -------
+        bool
+            Whether H holds a condition, or a function that has jumps.
+        """
         return any(kind in JUMPS for kind, _, _ in self._formulas.terms)
 
     def energy_and_scale(self, state: np.ndarray) -> tuple[float, float]:
-        """H, and the size of its terms, against which errors are measured even where H is zero."""
+        """Evaluate H, and a scale against which errors are measured even where H is zero.
+
+        Parameters
+        ----------
+        state : ndarray of shape (N,)
+            One state, at t = 0.
+
+        Returns
+        -------
+        energy : float
+            The value of H.
+        scale : float
+            The sum of the magnitudes of its terms.
+        """
         at, energy = self._at(np.float64(0), state), self._formulas.energy
         with np.errstate(all="ignore"):
             sizes = [abs(float(at(term))) for term in self._formulas.summands(energy)]

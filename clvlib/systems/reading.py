@@ -14,7 +14,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..integrators.control.probe import probe_vector
-from ..integrators.dynamics import first_doubt
+from ..integrators.dynamics import first_doubt as first_warning
 from ..integrators.unrolled import Traced
 from .arguments import timed
 from .base import System
@@ -188,9 +188,11 @@ class Read(Traced):
             if any(kind == "undefined" for kind, _, _ in self.formulas.terms):
                 self.give_up("one of its branches returns nothing")
 
-    def doubt_at(self, t: float, x: np.ndarray) -> str:
-        return self.doubt_along(np.array([t]), x[None])
+    def warning_at(self, t: float, x: np.ndarray) -> str:
+        return self.warning_along(np.array([t]), x[None])
 
-    def doubt_along(self, times: np.ndarray, states: np.ndarray) -> str:
+    def warning_along(self, times: np.ndarray, states: np.ndarray) -> str:
         self.confirm(times, states)
-        return first_doubt(self.check_jacobian, times, states)
+        return first_warning(self.check_jacobian, times, states)
+
+    doubt_at, doubt_along = warning_at, warning_along  # FORWARD

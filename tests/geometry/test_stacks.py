@@ -34,9 +34,11 @@ def test_errors_of_subspaces_against_scipy():
         [np.linalg.norm(np.sin(subspace_angles(u[:, s], v[:, s]))) for s in blocks]
         for u, v in zip(a, b, strict=True)
     ]
-    assert_allclose(stacks.subspace_errors(a, b / units[:, None], units, ends), exact, rtol=1e-9)
+    stacks.subspace_errors(a, b / units[:, None], units, ends, found := np.empty((11, 4)))
+    assert_allclose(found, exact, rtol=1e-9)
     b[0, :, 0], b[0, :, 2] = np.nan, 0  # a basis that has collapsed is far from everything
-    assert stacks.subspace_errors(a, b, np.ones(9), ends)[0, :2].tolist() == [1, 1]
+    stacks.subspace_errors(a, b, np.ones(9), ends, found)
+    assert found[0, :2].tolist() == [1, 1]
 
 
 def test_what_a_result_offers():

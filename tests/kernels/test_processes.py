@@ -66,6 +66,14 @@ def test_same_bits_on_another_cpu_target():
     assert output(native) == output(generic)
 
 
+def cut_short(content):
+    return content[:50]
+
+
+def zeroed(content):
+    return content[:500] + bytes(500) + content[1000:]
+
+
 def test_cache_is_shared_reused_mended_and_never_stale(package, tmp_path):
     """This is one long test, because each of its stages needs the cache that the last one left."""
     cache = tmp_path / "cache"
@@ -86,17 +94,16 @@ def test_cache_is_shared_reused_mended_and_never_stale(package, tmp_path):
     assert "True" in {imports_sympy for _, imports_sympy in racing}
     assert_is_read_without_sympy()
 
-    (cut_short, *zeroed), (formulas,) = versions(), cache.rglob("formulas_*")
-    assert zeroed and "4.0" in formulas.read_text()
+    (formulas,) = cache.rglob("formulas_*")
+    assert "4.0" in formulas.read_text()
     formulas.write_text(formulas.read_text().replace("4.0", "5.0"))
-    cut_short.write_bytes(cut_short.read_bytes()[:50])
-    for file in zeroed:
-        content = file.read_bytes()
-        file.write_bytes(content[:500] + bytes(500) + content[1000:])
-    contents = {file: file.read_bytes() for file in versions()}
-    assert output(one_step()).splitlines() == [answer, "True"]
-    assert all(file.read_bytes() != content for file, content in contents.items())
-    assert_is_read_without_sympy()
+    for damage, needs_sympy in (cut_short, "True"), (zeroed, "False"):
+        for file in versions():
+            file.write_bytes(damage(file.read_bytes()))
+        damaged = {file: file.read_bytes() for file in versions()}
+        assert output(one_step()).splitlines() == [answer, needs_sympy]
+        assert all(file.read_bytes() != content for file, content in damaged.items())
+        assert_is_read_without_sympy()
 
     # A weight of the scheme is not in the file that defines the kernel.
     (scheme,) = (f for f in package.glob("integrators/**/*.py") if b"0.18308" in f.read_bytes())
@@ -113,11 +120,12 @@ def test_the_name_of_a_kernel_depends_on_every_file_that_holds_one():
 
 
 def test_the_same_text_with_other_names_is_another_system():
-    def step(parameters, kind=clvlib.Map):
-        return clvlib.orbit(kind({"x": "a*x + b"}, parameters), 1, 1, interval=1).states[-1, 0]
+    def step(parameters, kind=clvlib.Map, **options):
+        system = kind({"x": "a*x + b"}, parameters)
+        return clvlib.orbit(system, 1, 1, interval=1, **options).states[-1, 0]
 
     assert step({"a": 2, "b": 0}) == step({"b": 0, "a": 2}) == 2
-    assert step({"a": 2, "b": 0}, clvlib.Flow) == pytest.approx(math.exp(2))
+    assert step({"a": 2, "b": 0}, clvlib.Flow, dt=0.01) == pytest.approx(math.exp(2))
     one, other = (clvlib.Hamiltonian("u^2 + 2*v", q, p) for q, p in ("uv", "vu"))
     assert (one.energy([1, 3]), other.energy([1, 3])) == (7, 11)
 

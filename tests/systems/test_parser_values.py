@@ -126,7 +126,7 @@ def test_an_expression_has_the_value_that_sympy_gives_it():
             continue
 
         def exact(x, y, t, source=source):
-            return source.subs({X: x, Y: y, T: int(t), A: 0.83})
+            return source.xreplace(sympy.sympify({X: x, Y: y, T: int(t), A: 0.83}))
 
         if not source.has(sympy.re, sympy.im):  # these are refused
             compared += compare(source, exact, rng)
