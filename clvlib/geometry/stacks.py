@@ -68,11 +68,10 @@ def _run(kernel: Any, output: np.ndarray, stacks: list[np.ndarray], *extras: Any
 def _gather(stack: Any, first: int, numbers: Any) -> Any:
     """Copy the matrices from `first` on into the lanes. Spare lanes repeat the last one."""
     points, n, k = stack.shape
-    for lane in range(LANES):
-        matrix = shift(pointer(stack), min(first + lane, points - 1) * n * k)
+    for i in range(n):
         for j in range(k):
-            for i in range(n):
-                numbers[(j * n + i) * LANES + lane] = matrix[i * k + j]
+            for lane in range(LANES):  # innermost, because its length is known
+                numbers[(j * n + i) * LANES + lane] = stack[min(first + lane, points - 1), i, j]
     return registers(numbers, LANES)
 
 
@@ -80,11 +79,10 @@ def _gather(stack: Any, first: int, numbers: Any) -> Any:
 def _scatter(stack: Any, first: int, numbers: Any) -> None:
     """The reverse of `_gather`."""
     points, n, k = stack.shape
-    for lane in range(min(LANES, points - first)):
-        matrix = shift(pointer(stack), (first + lane) * n * k)
+    for i in range(n):
         for j in range(k):
-            for i in range(n):
-                matrix[i * k + j] = numbers[(j * n + i) * LANES + lane]
+            for lane in range(LANES):
+                stack[min(first + lane, points - 1), i, j] = numbers[(j * n + i) * LANES + lane]
 
 
 @inlined
