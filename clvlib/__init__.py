@@ -10,7 +10,7 @@ from .algorithms.propagator import propagator
 from .algorithms.spectrum import lyapunov_spectrum
 from .api import covariant_vectors, load, orbit
 from .errors import AccuracyWarning, ClvError, ConvergenceError, InputError, OrbitError
-from .geometry.principal_angles import principal_angles, subspace_distance
+from .geometry.subspaces import principal_angles, subspace_distance
 from .results import Convergence, CovariantVectors, History, Orbit, Spectrum, kaplan_yorke_dimension
 from .systems.base import System
 from .systems.hamiltonian import Hamiltonian

@@ -8,8 +8,7 @@ import numpy as np
 from ..diagnostics import Evidence, common_fields, review
 from ..engine import BackwardPass, Cursor, Run, Tape, memory_budget, require_memory, restartable
 from ..errors import InputError
-from ..geometry.gram_schmidt import orthonormal
-from ..geometry.principal_angles import distance
+from ..geometry.subspaces import distance, orthonormal
 from ..inputs import real, real_array, switch, whole
 from ..kernels.records import Samples
 from ..results import Convergence

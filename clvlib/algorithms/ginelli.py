@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..engine import BackwardPass, Cursor, Run, Tape
-from ..geometry.gram_schmidt import with_standard_signs
+from ..geometry.subspaces import with_standard_signs
 from ..inputs import whole
 from ..kernels.records import Samples
 from ..results import History

@@ -11,8 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..engine import BackwardPass, Correction, Cursor, Run, Tape
-from ..geometry.gram_schmidt import orthonormal
-from ..geometry.principal_angles import nested_distances
+from ..geometry.subspaces import nested_distances, orthonormal
 from ..results import History
 from .subspaces import Subspaces
 

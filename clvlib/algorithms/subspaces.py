@@ -13,7 +13,7 @@ from ..diagnostics import is_at_rest, steady_field, unresolved_vectors
 from ..diagnostics.orbits import MOVED
 from ..engine import Cursor, Run
 from ..errors import ConvergenceError, InputError
-from ..geometry.principal_angles import distance
+from ..geometry.subspaces import distance
 from ..inputs import whole
 
 E_FOLDS = 25  # about as many as Delta must fall through

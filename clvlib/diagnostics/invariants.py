@@ -8,7 +8,7 @@ of exponent zero. The integrator is told none of this, so each is a test of it.
 import numpy as np
 
 from ..engine import Run
-from ..geometry.principal_angles import distance
+from ..geometry.subspaces import distance
 from ..systems.hamiltonian import Hamiltonian
 from .evidence import Evidence, spread_over
 

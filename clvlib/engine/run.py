@@ -8,7 +8,7 @@ from typing import Any, Self, TypeVar, cast
 import numpy as np
 
 from ..errors import AccuracyWarning, ConvergenceError, InputError, OrbitError
-from ..geometry.gram_schmidt import orthonormal
+from ..geometry.subspaces import orthonormal
 from ..inputs import positive, whole
 from ..integrators.control.choice import HOPELESS_STEPS, Stepping, covering
 from ..kernels.records import Strain

@@ -7,7 +7,7 @@ do not depend on the units, so the engine may choose its own and convert the vec
 
 import numpy as np
 
-from ..geometry.gram_schmidt import orthonormal, orthonormalise_blocks
+from ..geometry.subspaces import orthonormal, orthonormalise_blocks
 from ..integrators.rates import balancing_units
 from ..kernels.records import Samples
 from .cursor import Cursor

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..geometry import stacks
-from ..geometry.principal_angles import principal_angles
+from ..geometry.subspaces import principal_angles
 from ..inputs import real_array, whole
 from . import storage
 

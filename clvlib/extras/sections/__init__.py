@@ -18,14 +18,14 @@ from ...diagnostics import spread_over
 from ...engine import Cursor, Run, require_memory
 from ...engine.run import RandomVectors
 from ...errors import InputError, OrbitError
-from ...geometry.gram_schmidt import orthonormalise_blocks
+from ...geometry.subspaces import orthonormalise_blocks
 from ...inputs import real
 from ...integrators.hops import Hopper, Hops, spanning
 from ...kernels.frames import from_panels, to_panels
 from ...kernels.records import NO_FRAMES, Samples, Strain
 from ...results import CovariantVectors
 from ...systems.base import System
-from ...systems.evaluation import Point
+from ...systems.formulas import Point
 from .crossings import NUMBERS, Brackets, Crossings, Search, arcs_from, start_times
 
 

@@ -19,13 +19,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...algorithms.ginelli import FUTURE_SHARE, Estimate, Window
-from ...algorithms.stopping_rule import FIRST_TRY, BackwardTwins, ForwardTwins, StoppingRule
-from ...algorithms.transients import Transients
-from ...engine import BackwardPass, Cursor, Tape
-from ...geometry.gram_schmidt import orthonormal
-from ...kernels import distances
-from ...kernels.records import Samples, Strain
+from ..algorithms.ginelli import FUTURE_SHARE, Estimate, Window
+from ..algorithms.stopping_rule import FIRST_TRY, BackwardTwins, ForwardTwins, StoppingRule
+from ..algorithms.transients import Transients
+from ..engine import BackwardPass, Cursor, Tape
+from ..geometry.stacks import subspace_errors
+from ..geometry.subspaces import orthonormal
+from ..kernels.records import Samples, Strain
 
 RESOLUTION = 2.0**-51  # of Delta itself: an agreement closer than this is luck
 SETTLED = 1e-13  # between staggered twins, which leaves the first one with rounding alone
@@ -173,14 +173,12 @@ class _PendingPieces:
     def compare_back(self, c: np.ndarray) -> None:
         """Carry these coefficients back through all the pieces, and fill in their `errors`."""
         run, correction = self._pieces[0].start.run, self._transients.correction()
-        compare = distances.compiled(run.n, run.k, run.unroll)
-        ends = np.array(self._transients.subspaces.boundaries, dtype=np.int64)
-        scratch = np.empty(2 * (run.n + 1) * run.k)
+        ends = self._transients.subspaces.boundaries
         while self._pieces:
             piece = self._pieces.pop()
             tape, kept = piece.recorded or self._record(piece)
             backward = BackwardPass(tape, c[None], correction)
             backward.make_vectors(kept, with_rates=False)
             first, errors = self._first.frames[piece.slots], self.errors[piece.slots]
-            compare(first, kept.frames, run.units, ends, errors, scratch)
+            subspace_errors(first, kept.frames, run.units, ends, errors)
             c = backward.matrices()[0]
