@@ -13,7 +13,7 @@ from matplotlib.patheffects import withStroke
 from mpl_toolkits.mplot3d import Axes3D
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-from ..geometry.gram_schmidt import orthonormal
+from ..geometry.subspaces import orthonormal
 from .style import GREY
 
 
