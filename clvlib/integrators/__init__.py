@@ -1,6 +1,7 @@
-"""How a system is stepped.
+"""How a system is stepped. The engine sees only the `Stepper` of `stepper.py`.
 
-The engine sees only `stepper.Stepper`. Behind it, `schemes` and `trials` say what one step is,
-`control` says how long the steps are, and `unrolled`, `looped` and `interpreted` are the three
-forms in which equations arrive.
+- What a system hands over: `dynamics`, in one of the forms `unrolled`, `looped` and `called`.
+- What one step is: `schemes` has the fixed steps, and `dop853` and `lobatto` are embedded pairs.
+- How an interval is divided into steps: `choice` picks `fixed` or `controlled`. The step size
+  controllers of the latter are `adaptive` and `verified`.
 """

@@ -1,25 +1,32 @@
 """What a system hands to the integrators: its equations, in a form that can be stepped."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numba import types
 
-from .linearisation import Linearisation
+from ..kernels.compiler import inlined
+from ..kernels.lanes import POINTER, call_c
+from .structs import Address, Integers, call_from_python
 
 MOST_DENSE = 400  # the dimension up to which a matrix-free system may have its matrix built
-# (x, frame, number of the first step, steps, dt), in place; returns the integrated divergence
-PythonSteps = Callable[[np.ndarray, np.ndarray, float, int, float], float]
+MOST_CHECKS = 8  # of a Jacobian along an orbit, since each is expensive
+NOISE_POINTS, NOISE_ORDER = 13, 5  # `noise` takes differences of this order among so many points
 
 
 class Code(NamedTuple):
-    """Equal steps of one scheme: as a C function of the type `ADVANCE`, in Python, or both."""
+    """Equal steps of one scheme: a C function of the type `ADVANCE`, or else a Python function.
 
-    address: int = 0
+    That is `python(x, frame, timing)`, which crosses interval 0 in place.
+    """
+
+    address: int
+    parameters: np.ndarray  # what the C function reads
     work_size: int = 0
-    python: PythonSteps | None = None
-    parameters: Any = None  # what the C function reads, if not those of the dynamics
+    python: Callable[..., None] | None = None
 
 
 class Precision(NamedTuple):
@@ -30,14 +37,75 @@ class Precision(NamedTuple):
     delta: float = 0.0  # between twins, where each vector meets noise of its own
 
 
+def noise(values: np.ndarray) -> np.ndarray:
+    """The scatter of each column about a smooth curve, from rows at equally spaced points."""
+    differences = np.diff(values, NOISE_ORDER, axis=0)
+    return np.sqrt((differences**2).mean(axis=0) / math.comb(2 * NOISE_ORDER, NOISE_ORDER))
+
+
+# linearise(t, x, data, f, jacobian) writes the field and the Jacobian at x.
+LINEARISE = types.float64(types.float64, POINTER, types.int64, POINTER, POINTER)
+# multiply(jacobian, data, frame, k, width) replaces k vectors by their products with the Jacobian.
+MULTIPLY = types.float64(POINTER, types.int64, POINTER, types.int64, types.int64)
+
+
+class Linearisation(NamedTuple):
+    """A field and its Jacobian as C functions, for the schemes that are compiled only once.
+
+    A Jacobian is `size` numbers. Usually they are the entries of a sparse matrix, where row i has
+    the entries `starts[i]` to `starts[i + 1]`, in those `columns`. A matrix-free Jacobian has no
+    entries. Its numbers describe the point where it is taken, and only `multiply` can apply it.
+    """
+
+    function: int  # of the type `LINEARISE`
+    data: Address
+    size: int
+    starts: Integers
+    columns: Integers
+    multiply: int = 0
+
+    @classmethod
+    def sparse(cls, function: int, data: np.ndarray, rows: Any) -> Self:
+        """`rows` lists the columns that each row of the matrix uses."""
+        starts = np.cumsum([0, *map(len, rows)], dtype=np.int64)
+        return cls(function, data, starts[-1], starts, np.concatenate(rows).astype(np.int64))
+
+    def at(self, t: float, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The field, and the numbers of the Jacobian."""
+        f, jacobian = np.empty(x.size), np.empty(self.size)
+        call_from_python(self.function, float(t), np.array(x, float), self.data, f, jacobian)
+        return f, jacobian
+
+    def matrix(self, t: float, x: np.ndarray) -> np.ndarray:
+        matrix = np.zeros((x.size, x.size))
+        matrix[np.repeat(np.arange(x.size), np.diff(self.starts)), self.columns] = self.at(t, x)[1]
+        return matrix
+
+
+@inlined
+def evaluate(linearisation: Linearisation, t: float, x: Any, f: Any, jacobian: Any) -> None:
+    """`Linearisation.at`, for kernels."""
+    call_c(linearisation.function, (t, x, linearisation.data, f, jacobian))
+
+
+@inlined
+def trace(linearisation: Linearisation, n: int, jacobian: Any) -> float:
+    """Zero for a matrix-free Jacobian."""
+    total = 0.0
+    for i in range(n):
+        for entry in range(linearisation.starts[i], linearisation.starts[i + 1]):
+            if linearisation.columns[entry] == i:
+                total += jacobian[entry]
+    return total
+
+
 class Dynamics(ABC):
-    """Its forms are `Traced` (in `unrolled`), `Looped`, `Interpreted` and `MatrixFree`.
+    """Its forms are `Traced` (in `unrolled`), `Looped` and `Called`.
 
     The defaults are those of a function that we cannot look into.
     """
 
     n: int
-    parameters: np.ndarray  # what compiled code reads at run time
     precision = Precision()
     units: np.ndarray | None = None  # of the variables, if the Jacobian at x0 shows unequal ones
     is_polynomial = False  # so that nothing narrow can hide between two samples of the field
@@ -45,14 +113,15 @@ class Dynamics(ABC):
     is_driven: bool | None = None  # the field depends on time; None if unknown
     is_interpreted = False  # every evaluation goes through Python
     is_matrix_free = False  # so nothing of size N by N should be made, and the trace is unknown
+    has_differences = False  # finite differences stand in for the Jacobian
     path = ""  # for a user's function: whether it is read or called, and why
 
     @abstractmethod
     def equal_steps(self, scheme: str, k: int) -> Code:
         """The code of a fixed-step `scheme`, for the state and k tangent vectors."""
 
-    def linearisation(self) -> Linearisation:
-        """A flow's field and its Jacobian as machine code."""
+    def linearisation(self, k: int | None = None) -> Linearisation:
+        """Given k, it may be matrix-free, with room for k vectors. Otherwise it has entries."""
         raise NotImplementedError
 
     def in_python(self) -> Self:
@@ -61,16 +130,23 @@ class Dynamics(ABC):
 
     def field(self, times: np.ndarray, states: np.ndarray) -> np.ndarray:
         """The right side at each of some points."""
-        linearise = self.linearisation()
-        return np.array([linearise(t, x)[0] for t, x in zip(times, states, strict=True)])
+        linearisation = self.linearisation()
+        return np.array([linearisation.at(t, x)[0] for t, x in zip(times, states, strict=True)])
 
-    def doubt_at(self, t: float, x: np.ndarray) -> str:
-        """Any reason to distrust the Jacobian at this point of an orbit."""
+    def jacobian(self, t: float, x: np.ndarray) -> np.ndarray:
+        return self.in_python().linearisation().matrix(t, x)
+
+    def sensitivity(self, t: float, x: np.ndarray, changes: np.ndarray) -> np.ndarray:
+        """About the most that each row of the field moves, for changes of x of these sizes."""
+        return np.nan_to_num(np.abs(self.jacobian(t, x))) @ changes
+
+    def warning_at(self, t: float, x: np.ndarray) -> str:
+        """Any reason to distrust the Jacobian at this point of an orbit. It may be empty."""
         return ""
 
-    def doubt_along(self, times: np.ndarray, states: np.ndarray) -> str:
+    def warning_along(self, times: np.ndarray, states: np.ndarray) -> str:
         """The same for some points that are spread along an orbit."""
-        return first_doubt(self.doubt_at, times, states)
+        return first_warning(self.warning_at, times, states)
 
     def confirm(self, times: np.ndarray, states: np.ndarray) -> None:
         """Equations that were read from a function must agree with it at these points."""
@@ -80,16 +156,15 @@ class Dynamics(ABC):
         """After a failure: if reading may be the cause, start again and call the function."""
         return
 
-    def jacobian(self, t: float, x: np.ndarray) -> np.ndarray:
-        return self.linearisation().jacobian(t, x)
-
-    def sensitivity(self, t: float, x: np.ndarray, changes: np.ndarray) -> np.ndarray:
-        """About the most that each row of the field moves, for changes of x of these sizes."""
-        return np.nan_to_num(np.abs(self.jacobian(t, x))) @ changes
+    doubt_at = property(lambda self: self.warning_at)  # type: Any  # FORWARD
+    doubt_along = property(lambda self: self.warning_along)  # type: Any  # FORWARD
 
 
-def first_doubt(doubt_at: Callable[..., str], times: np.ndarray, states: np.ndarray) -> str:
-    """A Jacobian's check is dear, so it looks at no more than eight of the points."""
-    count = min(8, len(times))
+def first_warning(warning_at: Callable[..., str], times: np.ndarray, states: np.ndarray) -> str:
+    """The first warning that a few of these points give. It may be empty."""
+    count = min(MOST_CHECKS, len(times))
     chosen = [i * (len(times) - 1) // max(count - 1, 1) for i in range(count)]
-    return next(filter(None, (doubt_at(float(times[i]), states[i]) for i in chosen)), "")
+    return next(filter(None, (warning_at(float(times[i]), states[i]) for i in chosen)), "")
+
+
+first_doubt = first_warning  # FORWARD

@@ -1,7 +1,6 @@
 """All that the engine knows of a system: advance a state and some vectors by one interval."""
 
 import copy
-import ctypes
 import math
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple, Self
@@ -10,36 +9,32 @@ import numba
 import numpy as np
 from numba import types
 
-from ..kernels.frames import to_panels
+from ..kernels.frames import panel_count, to_panels
 from ..kernels.lanes import POINTER
 
-LOOK_AHEAD = 200  # steps
+LOOK_AHEAD = 200  # steps; the tangent vectors may overflow a little before the orbit does
 
 # What compiled steps are told, and what they report.
 CONTEXT = np.dtype(
     [
         ("n", np.int64),
-        ("panels", np.int64),
-        ("dt", float),
+        ("k", np.int64),
+        ("panels", np.int64),  # in the frame
+        ("dt", float),  # these three are the `Timing`
         ("steps", np.int64),
         ("origin", float),
-        ("parameters", np.int64),  # an address
-        ("work", np.int64),  # an address
+        ("parameters", np.int64),  # the address of what the equations read
+        ("work", np.int64),  # the address of the stepper's own data
         ("lowest_energy", float),
         ("highest_energy", float),
         ("divergence", float),  # of a flow, integrated over time
     ]
 )
-# The C function advance(x, frame, index, context). It returns one of these two.
+CONTEXT_TYPE = numba.from_dtype(CONTEXT)
+# The C function advance(x, frame, index, context). It returns UNFINISHED if `Stepper.advance` has
+# to do the rest of the interval.
+ADVANCE = types.float64(POINTER, POINTER, types.int64, CONTEXT_TYPE)
 DONE, UNFINISHED = 0.0, 1.0
-ADVANCE = types.float64(POINTER, POINTER, types.int64, numba.from_dtype(CONTEXT))
-_POINTER = ctypes.c_void_p
-# This kind of call holds the interpreter, and raises whatever a callback into Python has raised.
-_C_ADVANCE = ctypes.PYFUNCTYPE(ctypes.c_double, _POINTER, _POINTER, ctypes.c_int64, _POINTER)
-
-
-def call_advance(address: int, x: np.ndarray, frame: np.ndarray, index: int, context: int) -> float:
-    return _C_ADVANCE(address)(x.ctypes.data, frame.ctypes.data, index, context)
 
 
 class Timing(NamedTuple):
@@ -54,22 +49,27 @@ class Stepper(ABC):
     """Moves a state x and a frame of k tangent vectors, in place.
 
     It must be repeatable, since stretches of orbit are replayed, and the state must not depend on
-    the frame. Only `advance` is required; `address` lets the engine stay in machine code.
+    the frame. Only `advance` is required. With `address`, the engine can stay in machine code.
     """
 
-    rtol: float | None = None  # to which the error is controlled, if it is
+    is_controlled = False  # whether it chooses its own steps, to keep their error below `rtol`
+    rtol: float | None = None
 
-    def __init__(self, n: int, k: int, timing: Timing, context: np.dtype = CONTEXT) -> None:
+    def __init__(self, n: int, k: int, timing: Timing) -> None:
         self.n, self.k = n, k
-        self.context: Any = np.zeros((), context)
-        self._set(timing)
+        self._new_context(timing)
+
+    def _new_context(self, timing: Timing, parameters: int = 0, work: int = 0) -> None:
+        sizes, reports = (self.n, self.k, panel_count(self.k)), (math.inf, -math.inf, 0.0)
+        self.context: Any = np.array((*sizes, *timing, parameters, work, *reports), CONTEXT)
+        self.timing, self.context_address = timing, self.context.ctypes.data
 
     @abstractmethod
     def advance(self, x: np.ndarray, frame: np.ndarray, index: int) -> None:
         """Cross interval number `index`. A failure leaves numbers that are not finite."""
 
     def address(self, x: np.ndarray) -> int:
-        """That of a C function which does what `advance` does, or leaves the rest to it; or 0."""
+        """That of a C function of the type `ADVANCE`, with the context made ready for x; or 0."""
         return 0
 
     def start(self, state: np.ndarray) -> np.ndarray:
@@ -79,8 +79,7 @@ class Stepper(ABC):
     def retimed(self, timing: Timing) -> Self:
         """A stepper for the same equations, with other steps and nothing to report yet."""
         other = copy.copy(self)
-        other.context = self.context.copy()
-        other._set(timing)
+        other._new_context(timing, self.context["parameters"], self.context["work"])
         return other
 
     def for_vectors(self, k: int) -> "Stepper":
@@ -97,21 +96,21 @@ class Stepper(ABC):
         return total
 
     def unresolved(self) -> np.ndarray:
-        """For each vector, whether the steps have been too long for its own growth."""
+        """For each vector, whether the steps have been too long to follow its growth."""
         return np.zeros(self.k, dtype=bool)
 
     def forget(self) -> None:
-        """Let troubles so far count no longer."""
+        """Forget the troubles that were noted so far, since they cannot harm the result."""
         return
 
     def settings(self) -> dict[str, Any]:
-        """What a result should record, where the request alone does not tell."""
+        """What a result should record, where the arguments of the call do not tell it."""
         return {}
 
     def time_of_blow_up(self, failed: np.ndarray, state: np.ndarray, index: int) -> float | None:
         """When the orbit ends, if it does in or soon after the interval from `state` to `failed`.
 
-        Tangent vectors may overflow a little before the orbit does, so this looks some way ahead.
+        If the cause was an exception in a user's function, this raises it.
         """
         dt, steps, _ = self.timing
         single = self.retimed(Timing(dt, 1))
@@ -125,9 +124,3 @@ class Stepper(ABC):
     def empty_frame(self) -> np.ndarray:
         """Zero vectors, for following the state alone."""
         return to_panels(np.zeros((self.n, self.k)))
-
-    def _set(self, timing: Timing) -> None:
-        self.timing, context = timing, self.context
-        self.context_address = context.ctypes.data
-        context["dt"], context["steps"], context["origin"] = timing
-        context["lowest_energy"], context["highest_energy"] = math.inf, -math.inf

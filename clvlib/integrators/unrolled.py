@@ -1,50 +1,57 @@
-"""Compile the step of a system given by equations, with the state and tangents in registers."""
+"""Compile the steps of a system given by equations, with the state and tangents in registers."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from ..kernels.compiler import specialise
 from ..kernels.frames import lane_width
-from ..kernels.lanes import POINTER, pointer_at
+from ..kernels.lanes import POINTER, intrinsic, pointer_at
 from ..kernels.tracing import DOUBLE, Value, address, read, repeat, write
-from .dynamics import Code, Dynamics
-from .linearisation import LINEARISE, Linearisation, pattern
-from .schemes import SCHEMES
-from .schemes.operands import Equations
+from .dynamics import LINEARISE, Code, Dynamics, Linearisation
+from .schemes import SCHEMES, Equations
 from .stepper import ADVANCE, DONE
 
-# Filled in by `specialise`.
-take_steps: Any = None
+# Filled in by `Traced.compile`. Each takes its arguments as one tuple.
+traced: Any = None
 energy_at: Any = None
-evaluate: Any = None
-HAS_ENERGY = False
 
 _addresses: dict[Any, int] = {}
 
 
 def advance(x: Any, frame: Any, index: int, context: Any) -> float:
     first, parameters = context.origin + index * context.steps, pointer_at(context.parameters)
-    steps, dt = context.steps, context.dt
-    context.divergence += take_steps(x, frame, context.panels, first, steps, dt, parameters)
-    if HAS_ENERGY:
-        energy = energy_at(x, parameters)
-        context.lowest_energy = min(context.lowest_energy, energy)
-        context.highest_energy = max(context.highest_energy, energy)
+    steps, dt = float(context.steps), context.dt
+    context.divergence += traced((x, frame, context.panels, first, steps, dt, parameters))
+    energy = energy_at((x, parameters))
+    context.lowest_energy = min(context.lowest_energy, energy)
+    context.highest_energy = max(context.highest_energy, energy)
     return DONE
 
 
 def measure_energy(x: Any, parameters: Any) -> float:
-    return energy_at(x, parameters)
+    return energy_at((x, parameters))
 
 
-def linearise(t: float, x: Any, parameters: Any, f: Any, entries: Any) -> float:
-    return evaluate(t, x, parameters, f, entries)
+def linearise(t: float, x: Any, parameters: int, f: Any, entries: Any) -> float:
+    return traced((t, x, pointer_at(parameters), f, entries))
+
+
+def _as_intrinsic(emit: Callable[..., Any]) -> Any:
+    @intrinsic
+    def function(context: Any, arguments: Any) -> Any:
+        def emit_call(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+            operands = [builder.extract_value(given[0], i) for i in range(len(arguments))]
+            return emit(builder, *operands) or DOUBLE(0.0)
+
+        return types.float64(arguments), emit_call
+
+    return function
 
 
 @dataclass
@@ -69,45 +76,32 @@ class Traced(Dynamics):
     def identity(self) -> tuple[str, int, int]:
         return self.key, self.n, self.parameters.size
 
+    def compile(self, kernel: Any, signature: Any, key: Any = (), **emitters: Any) -> int:
+        """The address of `kernel` as a C function, in which `emitters` replace some functions.
+
+        An emitter takes an LLVM builder and the function's arguments. It writes the instructions,
+        and may return a double.
+        """
+        if (name := (kernel, self.identity, key)) not in _addresses:
+            # Making the intrinsics costs as much as a short run, even if nothing is compiled.
+            filled = {label: _as_intrinsic(emit) for label, emit in emitters.items()}
+            _addresses[name] = specialise(kernel, signature, name[1:], c=True, **filled).address
+        return _addresses[name]
+
     def equal_steps(self, scheme: str, k: int) -> Code:
-        width = lane_width(k) if k else 0
-        key = self.identity, scheme, width
-        if key not in _addresses:  # making the intrinsics costs as much as a short run
-            _addresses[key] = specialise(
-                advance,
-                ADVANCE,
-                key,
-                c=True,
-                HAS_ENERGY=self.energy is not None,
-                take_steps=self._steps(scheme, width),
-                energy_at=self._energy(),
-            ).address
-        return Code(_addresses[key])
+        key = scheme, lane_width(k) if k else 0
+        steps = partial(self._emit_steps, *key)
+        code = self.compile(advance, ADVANCE, key, traced=steps, energy_at=self._emit_energy)
+        return Code(code, self.parameters)
 
     def energy_address(self) -> int:
         """That of the C function energy(x, parameters), or 0 if there is no energy."""
-        if self.energy is None:
-            return 0
-        signature, energy = types.float64(POINTER, POINTER), self._energy()
-        return specialise(
-            measure_energy, signature, self.identity, c=True, energy_at=energy
-        ).address
+        signature, emit = types.float64(POINTER, POINTER), self._emit_energy
+        return self.compile(measure_energy, signature, energy_at=emit) if self.energy else 0
 
-    def linearisation(self) -> Linearisation:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            t, x = Value(builder, args[0]), read(builder, args[1], self.n)
-            constants = read(builder, args[2], self.parameters.size)
-            write(builder, args[3], self.equations(constants).field(t, x))
-            rows = self.entries(constants, t, x)
-            write(builder, args[4], [entry for row in rows for entry in row.values()])
-            return DOUBLE(0.0)
-
-        @intrinsic
-        def traced(context: Any, t: Any, x: Any, parameters: Any, f: Any, entries: Any) -> Any:
-            return LINEARISE, emit
-
-        compiled = specialise(linearise, LINEARISE, self.identity, c=True, evaluate=traced)
-        return Linearisation(compiled.address, self.parameters, *pattern(self.columns))
+    def linearisation(self, k: int | None = None) -> Linearisation:
+        code = self.compile(linearise, LINEARISE, traced=self._emit_linearisation)
+        return Linearisation.sparse(code, self.parameters, self.columns)
 
     def field(self, times: np.ndarray, states: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
@@ -124,54 +118,43 @@ class Traced(Dynamics):
                 matrix[i, list(row)] = list(row.values())
         return matrix
 
-    def _energy(self) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            x, constants = (
-                read(builder, args[0], self.n),
-                read(builder, args[1], self.parameters.size),
-            )
-            return x[0].align([self.energy(constants, x) if self.energy else 0.0])[0]
+    def _emit_energy(self, builder: Any, x: Any, parameters: Any) -> Any:
+        """Zero for a system that has none."""
+        x, constants = read(builder, x, self.n), read(builder, parameters, self.parameters.size)
+        return x[0].align([self.energy(constants, x) if self.energy else 0.0])[0]
 
-        @intrinsic
-        def traced(context: Any, x: Any, parameters: Any) -> Any:
-            return types.float64(POINTER, POINTER), emit
+    def _emit_linearisation(self, builder: Any, *arguments: Any) -> None:
+        t, x, parameters, f, entries = arguments
+        t, x = Value(builder, t), read(builder, x, self.n)
+        constants = read(builder, parameters, self.parameters.size)
+        write(builder, f, self.equations(constants).field(t, x))
+        rows = self.entries(constants, t, x)
+        write(builder, entries, [entry for row in rows for entry in row.values()])
 
-        return traced
-
-    def _steps(self, scheme: str, width: int) -> Any:
-        """An intrinsic that loops over the step, and returns the integrated divergence.
+    def _emit_steps(self, scheme: str, width: int, builder: Any, *arguments: Any) -> Any:
+        """A loop over the step, which returns the integrated divergence.
 
         A `width` of 0 means the state alone.
         """
-        n, step = self.n, SCHEMES[scheme]
+        x, frame, panels, *numbers, parameters = arguments
+        first, steps, h, zero = (Value(builder, number) for number in [*numbers, DOUBLE(0.0)])
+        equations = self.equations(read(builder, parameters, self.parameters.size))
+        n, start = self.n, read(builder, x, self.n)
+        total = cgutils.alloca_once_value(builder, DOUBLE(0))
 
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            x, frame, panels, first, steps, dt, parameters = args
-            equations = self.equations(read(builder, parameters, self.parameters.size))
-            start, first, h = read(builder, x, n), Value(builder, first), Value(builder, dt)
-            steps = Value(builder, builder.sitofp(steps, DOUBLE))
-            zero, total = Value(builder, DOUBLE(0.0)), cgutils.alloca_once_value(builder, DOUBLE(0))
+        def one_step(turn: Value, values: list[Value]) -> tuple[Value, list[Any]]:
+            (divergence, *z), t = values, (first + turn) * h
+            if width and equations.divergence:
+                divergence += equations.divergence(t, z)
+            return steps - 1 - turn, [divergence, *SCHEMES[scheme].step(equations, t, z, h)]
 
-            def one_step(turn: Value, values: list[Value]) -> tuple[Value, list[Any]]:
-                (divergence, *z), t = values, (first + turn) * h
-                if width and equations.divergence:
-                    divergence += equations.divergence(t, z)
-                return steps - 1 - turn, [divergence, *step(equations, t, z, h)]
-
-            # Every panel retraces the orbit. That is nearly free, since the orbit alone leaves
-            # the processor waiting, and it saves storing the stages.
-            with cgutils.for_range(builder, panels if width else panels.type(1)) as loop:
-                panel = address(builder, frame, builder.mul(loop.index, panels.type(n * width)))
-                rows = read(builder, panel, n, width) if width else []
-                divergence, *end = repeat(one_step, [zero, *start, *rows])
-                write(builder, x, end[:n])
-                write(builder, panel, end[n:], width)
-                write(builder, total, [divergence * h])
-            return builder.load(total)
-
-        @intrinsic
-        def traced(context: Any, x: Any, w: Any, b: Any, i: Any, m: Any, h: Any, p: Any) -> Any:
-            whole, real = types.int64, types.float64
-            return real(POINTER, POINTER, whole, real, whole, real, POINTER), emit
-
-        return traced
+        # Every panel retraces the orbit. That is nearly free, since the orbit alone leaves the
+        # processor waiting, and it saves storing the stages.
+        with cgutils.for_range(builder, panels if width else panels.type(1)) as loop:
+            panel = address(builder, frame, builder.mul(loop.index, panels.type(n * width)))
+            rows = read(builder, panel, n, width) if width else []
+            divergence, *end = repeat(one_step, [zero, *start, *rows])
+            write(builder, x, end[:n])
+            write(builder, panel, end[n:], width)
+            write(builder, total, [divergence * h])
+        return builder.load(total)

@@ -1,7 +1,8 @@
-"""The order of a user's arguments: (t, x), (x, t) or (x), and then any others.
+"""How a user's function is called: the order of its arguments, and what it may return.
 
-A function that is called in the wrong order often returns numbers all the same. So its parameters'
-names are read, and where they say nothing its behaviour is tried.
+The order is (t, x), (x, t) or (x), and then any other arguments. A function that is called in the
+wrong order often returns numbers all the same. So the names of its parameters are read here, and
+where they say nothing, `numeric` tries how it behaves.
 """
 
 import dis
@@ -14,28 +15,24 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..inputs import COMPLEX_HINT
 
 OTHER_ORDER = {"t, x": "x, t", "x, t": "t, x"}
 _TIME_NAMES = {"t", "_t", "t_", "time", "_time", "tt"}
 _STATE_NAMES = {"x", "y", "z", "u", "v", "w", "h", "q", "s", "state", "theta", "phi"}
+_DOUBLE = np.dtype(float)
 
 
 def timed(function: Any, order: str) -> Callable[..., Any]:
-    """The function as one of (t, x, args). numba can compile what this returns."""
+    """The function as one of (t, x, args). numba can compile what this returns.
+
+    For a `jvp`, the vectors are the first of the `args`.
+    """
     if order == "t, x":
         return lambda t, x, args: function(t, x, *args)
     if order == "x, t":
         return lambda t, x, args: function(x, t, *args)
     return lambda t, x, args: function(x, *args)
-
-
-def timed_product(jvp: Any, order: str) -> Callable[..., Any]:
-    """The same for a function of (t, x, V, args)."""
-    if order == "t, x":
-        return lambda t, x, vectors, args: jvp(t, x, vectors, *args)
-    if order == "x, t":
-        return lambda t, x, vectors, args: jvp(x, t, vectors, *args)
-    return lambda t, x, vectors, args: jvp(x, vectors, *args)
 
 
 def remedy(order: str) -> str:
@@ -91,3 +88,49 @@ def check_names(label: str, function: Any, order: str, extras: int) -> None:
         raise InputError(f"{called}: {remedy(order)}")
     if state.lower() not in _STATE_NAMES and {"x", "state"} & set(others):
         raise InputError(f"{called}: put the state before the parameters, or rename them")
+
+
+def _domain_errors() -> tuple[str, ...]:
+    """How this version of Python begins to say that a number is outside a function's domain."""
+    messages = set()
+    for function in math.sqrt, math.log, math.log1p, math.asin, math.acosh, math.atanh, math.sin:
+        try:
+            function(-math.inf)
+        except ValueError as error:
+            messages.add(str(error).partition(", got")[0])
+    return tuple(messages)
+
+
+_DOMAIN_ERRORS = _domain_errors()
+
+
+def is_out_of_domain(error: Exception) -> bool:
+    """Whether NumPy would have given NaN instead. The engine reports that, with its time."""
+    origin: Any = error.__traceback__
+    while origin.tb_next:
+        origin = origin.tb_next
+    statement = dis.opname[origin.tb_frame.f_code.co_code[origin.tb_lasti]]
+    if statement == "RAISE_VARARGS":  # the user's own
+        return False
+    return isinstance(error, ArithmeticError) or str(error).startswith(_DOMAIN_ERRORS)
+
+
+def checked(name: str, returned: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """What the function `name` has returned, as a new array of doubles."""
+    try:
+        value = np.array(returned, order="C")
+    except ValueError:  # it is ragged
+        value = np.empty(0)
+    if value.dtype is _DOUBLE and value.shape == shape:
+        return value
+    hint = ""
+    is_real = value.dtype.kind in "iu" or value.dtype in (np.float64, np.float32)
+    if is_real and (value.shape == shape or value.size == math.prod(shape) == 1):
+        return value.astype(float, copy=False).reshape(shape)
+    if value.dtype.kind == "c":
+        hint = f": {COMPLEX_HINT}"
+    elif not is_real:
+        hint = f", of type {value.dtype}"
+    raise InputError(
+        f"{name} must return float64 or float32 of shape {shape}, not {returned!r:.80}{hint}"
+    )

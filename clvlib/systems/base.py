@@ -3,16 +3,16 @@
 import copy
 import math
 from collections.abc import Collection, Mapping
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
 from ..errors import InputError
 from ..inputs import positive, real, real_array, whole
-from ..integrators.control.choice import Request, Stepping, choose
-from ..integrators.control.controlled import RUNGS
+from ..integrators.choice import Choice, StepOptions, choose
+from ..integrators.controlled import PAIRS
 from ..integrators.dynamics import Dynamics
-from ..integrators.schemes import VERIFIABLE
+from ..integrators.schemes import SCHEMES
 from .tokens import is_from_sympy
 
 RTOL = 1e-9
@@ -33,16 +33,7 @@ def number(value: Any, where: str) -> float:
     return float(parse(value, {}, where))
 
 
-class Steps(NamedTuple):
-    """The arguments of a public call that bear on its steps, as they were given."""
-
-    dt: Any
-    rtol: Any
-    scheme: Any
-    interval: Any
-    duration: Any = 1.0
-    every: Any = 1
-    keeps_points: bool = True  # so the usual interval is kept, however slow the system is
+Steps = StepOptions  # FORWARD
 
 
 class Restart(Exception):
@@ -53,19 +44,38 @@ class Restart(Exception):
 
 
 class System:
-    """Base of all systems.
+    """The base class of all systems.
+
+    Use one of its subclasses, or a system of the catalogue in `clvlib.systems`.
+
+    Parameters
+    ----------
+    names : tuple of str
+        The names of the state variables, in order.
+    parameters : dict, optional
+        The value of each parameter, by its name.
 
     Attributes
     ----------
     names : tuple of str
-        The state variables, in order.
+        The names of the state variables, in order.
     parameters : dict
-        Parameter values, read at the start of each computation.
-    dt, interval : float or None
-        The default step and time between orthonormalisations. With no `dt`, here or in the call,
-        the error is controlled.
-    x0 : ndarray or None
-        A good start, for the systems of the catalogue.
+        The values of the parameters. They are read at the start of each computation.
+    schemes : tuple of str
+        The schemes with fixed steps that suit the system. The first is the default.
+    dt : float or None
+        The default step. If neither the system nor the call has one, the error is controlled.
+    interval : float or None
+        The default time between two orthonormalisations of the tangent vectors.
+    x0 : ndarray of shape (N,) or None
+        A good starting state, for the systems of the catalogue.
+
+    Examples
+    --------
+    >>> import clvlib
+    >>> lorenz = clvlib.systems.lorenz63()
+    >>> isinstance(lorenz, clvlib.System), lorenz.names, lorenz.dim
+    (True, ('x', 'y', 'z'), 3)
     """
 
     kind = "System"
@@ -97,11 +107,30 @@ class System:
 
     @property
     def discrete(self) -> bool:
-        """Whether time moves in steps of its own, as it does for a map."""
+        """Whether time moves in whole steps, as it does for a map."""
         return self.schemes == ("map",)
 
     def with_parameters(self, /, **values: float) -> Self:
-        """A copy with some parameters changed. Nothing is compiled again."""
+        """Return a copy of the system with some parameters changed.
+
+        The copy shares the compiled code, so nothing is compiled again.
+
+        Parameters
+        ----------
+        **values : float
+            The new value of each parameter that changes, by its name.
+
+        Returns
+        -------
+        System
+            A system of the same class. The original is not changed.
+
+        Examples
+        --------
+        >>> import clvlib
+        >>> clvlib.systems.lorenz63().with_parameters(rho=45).parameters["rho"]
+        45.0
+        """
         other = copy.copy(self)
         other.parameters = self.parameters | values
         other.parameters = other.parameter_values()
@@ -147,43 +176,41 @@ class System:
             )
         return math.inf if self.length is None else self.length - used
 
-    def stepping(self, x0: np.ndarray, k: int, steps: Steps) -> Stepping:
+    def stepping(self, x0: np.ndarray, k: int, steps: StepOptions) -> Choice:
         """The stepper for k vectors on the orbit from x0. A system may bring one of its own."""
-        request = self._request(steps.scheme, steps.dt, steps.interval, steps.rtol)
-        request = request._replace(
-            duration=positive("duration", steps.duration),
-            every=whole("every", steps.every),
-            may_lengthen=self.may_be_slow and not steps.keeps_points,
-        )
-        return choose(self.dynamics(x0), request, k, x0)
+        options = self._checked(steps)
+        return choose(self.dynamics(x0), options, self.schemes[0], k, x0)
 
-    def _request(self, scheme: Any, dt: Any, interval: Any, rtol: Any) -> Request:
-        """A call's arguments, checked, with this system's defaults filled in."""
-        name = self.schemes[0] if scheme is None else str(scheme).lower()
-        known = self.schemes if self.discrete else (*self.schemes, *RUNGS)
-        if name not in known:
+    def _checked(self, given: StepOptions) -> StepOptions:
+        """A call's options with this system's defaults filled in. Fixed steps get no `rtol`."""
+        scheme = self.schemes[0] if given.scheme is None else str(given.scheme).lower()
+        known = self.schemes if self.discrete else (*self.schemes, *PAIRS)
+        if scheme not in known:
             raise InputError(
-                f"scheme {scheme!r} does not suit this system: use {' or '.join(known)}"
+                f"scheme {given.scheme!r} does not suit this system: use {' or '.join(known)}"
             )
-        step = self.dt if dt is None else positive("dt", dt)
-        if self.discrete and step != self.dt:
+        dt = self.dt if given.dt is None else positive("dt", given.dt)
+        if self.discrete and dt != self.dt:
             raise InputError(f"a {self.kind} has steps of its own: leave dt out")
-        interval = self.interval if interval is None else positive("interval", interval)
-        accuracy = RTOL if rtol is None else positive("rtol", rtol)
-        if not 1e-14 <= accuracy <= 0.01:
-            raise InputError(f"rtol must be from 1e-14 to 0.01, not {accuracy:g}")
+        interval = self.interval if given.interval is None else positive("interval", given.interval)
+        rtol = RTOL if given.rtol is None else positive("rtol", given.rtol)
+        if not 1e-14 <= rtol <= 0.01:
+            raise InputError(f"rtol must be from 1e-14 to 0.01, not {rtol:g}")
+        lengths = positive("duration", given.duration), whole("every", given.every)
+        keeps_points = given.keeps_points or not self.may_be_slow
+        options = StepOptions(dt, rtol, scheme, interval, *lengths, keeps_points)
 
-        if name in RUNGS:
-            return Request(self.schemes[0], step, interval, accuracy, name)
-        if self.discrete or (rtol is None and (step is not None or scheme is not None)):
-            return Request(name, step, interval)
-        if dt is not None:
+        if scheme in PAIRS:
+            return options
+        if self.discrete or (given.rtol is None and (dt is not None or given.scheme is not None)):
+            return options._replace(rtol=None)
+        if given.dt is not None:
             raise InputError("dt fixes the step, and rtol has it chosen: give one of the two")
-        if self.symplectic and name in VERIFIABLE:
-            return Request(name, step, interval, accuracy, name)
-        if scheme is not None:
-            raise InputError(f"scheme {name!r} has fixed steps here: leave out scheme or rtol")
-        return Request(name, step, interval, accuracy)
+        if self.symplectic and SCHEMES[scheme].is_symplectic:
+            return options
+        if given.scheme is not None:
+            raise InputError(f"scheme {scheme!r} has fixed steps here: leave out scheme or rtol")
+        return options._replace(scheme="dop853")
 
     def dynamics(self, x0: np.ndarray) -> Dynamics:
         """The equations, in a form that the integrators can step from x0."""

@@ -1,83 +1,221 @@
-"""Jacobians by finite differences, column by column, with a step for each variable."""
+"""What finite differences tell about a user's function.
 
+They show whether it computes in single precision, which step suits it if it has no derivative, and
+whether a derivative that it does have is right. `integrators.called` takes the differences.
+"""
+
+import math
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..integrators.noise import POINTS, noise
+from ..integrators.callbacks import Field
+from ..integrators.called import Called, Differences
+from ..integrators.dynamics import MOST_DENSE, NOISE_POINTS, Precision, noise
 
-Function = Callable[[float, np.ndarray], np.ndarray]
+# The steps that are tried, starting from the best one for doubles of size 1.
 STEPS = 6e-6 * 10.0 ** np.array([0, -1, 1, -2, 2, -3, 3, -4, 4, -6, 6, -8, 8, -10, 10, -12, 12])
+SINGLE = 800.0  # how many times longer the best step is for float32
 SMALL = 32  # the dimension up to which a Jacobian is built and checked column by column
-SINGLE = 800.0  # the coarseness of float32: how many times longer its best step is than a double's
+SINGLE_NOISE = 1e-6  # relative, in a function that computes in float32
 
 
-def coarseness_of(f: Function, points: list[np.ndarray]) -> float:
-    """SINGLE if f computes in float32, whatever type it returns, and otherwise 1."""
+def points_near(x0: np.ndarray) -> list[np.ndarray]:
+    """Look near x0, not at it: a start is often special, with zeros that hide a mistake."""
+    rng = np.random.default_rng(0)
+    scale = np.where(x0 == 0, np.abs(x0).max() or 1.0, np.abs(x0))
+    return [x0 + 0.05 * scale * rng.uniform(0.2, 1, x0.size) for _ in range(2)]
+
+
+def directions(n: int, count: int = 3) -> np.ndarray:
+    """Random columns with no entry near zero."""
+    uniform = np.random.default_rng(1).random((n, count))
+    return np.where(uniform < 0.5, uniform - 1, uniform)
+
+
+def is_single_precision(f: Field, points: list[np.ndarray]) -> bool:
+    """Whether f computes in float32, whatever type it returns."""
     levels = []
     for x in points:
         # Rounding does not depend on the spacing. A fast but smooth variation does, strongly.
         for spacing in 1.3e-4, 1.7e-5:
-            values = np.array([f(0.0, x * (1 + spacing * i)) for i in range(POINTS)])
-            size = np.abs(values).max(axis=0) + np.ptp(values, axis=0) / (POINTS * spacing)
+            values = np.array([f(0.0, x * (1 + spacing * i)) for i in range(NOISE_POINTS)])
+            size = np.abs(values).max(axis=0) + np.ptp(values, axis=0) / (NOISE_POINTS * spacing)
             levels.append(np.max(noise(values) / size, initial=0, where=size > 0))
-    return SINGLE if np.min(levels) > 1e-11 and np.max(levels) < 1e-5 else 1.0
+    return bool(np.min(levels) > 1e-11 and np.max(levels) < 10 * SINGLE_NOISE)
 
 
-def column_difference(
-    f: Any, t: float, x: np.ndarray, here: np.ndarray, j: int, first_step: float, coarseness: float
-) -> np.ndarray:
-    """Central differences by x[j] of f, whose value at x is `here`."""
-    column, best = np.empty(x.size), np.inf
-    # The two one-sided slopes differ if the step is too long for this place: then shorten it.
-    for attempt in range(6):
-        step = max(first_step * 0.01**attempt, 1e-9 * coarseness**2 * abs(x[j]))
-        above, below = x.copy(), x.copy()
-        above[j] += step
-        below[j] -= step
-        rising = (f(t, above) - here) / (above[j] - x[j])
-        falling = (here - f(t, below)) / (x[j] - below[j])
-        size, mismatch = (np.abs(rising) + np.abs(falling)).sum(), np.abs(rising - falling).sum()
-        if attempt == 0 or mismatch < 0.5 * best * size:
-            best = mismatch / size if size > 0 else 0.0 if size == 0 else np.inf
-            column = _mean_slope(rising, falling)
-        if best < 1e-4 * coarseness:
-            break
-    return column
+def finest_delta(times: Callable[[np.ndarray], np.ndarray], n: int) -> float:
+    """The Delta that twins can be asked for, if `times` is less linear than doubles allow."""
+    two = directions(n, 2)
+    u, v, mixed = times(np.column_stack([two, two @ [0.61, 0.37]])).T
+    error, size = np.abs(0.61 * u + 0.37 * v - mixed).sum(), np.abs(mixed).sum()
+    if not error > 1e-13 * size > 0:
+        return 0.0
+    return min(1e-3, 10.0 ** math.ceil(math.log10(100 * error / size)))
 
 
-def _mean_slope(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Slopes that are very unlike mean a jump, or the edge of the domain, on one side."""
-    a_is_wild = ~(np.abs(a) <= 1e3 * np.abs(b)) & np.isfinite(b)
-    b_is_wild = ~(np.abs(b) <= 1e3 * np.abs(a))
-    return np.where(a_is_wild, b, np.where(b_is_wild, a, (a + b) / 2))
+def _with_steps(called: Called, steps: np.ndarray | float, is_single: bool) -> Called:
+    """The `steps` are those for doubles."""
+    factor, tolerance = SINGLE if is_single else 1.0, 1e-3 if called.is_matrix_free else 1e-4
+    least, tolerance = 1e-9 * factor**2, min(0.1, factor * tolerance)
+    return replace(
+        called, differences=Differences(np.full(called.n, factor * steps), least, tolerance)
+    )
 
 
-def differences(f: Any, t: float, x: np.ndarray, here: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """The whole Jacobian. `steps` has one for each variable, and then the coarseness."""
-    columns = [column_difference(f, t, x, here, j, steps[j], steps[-1]) for j in range(x.size)]
-    return np.column_stack(columns)
+def _step_dependence(called: Called, t: float, x: np.ndarray) -> np.ndarray:
+    """How much the differences change with the step: in each column, relative to its size.
 
-
-def _equal(x: np.ndarray, step: float, coarseness: float) -> np.ndarray:
-    return np.append(np.full(x.size, step), coarseness)
-
-
-def choose_steps(f: Function, x: np.ndarray, coarseness: float) -> tuple[np.ndarray, str]:
-    """For each variable, a step at which the differences do not depend on it; and any doubt."""
-    steps, best = np.full(x.size, STEPS[0]), np.full(x.size, np.inf)
-    settled = 1e-8 if coarseness == 1 else 1e-4
-    for step in coarseness * STEPS:
-        one, other = (
-            differences(f, 0.0, x, f(0.0, x), _equal(x, h, coarseness)) for h in (step, 0.37 * step)
-        )
+    In a matrix-free system one step serves all the variables, so there is only one number. It is
+    relative to a typical row, so that very unequal units show.
+    """
+    steps, least, tolerance = called.differences
+    shorter = replace(called, differences=Differences(0.37 * steps, 0.37 * least, tolerance))
+    if not called.is_matrix_free:
+        one, other = called.jacobian(t, x), shorter.jacobian(t, x)
         size = np.abs(one).max(axis=0)
-        # No change at all may only mean that the step was lost in rounding.
-        spread = np.where(size > 0, np.abs(one - other).max(axis=0) / size, 100 * settled)
-        better = (spread < best) & (best > settled)
-        steps[better], best[better] = step, spread[better]
+        return np.where(size > 0, np.abs(one - other).max(axis=0) / size, np.nan)
+    one, other = (dynamics.times(t, x, directions(called.n, 2)) for dynamics in (called, shorter))
+    rows = np.abs(one).max(axis=1)
+    typical = np.quantile(rows[rows > 0], 0.5, method="lower") if (rows > 0).any() else np.nan
+    return np.abs(one - other).max(keepdims=True)[0] / typical
+
+
+def with_differences(called: Called, x0: np.ndarray, is_single: bool) -> Called:
+    """Dynamics that have no derivative, with steps on which the differences hardly depend."""
+    is_matrix_free = called.is_matrix_free
+    settled, reliable = (1e-3, 1e-2) if is_single else (1e-8, 1e-6)
+    x = points_near(x0)[0] if is_matrix_free else x0
+    steps, best = np.array(STEPS[0]), np.array(np.inf)
+    for step in STEPS:
+        dependence = _step_dependence(_with_steps(called, step, is_single), 0.0, x)
+        if not is_matrix_free:  # a column of zeros is right, unless a longer step shows more
+            dependence = np.nan_to_num(dependence, nan=reliable)
+        is_better = (dependence < best) & (best > settled)
+        steps, best = np.where(is_better, step, steps), np.where(is_better, dependence, best)
         if best.max() <= settled:
             break
-    doubt = f"finite differences by x[{best.argmax()}] are unreliable: supply a Jacobian"
-    return np.append(steps, coarseness), doubt if best.max() > 1e-4 * coarseness else ""
+    if is_matrix_free and best.max() > reliable and called.n <= MOST_DENSE:
+        return with_differences(replace(called, is_matrix_free=False), x0, is_single)
+    chosen = _with_steps(called, steps, is_single)
+
+    def check(t: float, x: np.ndarray) -> str:
+        with np.errstate(all="ignore"):
+            if is_matrix_free and 10 * reliable < _step_dependence(chosen, t, x).max() < np.inf:
+                return "finite differences are unreliable, as with very unequal units: supply a jvp"
+        if not is_matrix_free and best.max() > chosen.differences.tolerance:
+            return f"finite differences by x[{best.argmax()}] are unreliable: supply a Jacobian"
+        return ""
+
+    precision = (
+        Precision(SINGLE_NOISE, 1e-3, 1e-3) if is_single else Precision(jacobian=1e-9, delta=1e-8)
+    )
+    return replace(
+        chosen,
+        check=check,
+        precision=precision if is_matrix_free else precision._replace(delta=0.0),
+    )
+
+
+def _magnitudes(values: np.ndarray) -> np.ndarray:
+    return np.abs(np.nan_to_num(values, posinf=0, neginf=0))
+
+
+@dataclass
+class Derivative:
+    """`times(V)` claims to be the derivative of `f` at (t, x), times V. It is called `name`.
+
+    In a small system every column is compared with differences. In a large one, a few random
+    directions show which rows are wrong, and bisection finds the column to blame.
+    """
+
+    name: str
+    f: Field
+    times: Callable[[np.ndarray], np.ndarray]
+    t: float
+    x: np.ndarray
+    is_single: bool = False
+    slack: float = 1.0  # how many times the usual error is allowed
+    is_a_step: bool = False  # so that what matters is its difference from the identity
+
+    @np.errstate(all="ignore")
+    def mistake(self) -> str:
+        """A description of an entry that matches the differences at no step. It may be empty."""
+        n = self.x.size
+        columns = list(range(n)) if n <= SMALL else self._suspects()
+        if not columns:
+            return ""
+        basis = np.equal.outer(range(n), columns).astype(float)
+        given = self.times(basis)
+        allowed = self._allowed(given, basis, given if n <= SMALL else self.times(directions(n)))
+        first = self._differences(basis, STEPS[0])
+        wrong = np.isfinite(first)
+        for step in STEPS:
+            found = (
+                first if step == STEPS[0] else self._differences(basis * wrong.any(axis=0), step)
+            )
+            # A tiny step that is lost in rounding gives a zero, which excuses no missing entry.
+            counts = (found != 0) | (np.abs(first) <= allowed + 1e-5)
+            wrong &= ~(counts & (np.abs(given - found) <= allowed))
+            if not wrong.any():
+                return ""
+        which, i = np.argwhere(wrong.T)[0]
+        j, place = columns[which], np.array2string(self.x, threshold=12, max_line_width=1000)
+        claim = f"jacobian[{i}, {j}] is" if self.name == "jacobian" else f"{self.name} gives"
+        of = f"the new x[{i}]" if self.is_a_step else f"f[{i}]"
+        return (
+            f"{claim} {given[i, which]:.6g} at x = {place}, but finite differences give "
+            f"{first[i, which]:.6g} for the derivative of {of} by x[{j}]"
+        )
+
+    def _differences(self, vectors: np.ndarray, step: float) -> np.ndarray:
+        """Along each of the vectors. One that is zero costs no calls."""
+        called = Called(self.x.size, self.f, is_matrix_free=True)
+        return _with_steps(called, step, self.is_single).times(self.t, self.x, vectors)
+
+    def _allowed(self, given: np.ndarray, basis: np.ndarray, products: np.ndarray) -> np.ndarray:
+        """The error in each entry of the `given` columns. `products` show the size of each row."""
+        size, rows = _magnitudes(given), _magnitudes(products).max(axis=1, keepdims=True)
+        largest = size.max(axis=0)
+        if self.is_a_step:
+            size = np.fmin(size, np.abs(given - basis))
+        allowed = 1e-4 * size + 1e-7 * np.minimum(rows, largest) + 1e-12 * rows
+        if self.is_single:
+            allowed = 1e-2 * size + 1e-3 * rows
+        # Rounding may reach any row, even one that the step damps to nothing.
+        return self.slack * allowed + 1e-16 * np.maximum(largest, self.is_a_step)
+
+    def _suspects(self) -> list[int]:
+        """Two directions are of even size, and one is of the sizes of the variables."""
+        vectors = directions(self.x.size)
+        vectors[:, 2] *= np.abs(self.x) / (np.abs(self.x).max() or 1.0)
+        given = self.times(vectors)
+        scale = _magnitudes(given[:, :2]).max(axis=1, keepdims=True) + 1e-300
+        close = scale * (1e-3 if self.is_single else 1e-7)
+        excess = np.where(np.isfinite(given), self._miss(vectors, given, close) / close, np.inf)
+        spoilt = np.flatnonzero(excess.max(axis=0) > 1)
+        return sorted({self._blame(excess[:, j].argmax(), vectors[:, j], close) for j in spoilt})
+
+    def _miss(self, vectors: np.ndarray, products: np.ndarray, close: np.ndarray) -> np.ndarray:
+        """How near to the `products` the differences come at any step, unless that is `close`."""
+        least = np.full(products.shape, np.inf)
+        for step in STEPS:
+            found = self._differences(vectors, step)
+            counts = (found != 0) | (step == STEPS[0])
+            least = np.where(counts, np.fmin(least, np.abs(found - products)), least)
+            if (least <= close).all():
+                break
+        return np.where(np.isfinite(least), least, 0.0)
+
+    def _blame(self, row: np.intp, vector: np.ndarray, close: np.ndarray) -> int:
+        """The column that does most to spoil this row."""
+        only_row = np.full(close.shape, np.inf)
+        only_row[row], low, high = close[row], 0, self.x.size
+        while high - low > 1:
+            middle, halves = (low + high) // 2, np.zeros((self.x.size, 2))
+            halves[low:middle, 0], halves[middle:high, 1] = vector[low:middle], vector[middle:high]
+            first, second = self._miss(halves, self.times(halves), only_row)[row]
+            low, high = (low, middle) if first >= second else (middle, high)
+        return low

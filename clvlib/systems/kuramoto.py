@@ -82,7 +82,27 @@ class KuramotoSivashinsky(TangentModel):
         self.x0 = ripple * np.exp(-(q**2)) * np.sqrt(22 / length)
 
     def field(self, states: Any, points: int | None = None) -> np.ndarray:
-        """u at evenly spaced `points`, for states or vectors whose last axis has length N."""
+        """Convert states or tangent vectors to the values of u on a grid.
+
+        Parameters
+        ----------
+        states : array_like of shape (..., N)
+            The real and imaginary parts of the Fourier modes, along the last axis.
+        points : int, optional
+            The number of evenly spaced points on the ring. It must exceed N, and is 2 N by default.
+
+        Returns
+        -------
+        ndarray of shape (..., points)
+            The values of u.
+
+        Examples
+        --------
+        >>> import clvlib
+        >>> ring = clvlib.systems.kuramoto_sivashinsky(22)
+        >>> ring.field(ring.x0, 100).shape
+        (100,)
+        """
         states = real_array("states", states)
         if states.shape[-1:] != (self.dim,):
             raise InputError(f"a state needs {self.dim} numbers, but the shape is {states.shape}")

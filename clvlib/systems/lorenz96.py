@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..integrators.linearisation import LINEARISE, Linearisation, pattern
-from ..integrators.looped import Looped
+from ..integrators.dynamics import LINEARISE, Linearisation
+from ..integrators.looped import BY_ROWS, Looped
 from ..kernels.compiler import inlined, specialise
-from ..kernels.lanes import fma, load
+from ..kernels.lanes import fma, load, pointer_at
 from .base import System, numbered_names
 
 WIDTH = 8  # filled in by `specialise`
@@ -20,14 +20,16 @@ def _neighbours(i: int, n: int) -> tuple[int, int, int]:
 
 
 @inlined
-def _field(t: float, x: Any, n: int, parameters: Any, f: Any, linear: Any) -> None:
+def _field(t: float, x: Any, n: int, parameters: int, f: Any, kept: Any) -> None:
+    """The state is kept, since it describes the Jacobian."""
+    forcing = pointer_at(parameters)[0]
     for i in range(n):
         far, left, right = _neighbours(i, n)
-        f[i], linear[i] = fma(x[right] - x[far], x[left], parameters[0] - x[i]), x[i]
+        f[i], kept[i] = fma(x[right] - x[far], x[left], forcing - x[i]), x[i]
 
 
 @inlined
-def _jacobian_row(x: Any, n: int, i: int, w: Any) -> Any:
+def _product_row(x: Any, n: int, i: int, w: Any) -> Any:
     far, left, right = _neighbours(i, n)
     across = load(w, right * WIDTH, WIDTH) - load(w, far * WIDTH, WIDTH)
     rest = fma(x[left], across, load(w, i * WIDTH, WIDTH) * -1.0)
@@ -39,8 +41,8 @@ def _trace(x: Any, n: int) -> float:
     return -float(n)
 
 
-def _field_and_entries(t: float, x: Any, parameters: Any, f: Any, entries: Any) -> float:
-    n = int(parameters[1])
+def _field_and_entries(t: float, x: Any, parameters: int, f: Any, entries: Any) -> float:
+    n = int(pointer_at(parameters)[1])
     _field(t, x, n, parameters, f, entries)
     for i in range(n):
         far, left, right = _neighbours(i, n)
@@ -49,7 +51,18 @@ def _field_and_entries(t: float, x: Any, parameters: Any, f: Any, entries: Any) 
     return 0.0
 
 
+class _Ring(Looped):
+    is_polynomial, has_switches, is_driven = True, False, False
+
+    def linearisation(self, k: int | None = None) -> Linearisation:
+        columns = (np.arange(self.n)[:, None] + [-2, -1, 0, 1]) % self.n
+        address = specialise(_field_and_entries, LINEARISE, (), c=True).address
+        return Linearisation.sparse(address, self.parameters, columns)
+
+
 class Lorenz96(System):
+    """What `systems.lorenz96` returns."""
+
     kind = "Flow"
     schemes = ("rk4",)
 
@@ -58,14 +71,5 @@ class Lorenz96(System):
         self.equations = {"dx[i]/dt": "(x[i+1] - x[i-2])*x[i-1] - x[i] + F"}
 
     def dynamics(self, x0: np.ndarray) -> Looped:
-        n, forcing = self.dim, self.parameter_values()["F"]
-        parameters = np.array([forcing, n])
-
-        def linearisation() -> Linearisation:
-            columns = (np.arange(n)[:, None] + [-2, -1, 0, 1]) % n
-            address = specialise(_field_and_entries, LINEARISE, (), c=True).address
-            return Linearisation(address, parameters, *pattern(columns))
-
-        looped = Looped(n, parameters, _field, _jacobian_row, _trace, linearisation)
-        looped.is_polynomial, looped.has_switches, looped.is_driven = True, False, False
-        return looped
+        parameters = np.array([self.parameter_values()["F"], self.dim])
+        return _Ring(self.dim, parameters, _field, BY_ROWS, _product_row, _trace)

@@ -6,33 +6,44 @@ import numpy as np
 
 from ..errors import InputError
 from ..inputs import positive
+from ..integrators.called import Called
 from ..integrators.dynamics import Dynamics
-from ..integrators.interpreted import Interpreted
 from ..integrators.looped import Looped
 from ..kernels.compiler import inlined
+from ..kernels.frames import copy_numbers
+from ..kernels.lanes import pointer_at, shift
 from .base import System
 
 
 @inlined
-def _next_matrix(t: float, x: Any, n: int, matrices: Any, f: Any, linear: Any) -> None:
-    for i in range(n):
-        f[i] = x[i]
-    for i in range(n * n):
-        linear[i] = matrices[int(t) * n * n + i]
+def _next_matrix(t: float, x: Any, n: int, matrices: int, f: Any, jacobian: Any) -> None:
+    copy_numbers(x, f, n)
+    copy_numbers(shift(pointer_at(matrices), int(t) * n * n), jacobian, n * n)
 
 
 class MatrixSequence(System):
-    """A sequence of matrices, each of which carries tangent vectors from one time to the next.
+    """A sequence of matrices, each of which carries tangent vectors one interval forward.
 
-    There is no state: pass None for `x0`. The sequence has to cover both transients as well as
-    the window, so the forward transient may use at most half of what the window leaves over.
+    Use it for propagators that another program has computed. There is no state, so pass None for
+    `x0`. The sequence must cover both transients as well as the window. The forward transient may
+    use at most half of the matrices that the window leaves over.
 
     Parameters
     ----------
-    matrices : array of shape (length, N, N)
-        May be memory-mapped; it is never copied whole.
-    interval : float
+    matrices : array_like of shape (length, N, N)
+        The real matrices, in the order of time. The array may be memory-mapped. It is never copied
+        as a whole.
+    interval : float, default 1.0
         The time that each matrix spans.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import clvlib
+    >>> sequence = clvlib.MatrixSequence(np.tile([[2.0, 1.0], [0.0, 0.5]], (200, 1, 1)))
+    >>> spectrum = clvlib.lyapunov_spectrum(sequence, None, 100, burn_in=50)
+    >>> np.exp(spectrum.exponents).round(6).tolist()
+    [2.0, 0.5]
     """
 
     kind = "MatrixSequence"
@@ -57,4 +68,4 @@ class MatrixSequence(System):
         matrices = self.matrices
         if matrices.dtype == np.float64 and matrices.flags.c_contiguous and matrices.flags.aligned:
             return Looped(self.dim, matrices.reshape(-1), _next_matrix)
-        return Interpreted(self.dim, lambda t, x: x, lambda t, x: (x, matrices[int(t)]))
+        return Called(self.dim, lambda t, x: x, lambda t, x, identity: matrices[int(t)])

@@ -12,23 +12,19 @@ from numba.extending import is_jitted
 
 from ..errors import InputError
 from ..inputs import switch
-from ..integrators.calls import Call, linearised, through_python
-from ..integrators.dynamics import MOST_DENSE, Dynamics, Precision
-from ..integrators.interpreted import Interpreted
-from ..integrators.matrix_free import MatrixFree
-from . import arguments
-from .arguments import OTHER_ORDER, check_names, names_the_time, remedy, timed, timed_product
+from ..integrators.callbacks import Callback, as_c_function
+from ..integrators.called import Called
+from ..integrators.dynamics import Dynamics, Precision
+from . import arguments, differences
+from .arguments import OTHER_ORDER, checked, is_out_of_domain, names_the_time, remedy, timed
 from .base import Restart, System, numbered_names
-from .checks import Derivative, directions, finest_delta
-from .differences import SINGLE, SMALL, choose_steps, coarseness_of
-from .directional import with_differences
-from .jitted import as_c_function, frozen
+from .differences import SINGLE_NOISE, SMALL, Derivative, points_near
 from .reading import MISREAD, Read, Reading
 from .recording import Unreadable
-from .returns import checked, is_out_of_domain, points_near
 
 # The most variables and terms that are read: by default, and with symbolic=True.
 WORTH_READING, READABLE = (64, 2500), (256, 20_000)
+ANY_TIME = 0.37  # at which functions are tried; 0 or a round number may hide a mistake
 _WRONG_CALL = TypeError, IndexError, AttributeError, ValueError, numba.TypingError
 
 
@@ -37,6 +33,13 @@ class _MachineCode(dict):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _MachineCode, ()
+
+
+def _frozen(args: Any) -> Any:
+    """What the machine code depends on: the types of the arguments, and the contents of arrays."""
+    if isinstance(args, tuple):
+        return tuple(map(_frozen, args))
+    return hash(args.tobytes()) if isinstance(args, np.ndarray) else type(args)
 
 
 class FunctionSystem(System):
@@ -93,12 +96,15 @@ class FunctionSystem(System):
     def _order(self) -> str:
         return self._given_order or ("x" if self.discrete else "t, x")
 
+    @property
+    def _derivative(self) -> str:
+        """The name of the one that is used, if any."""
+        if self._jvp and (self.dim > SMALL or not self._jacobian):
+            return "jvp"
+        return "jacobian" if self._jacobian else ""
+
     def _function(self, name: str) -> Any:
         return {"f": self._f, "jacobian": self._jacobian, "jvp": self._jvp}[name]
-
-    def _timed(self, name: str, order: str = "") -> Any:
-        function, bind = self._function(name), timed_product if name == "jvp" else timed
-        return bind(function, order or self._order)
 
     def _arguments(self) -> tuple[Any, ...]:
         """`args`, with the present values of the parameters. A whole number keeps its type."""
@@ -111,17 +117,14 @@ class FunctionSystem(System):
         return tuple(args)
 
     def _caller(self, name: str, order: str = "") -> Callable[..., np.ndarray]:
-        """That function, as one of (t, x) or (t, x, V) that returns checked doubles."""
-        function, args, is_jvp = self._timed(name, order), self._arguments(), name == "jvp"
-        usual = (self.dim,) if name == "f" else (self.dim, self.dim)
+        """That function, as one of (t, x, V) that returns checked doubles. Only a jvp needs V."""
+        function, args = timed(self._function(name), order or self._order), self._arguments()
+        usual, is_jvp = (self.dim,) if name == "f" else (self.dim, self.dim), name == "jvp"
 
         def call(t: float, x: np.ndarray, vectors: Any = None) -> np.ndarray:
             shape = vectors.shape if is_jvp else usual
             try:
-                if is_jvp:
-                    returned = function(t, x.copy(), vectors, args)
-                else:
-                    returned = function(t, x.copy(), args)
+                returned = function(t, x.copy(), (vectors, *args) if is_jvp else args)
             except (ArithmeticError, ValueError) as error:
                 if not is_out_of_domain(error):
                     raise
@@ -130,16 +133,16 @@ class FunctionSystem(System):
 
         return call
 
+    @np.errstate(all="ignore")
     def sample(self, t: float, x: np.ndarray) -> np.ndarray:
-        with np.errstate(all="ignore"):
-            return self._caller("f")(t, x)
+        return self._caller("f")(t, x)
 
+    @np.errstate(all="ignore")
     def dynamics(self, x0: np.ndarray) -> Dynamics:
         settled = self._settle(x0) if self._settled is None else self._settled
         if isinstance(settled, Reading):
             return self._read_dynamics(settled)
-        with np.errstate(all="ignore"):
-            dynamics = self._called_dynamics(x0)
+        dynamics = self._called_dynamics(x0)
         dynamics.path = f"called, because {settled}"
         if not self._jitted:
             dynamics.path += ". Calls are far faster with numba.njit"
@@ -155,18 +158,18 @@ class FunctionSystem(System):
         other._settled = settled
         return other
 
+    @np.errstate(all="ignore")
     def _settle(self, x0: np.ndarray, varied: Collection[str] = ()) -> Reading | str:
         """The equations, for any values of the `varied` parameters; or why there are none."""
-        with np.errstate(all="ignore"):
-            self._check_calls(x0, points_near(x0))
-            try:
-                reading = self._reading(varied)
-                if not self._read_dynamics(reading).agrees_around(x0):
-                    raise Unreadable(MISREAD)
-            except Unreadable as reason:
-                return self._allowed_to_call(str(reason))
-            self._check_derivative(x0, 1.0)
-            return reading
+        self._check_calls(x0)
+        try:
+            reading = self._reading(varied)
+            if not self._read_dynamics(reading).agrees_around(x0):
+                raise Unreadable(MISREAD)
+        except Unreadable as reason:
+            return self._allowed_to_call(str(reason))
+        self._check_derivative(x0, is_single=False)
+        return reading
 
     def _reading(self, varied: Collection[str]) -> Reading:
         if self._symbolic is False:
@@ -196,45 +199,44 @@ class FunctionSystem(System):
         def give_up(reason: str) -> NoReturn:
             raise Restart(self._with(self._allowed_to_call(reason)))
 
-        check = functools.partial(self._mistake, coarseness=1.0)
-        return reading.of(self, function=self._caller("f"), give_up=give_up, check_jacobian=check)
+        hooks = {"give_up": give_up, "check_jacobian": self._mistake}
+        return reading.of(self, function=self._caller("f"), **hooks)
 
-    def _called_dynamics(self, x0: np.ndarray) -> Dynamics:
-        near = points_near(x0)
-        coarseness = coarseness_of(self._caller("f"), near)
-        self._check_derivative(x0, coarseness)
-        if self.dim > SMALL and self._derivative != "jacobian":
-            dynamics, is_sound = self._matrix_free(near[0], coarseness)
-            if is_sound or self.dim > MOST_DENSE:
-                return dynamics
-        return self._dense(x0, coarseness)
+    def _called_dynamics(self, x0: np.ndarray) -> Called:
+        f, name, near = self._caller("f"), self._derivative, points_near(x0)
+        is_single = differences.is_single_precision(f, near)
+        self._check_derivative(x0, is_single)
+        # Times the identity, a `jvp` gives the matrix, and a `jacobian` need not look at that.
+        jvp, is_large = (
+            self._caller(name) if name else None,
+            self.dim > SMALL and name != "jacobian",
+        )
+        called = Called(self.dim, f, jvp, self._compiled(), is_matrix_free=is_large)
+        if not jvp:
+            return differences.with_differences(called, x0, is_single)
+        called.check = functools.partial(self._mistake, is_single=is_single)
+        if is_single:
+            called.precision = Precision(SINGLE_NOISE, SINGLE_NOISE)
+        if is_large:
+            delta = differences.finest_delta(self._times(0.0, near[0]), self.dim)
+            called.precision = Precision(called.precision.state, delta / 100, delta)
+        return called
 
-    def _check_derivative(self, x0: np.ndarray, coarseness: float) -> None:
-        for t, x in zip((0.0, 0.37), points_near(x0), strict=True):
-            if mistake := self._mistake(t, x, coarseness):
-                raise InputError(mistake)
-
-    def _compiled(self) -> Call | None:
+    def _compiled(self) -> Callback | None:
         """Jitted functions as machine code. Of their `args`, numba freezes all but the numbers."""
         if not self._jitted:
             return None
         args, name, places = self._arguments(), self._derivative, [*self._places.values()]
-        key = frozen(args)
+        key = _frozen(args)
         if key not in self._c_functions:
-            made, functions = None, (self._timed("f"), self._timed(name) if name else None)
-            # Odd arguments or an odd return type: Python can still call the function.
+            f, derivative = (timed(self._function(n), self._order) for n in ("f", name or "f"))
+            made = None
+            # If the arguments or the return type are unusual, Python can still call the function.
             with contextlib.suppress(numba.NumbaError, NotImplementedError):
-                made = as_c_function(*functions, name == "jvp", self.dim, args, places)
+                made = as_c_function(f, derivative, name == "jvp", self.dim, args, places)
             self._c_functions.setdefault(key, made)
-        mailbox = np.append([args[place] for place in places], np.zeros(self.dim))
-        return (made := self._c_functions[key]) and Call(made.address, mailbox, made)
-
-    @property
-    def _derivative(self) -> str:
-        """The name of the one that is used, if any."""
-        if self._jvp and (self.dim > SMALL or not self._jacobian):
-            return "jvp"
-        return "jacobian" if self._jacobian else ""
+        data = np.append([args[place] for place in places], np.zeros(self.dim))
+        return (made := self._c_functions[key]) and Callback(made.address, data, made)
 
     def _times(self, t: float, x: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """The supplied derivative at x, as a function of vectors."""
@@ -242,52 +244,25 @@ class FunctionSystem(System):
         if self._derivative == "jvp":
             return lambda vectors: call(t, x, vectors.copy())
         matrix = call(t, x)
-        # The identity is spared, since a product would spread one NaN over its row.
+        # A product with the identity would spread one NaN over its row.
         return lambda vectors: matrix if vectors.shape == matrix.shape else matrix @ vectors
 
-    def _mistake(self, t: float, x: np.ndarray, coarseness: float) -> str:
-        if not self._derivative:
-            return ""
-        f = functools.partial(self._caller("f"), t)
-        with np.errstate(all="ignore"):
-            return Derivative(self._derivative, f, self._times(t, x), x, coarseness).mistake()
+    @np.errstate(all="ignore")
+    def _mistake(self, t: float, x: np.ndarray, is_single: bool = False) -> str:
+        """A description of a wrong entry in the supplied derivative. It may be empty."""
+        name, f = self._derivative, self._caller("f")
+        return name and Derivative(name, f, self._times(t, x), t, x, is_single).mistake()
 
-    def _matrix_free(self, x: np.ndarray, coarseness: float) -> tuple[MatrixFree, bool]:
-        """Also says whether its derivative is sound near x."""
-        jvp = self._caller("jvp") if self._jvp else None
-        dynamics = MatrixFree(
-            self.dim, self._caller("f"), jvp, self._compiled(), coarseness=coarseness
-        )
-        if not jvp:
-            return with_differences(dynamics, x)
-        delta = finest_delta(self._times(0.0, x), self.dim)
-        state = 1e-6 if coarseness == SINGLE else Precision().state
-        dynamics.precision = Precision(state, delta / 100, delta)
-        dynamics.check = functools.partial(self._mistake, coarseness=coarseness)
-        return dynamics, True
+    def _check_derivative(self, x0: np.ndarray, is_single: bool) -> None:
+        for t, x in zip((0.0, ANY_TIME), points_near(x0), strict=True):
+            if mistake := self._mistake(t, x, is_single):
+                raise InputError(mistake)
 
-    def _dense(self, x0: np.ndarray, coarseness: float) -> Interpreted:
-        f, name, n = self._caller("f"), self._derivative, self.dim
-        steps, doubt = (None, "") if name else choose_steps(f, x0, coarseness)
-
-        def doubt_at(t: float, x: np.ndarray) -> str:
-            return self._mistake(t, x, coarseness) or doubt
-
-        # Times the identity, a `jvp` gives the matrix, and a `jacobian` need not look at that.
-        in_python = through_python(n, n, f, self._caller(name) if name else None)
-        call = self._compiled()
-        compiled = linearised(call, n, steps) if call else None
-        dynamics = Interpreted(n, f, linearised(in_python, n, steps), compiled, doubt_at)
-        if coarseness == SINGLE:
-            dynamics.precision = Precision(state=1e-6, jacobian=1e-6 if name else 1e-3)
-        elif not name:
-            dynamics.precision = Precision(jacobian=1e-9)
-        return dynamics
-
-    def _check_calls(self, x0: np.ndarray, near: list[np.ndarray]) -> None:
-        order = self._order
+    def _check_calls(self, x0: np.ndarray) -> None:
+        """Refuse functions that do not take their arguments in the order that we pass them."""
+        order, near = self._order, points_near(x0)
         for name in filter(None, ("f", self._derivative)):
-            check_names(name, self._function(name), order, len(self._args))
+            arguments.check_names(name, self._function(name), order, len(self._args))
             slots = f"{order}, V" if name == "jvp" else order
             try:
                 self._try(name, order, 0.0, x0)
@@ -304,7 +279,7 @@ class FunctionSystem(System):
                 ) from error
         if order in OTHER_ORDER and not names_the_time(self._f, order):
             f = self._caller("f")
-            is_constant = np.array_equal(f(0.37, near[0]), f(0.37, near[1]))
+            is_constant = np.array_equal(f(ANY_TIME, near[0]), f(ANY_TIME, near[1]))
             if is_constant and self._works_swapped("f", near, must_vary=True):
                 raise InputError(
                     f"called as f({order}), f does not depend on x: {remedy(order)}. If that is "
@@ -312,14 +287,14 @@ class FunctionSystem(System):
                 )
 
     def _try(self, name: str, order: str, t: float, x: np.ndarray) -> np.ndarray:
-        vectors = [directions(self.dim)] if name == "jvp" else []
+        vectors = [differences.directions(self.dim)] if name == "jvp" else []
         return self._caller(name, order)(t, x, *vectors)
 
     def _works_swapped(self, name: str, near: list[np.ndarray], must_vary: bool = False) -> bool:
         if self._order not in OTHER_ORDER:
             return False
         try:
-            values = [self._try(name, OTHER_ORDER[self._order], 0.37, x) for x in near]
+            values = [self._try(name, OTHER_ORDER[self._order], ANY_TIME, x) for x in near]
         except Exception:  # whatever a call in the wrong order does, it says no
             return False
         return not (must_vary and np.array_equal(values[0], values[1]))

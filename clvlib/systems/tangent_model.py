@@ -8,35 +8,43 @@ import numpy as np
 from ..errors import InputError
 from ..inputs import positive
 from ..integrators.dynamics import Code, Dynamics, Precision
+from ..integrators.stepper import Timing
 from ..kernels.frames import from_panels, lane_width
+from .arguments import checked, is_out_of_domain
 from .base import System, numbered_names
-from .checks import Derivative, directions, finest_delta
-from .differences import coarseness_of
-from .returns import checked, is_out_of_domain, points_near
+from .differences import Derivative, directions, finest_delta, is_single_precision, points_near
 
-Step = Callable[[float, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
-GROSS = 100  # times the error that earns a warning
+GROSS = 100  # a tangent is refused if its error is this many times the one that earns a warning
 
 
 class TangentModel(System):
-    """Any stepper of your own: for a PDE, a delay, frozen noise, or another library's model.
+    """A model with a stepper of its own, for the state and for its tangent vectors.
+
+    Use it for a partial differential equation, a delay, frozen noise, or another library's model.
 
     Parameters
     ----------
-    step : function
-        `step(t, x, V)` returns the state and the (N, k) tangent vectors one `dt` later. It must
-        take any number of columns, and may overwrite its arguments. Stretches of orbit are
-        replayed, so its state must depend on t and x alone. That is checked, and so is that the
-        vectors move by the derivative of the step.
+    step : callable
+        ``step(t, x, V)`` returns the state, of shape (N,), and the tangent vectors, of shape
+        (N, k), one `dt` later. It must accept any number k of columns, and it may overwrite its
+        arguments. Parts of the orbit are computed twice, so the new state must depend only on t and
+        x. The library checks this, and also that the vectors move by the derivative of the step.
     dim : int
-        The dimension N.
-    dt : float
-        The time that a step spans. Lengths and exponents are in the same unit of time. The vectors
-        are orthonormalised after every step, unless a call gives a longer `interval`.
+        The dimension N of the state.
+    dt : float, default 1.0
+        The time that one step spans. Durations and exponents are in the same unit of time. The
+        vectors are orthonormalised after every step, unless a call gives a longer `interval`.
 
     Examples
     --------
-    >>> logistic = TangentModel(lambda t, x, V: (4 * x * (1 - x), (4 - 8 * x) * V), dim=1)
+    The logistic map at r = 2.5 has a stable fixed point, where its slope is -1/2.
+
+    >>> import clvlib
+    >>> def step(t, x, V):
+    ...     return 2.5 * x * (1 - x), (2.5 - 5 * x) * V
+    >>> logistic = clvlib.TangentModel(step, dim=1)
+    >>> clvlib.lyapunov_spectrum(logistic, 0.3, 100, burn_in=50).exponents.round(4).tolist()
+    [-0.6931]
     """
 
     kind = "TangentModel"
@@ -62,50 +70,45 @@ class TangentModel(System):
         state = checked("step, as its x,", returned[0], (self.dim,))
         return state, checked("step, as its V,", returned[1], shape)
 
+    def _state_after(self, t: float, x: np.ndarray) -> np.ndarray:
+        return self._checked_step(t, x.copy(), np.ones((self.dim, 1)))[0]
+
+    @np.errstate(all="ignore")
     def sample(self, t: float, x: np.ndarray) -> np.ndarray:
         dt = self.dt or 1.0
-        t = max(0, round(t / dt) - 1) * dt  # the start of a step that the orbit has taken
-        with np.errstate(all="ignore"):
-            return self._checked_step(t, x.copy(), np.ones((self.dim, 1)))[0]
+        return self._state_after(max(0, round(t / dt) - 1) * dt, x)  # a step that the orbit took
 
+    @np.errstate(all="ignore")
     def dynamics(self, x0: np.ndarray) -> Dynamics:
-        with np.errstate(all="ignore"):
-            try:
-                self._checked_step(0.0, x0.copy(), directions(self.dim))
-            except (TypeError, IndexError) as error:
-                raise InputError(
-                    f"step must take (t, x, V), where x has length {self.dim} and V has that many "
-                    f"rows and any number of columns; calling it gave: {error}"
-                ) from error
-            return _OwnSteps(self._checked_step, x0, self.dt or 1.0)
+        try:
+            self._checked_step(0.0, x0.copy(), directions(self.dim))
+        except (TypeError, IndexError) as error:
+            raise InputError(
+                f"step must take (t, x, V), where x has length {self.dim} and V has that many "
+                f"rows and any number of columns; calling it gave: {error}"
+            ) from error
+        return _OwnSteps(self, x0)
 
 
 class _OwnSteps(Dynamics):
     is_interpreted = is_matrix_free = True
 
-    def __init__(self, step: Step, x0: np.ndarray, dt: float) -> None:
-        self.n, self.parameters, self._step = x0.size, np.empty(0), step
+    def __init__(self, model: TangentModel, x0: np.ndarray) -> None:
+        self.n, self._step, self._state_after = model.dim, model._checked_step, model._state_after
         near = points_near(x0)
         self._require_repeatable(0.0, near[0])
-        self._coarseness = coarseness_of(self._state_after, near)
-        for t, x in zip((0.0, dt), near, strict=True):
-            if mistake := self._derivative(t, x, GROSS if self._coarseness == 1 else 1).mistake():
+        self._is_single = is_single_precision(self._state_after, near)
+        for t, x in zip((0.0, model.dt or 1.0), near, strict=True):
+            if mistake := self._derivative(t, x, 1 if self._is_single else GROSS).mistake():
                 raise InputError(mistake)
         self.precision = Precision(delta=finest_delta(self._derivative(0.0, near[0]).times, self.n))
 
-    def _state_after(self, t: float, x: np.ndarray) -> np.ndarray:
-        return self._step(t, x.copy(), np.ones((self.n, 1)))[0]
-
     def _derivative(self, t: float, x: np.ndarray, slack: float = 1) -> Derivative:
-        return Derivative(
-            "the tangent of step",
-            lambda y: self._state_after(t, y),
-            lambda vectors: self._step(t, x.copy(), vectors.copy())[1],
-            x,
-            self._coarseness,
-            slack,
-            is_a_step=True,
-        )
+        def times(vectors: np.ndarray) -> np.ndarray:
+            return self._step(t, x.copy(), vectors.copy())[1]
+
+        name, f = "the tangent of step", self._state_after
+        return Derivative(name, f, times, t, x, self._is_single, slack, is_a_step=True)
 
     def _require_repeatable(self, t: float, x: np.ndarray) -> None:
         vectors = directions(self.n)
@@ -124,27 +127,27 @@ class _OwnSteps(Dynamics):
                 "orbits. If its steps are adaptive, let the state alone choose them"
             )
 
-    def doubt_at(self, t: float, x: np.ndarray) -> str:
-        with np.errstate(all="ignore"):
-            self._require_repeatable(t, x)
+    @np.errstate(all="ignore")
+    def warning_at(self, t: float, x: np.ndarray) -> str:
+        self._require_repeatable(t, x)
         return self._derivative(t, x).mistake()
 
     def equal_steps(self, scheme: str, k: int) -> Code:
         width = lane_width(k)
 
-        def steps(x: np.ndarray, frame: np.ndarray, first: float, count: int, dt: float) -> float:
-            state = x.copy()
+        @np.errstate(all="ignore")  # the engine reports an overflow, with its time
+        def steps(x: np.ndarray, frame: np.ndarray, timing: Timing) -> None:
+            state, first = x.copy(), round(timing.origin)
             vectors = from_panels(frame, k) if k else np.ones((self.n, 1))
-            for i in range(round(first), round(first) + count):
-                state, vectors = self._step(i * dt, state, vectors)
+            for i in range(first, first + timing.steps):
+                state, vectors = self._step(i * timing.dt, state, vectors)
                 if not np.isfinite(state).all():
                     break
             x[:] = state
             for panel, j in zip(frame, range(0, k, width), strict=True):
                 panel[:, : k - j] = vectors[:, j : j + width]
-            return 0.0
 
-        return Code(python=steps)
+        return Code(0, np.empty(0), python=steps)
 
 
 def _are_same(a: np.ndarray, b: np.ndarray) -> bool:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 import clvlib
-from clvlib.integrators.control.choice import Stepping
+from clvlib.integrators.choice import Choice
 from clvlib.integrators.stepper import Stepper, Timing
 
 SHEAR = np.array([[2, 1], [0, 0.5]])
@@ -19,7 +19,7 @@ class ShearSteps(Stepper):
 
 class Shear(clvlib.System):
     def stepping(self, x0, k, steps):
-        return Stepping(ShearSteps(2, k, Timing(dt=1.0, steps=1)), scheme="map", interval=1.0)
+        return Choice(ShearSteps(2, k, Timing(dt=1.0, steps=1)), scheme="map", interval=1.0)
 
 
 def test_its_vectors_are_the_eigenvectors():

@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 
 import clvlib
 from clvlib import systems
-from clvlib.integrators.schemes.splitting import ABA864, SRKN14A
+from clvlib.integrators.schemes import ABA864, SRKN14A
 
 HH = systems.henon_heiles()
 TWISTED = clvlib.Hamiltonian("(1 + q^2)*(1 + p^2)/2", q=["q"], p=["p"])

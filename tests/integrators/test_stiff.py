@@ -9,7 +9,7 @@ import clvlib
 from clvlib import AccuracyWarning, Flow
 from clvlib import covariant_vectors as vectors
 from clvlib import lyapunov_spectrum as spectrum
-from clvlib.integrators.trials import lobatto
+from clvlib.integrators import lobatto
 
 PERIOD = 302.858
 OREGONATOR = Flow(

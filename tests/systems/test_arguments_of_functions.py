@@ -9,8 +9,6 @@ from numpy.testing import assert_allclose
 import clvlib
 from clvlib import InputError, Map
 from clvlib import lyapunov_spectrum as spectrum
-from clvlib.integrators.calls import linearised, through_python
-from clvlib.systems.differences import differences
 
 OMEGA = np.linspace(-0.2, 0.2, 5)
 
@@ -116,11 +114,11 @@ def test_ctrl_c_inside_a_function_is_not_swallowed():
         spectrum(called_flow(interrupted, 1), 1, 10)
 
 
-def test_both_ways_of_differencing_give_the_same_bits():
-    def f(t, x):
+def test_differences_are_right_at_and_beside_kinks_and_jumps():
+    def f(x):
         return np.array([x[0] * x[1], abs(x[2]) + np.sin(x[0]), np.floor(x[1]) + 1e-9 * x[2] ** 2])
 
-    rng, steps = np.random.default_rng(0), np.array([6e-6, 6e-6, 6e-7, 1])
-    compiled = linearised(through_python(3, 0, f, None), 3, steps)
+    rng, dynamics = np.random.default_rng(0), called_map(f, 3).dynamics(np.full(3, 0.5))
     for x in np.round(rng.normal(size=(300, 3)), 1) + rng.choice([0, 1e-7, 0.01], (300, 3)):
-        assert np.array_equal(compiled.jacobian(0, x), differences(f, 0, x, f(0, x), steps))
+        exact = [[x[1], x[0], 0], [np.cos(x[0]), 0, np.sign(x[2])], [0, 0, 2e-9 * x[2]]]
+        assert_allclose(dynamics.jacobian(0, x), exact, atol=1e-6)

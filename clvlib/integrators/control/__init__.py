@@ -1,1 +1,0 @@
-"""Step control: how an interval is divided into steps."""

@@ -1,0 +1,237 @@
+"""The step size controller: try a step, take it if its error is small, and choose the next.
+
+The steps themselves come from an `EmbeddedPair`, which is a scheme that estimates its own error.
+`controlled` builds the `Controller`, and decides which pair it uses.
+"""
+
+import math
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numba import types
+
+from ..kernels.compiler import inlined, outlined, specialise
+from ..kernels.lanes import POINTER, call_c, shift
+from .stepper import ADVANCE, DONE, UNFINISHED
+from .structs import Address, Doubles, unpack
+
+N = 0  # filled in by `specialise`; 0 means that it is read at run time
+SAFETY, MOST_SHRINKING, MOST_GROWTH = 0.9, 0.2, 5.0  # factors for the next step
+ABOUT_RIGHT = 0.005, 0.7  # errors, over what is allowed, at which the step is kept
+SMOOTH = 20.0  # times that the lower-order estimate exceeds the other, at least, on a smooth step
+NOTICEABLE = 1e-4  # an error, over what is allowed, that is well above rounding
+HARMLESS = 1e-4  # a tangent error that shows the Jacobian to be moderate
+MANY = 1_000_000  # steps left in an interval, beyond which they are not counted
+LARGEST_BUDGET = 10_000  # attempts without a return to Python, which hears Ctrl-C
+STILL_STIFF = -5.0  # the divergence over a step, above which explicit steps are cheaper
+
+# All that decides a step is carried in x after the state, so that a checkpoint holds it and a
+# replay takes the same steps. That is the method in use, the length of the next step, the time and
+# the attempts since the interval began, the floor under each variable's allowed error, and the
+# stiff scheme's probe vector.
+METHOD, STEP, ELAPSED, ATTEMPTS, FLOORS = range(5)
+SYMPLECTIC, EXPLICIT, STIFF = range(3)  # the methods
+
+
+class Tolerance(NamedTuple):
+    rtol: float
+    tangent_rtol: float
+    rounding: float  # times the most that a variable has been, is the floor under its error
+    units: Doubles  # of each variable; the errors in its row of the tangent map scale with it
+
+
+class Trial(NamedTuple):
+    """A step that has been tried. Each second estimate is of a lower order, and may stay zero."""
+
+    state: Doubles
+    error: Doubles
+    second_error: Doubles
+    tangent_errors: Doubles  # two numbers: the first and the second estimate, both relative
+    divergence: Doubles  # one number: its integral over the step
+
+    @classmethod
+    def empty(cls, n: int) -> Self:
+        return cls(np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(2), np.zeros(1))
+
+
+ATTEMPT = types.float64(POINTER, types.float64, types.float64, types.int64)
+ACCEPT = types.float64(POINTER, POINTER, types.int64)
+
+
+class EmbeddedPair(NamedTuple):
+    """Two C functions and their data. The steps do not depend on the frame or on its size."""
+
+    attempt: int  # attempt(x, t, h, data) tries a step without the frame, and fills in the trial
+    accept: int  # accept(x, frame, data) carries the frame through the step that was tried last
+    data: Address
+    trial: Trial
+
+
+class Observers(NamedTuple):
+    """What is noted along the way. None of it changes a step."""
+
+    energy: int  # the C function energy(x, parameters), or 0
+    note_roughness: int  # the C function of `roughness`, or 0 if the field cannot jump
+    roughness_data: Address
+    log: Doubles  # a row for each step: its interval, the elapsed time, its length and its start
+    log_room: int  # in rows; 0 if no log is kept
+    logged: Doubles  # one number, which counts on beyond the room
+
+
+class Controller(NamedTuple):
+    method: int  # EXPLICIT or STIFF
+    pair: EmbeddedPair
+    tolerance: Tolerance
+    longest_step: float
+    budget: int  # attempts in one interval, after which Python is asked whether to go on like this
+    may_turn_explicit: int  # whether the method is STIFF only for as long as the orbit needs it
+    observers: Observers
+
+
+def adaptive_steps(x: Any, frame: Any, index: int, context: Any) -> float:
+    """Cross what is left of an interval, or as much of it as the budget of attempts allows."""
+    controller, n = unpack(context.work, Controller), N or context.n
+    pair, tolerance, observers = controller.pair, controller.tolerance, controller.observers
+    carry, trial = shift(x, n), pair.trial
+    if carry[METHOD] != controller.method:
+        return UNFINISHED
+    start = (context.origin + index * context.steps) * context.dt
+    length, direction = context.steps * abs(context.dt), math.copysign(1.0, context.dt)
+    budget = max(controller.budget, min(int(carry[ATTEMPTS]) // 2, LARGEST_BUDGET))
+    wanted, elapsed, growth = carry[STEP], carry[ELAPSED], MOST_GROWTH
+    h, shortest, steps_left = 0.0, 0.0, 0
+
+    for _ in range(budget):
+        # 1. Unless the last step is kept, divide the rest of the interval evenly.
+        if steps_left == 0:
+            shortest = 4e-15 * elapsed + 1e-20 * abs(context.dt)  # less is lost in rounding
+            wanted = max(min(wanted, controller.longest_step), shortest)
+            steps_left = math.ceil(min((length - elapsed) / wanted, MANY))
+            h = (length - elapsed) / steps_left if steps_left < MANY else wanted
+
+        # 2. Try the step. If its error is too large, try a shorter one.
+        t = start + direction * elapsed
+        call_c(pair.attempt, (x, t, direction * h, pair.data))
+        error = _error(x, n, trial, tolerance)
+        if not error <= 1:
+            if wanted > shortest:
+                wanted, growth, steps_left = h * max(MOST_SHRINKING, _factor(error)), 1.0, 0
+                continue
+            # At a jump no step is short enough, yet the shortest does no harm.
+            if not (error < math.inf and trial.tangent_errors[0] < HARMLESS):
+                x[0], carry[ELAPSED] = math.nan, elapsed
+                return DONE
+
+        # 3. Take it.
+        call_c(pair.accept, (x, frame, pair.data))
+        if observers.note_roughness and _is_rough(x, n, trial, tolerance):
+            step = x, trial.state, t, direction * h, observers.roughness_data
+            call_c(observers.note_roughness, step)
+        if observers.log_room:
+            log_step(observers, x, n, index, elapsed, h)
+        take_state(x, n, trial.state, tolerance)
+        context.divergence += trial.divergence[0]
+        elapsed += h
+
+        # 4. Choose the next. One that is about right is kept, so that the processor can start it
+        # without waiting for this error.
+        if 1 < steps_left < MANY and ABOUT_RIGHT[0] < error < ABOUT_RIGHT[1]:
+            steps_left, growth = steps_left - 1, MOST_GROWTH
+            continue
+        factor = _factor(error)
+        wanted, growth = max(h * min(growth, factor), min(wanted, h * factor)), MOST_GROWTH
+        if steps_left == 1:
+            break
+        steps_left = 0
+    else:
+        carry[STEP], carry[ELAPSED] = wanted, elapsed
+        carry[ATTEMPTS] += budget
+        return UNFINISHED
+
+    if controller.may_turn_explicit and trial.divergence[0] > STILL_STIFF:
+        carry[METHOD] = EXPLICIT
+    carry[STEP], carry[ELAPSED], carry[ATTEMPTS] = wanted, 0.0, 0.0
+    note_energy(observers, x, context)
+    return DONE
+
+
+@inlined
+def _factor(error: float) -> float:
+    """By which to change the step. Square roots have the same bits everywhere; `pow` has not."""
+    return SAFETY / math.sqrt(math.sqrt(math.sqrt(error)))
+
+
+@inlined
+def allowed_error(x: Any, n: int, i: int, new: float, tolerance: Tolerance) -> float:
+    """In variable i, on a step to `new`. It is relative, so the units do not matter."""
+    return tolerance.rtol * max(abs(x[i]), abs(new)) + x[n + FLOORS + i]
+
+
+@inlined
+def _error(x: Any, n: int, trial: Trial, tolerance: Tolerance) -> float:
+    """The trial's error over what is allowed. It is infinite if the state is not finite."""
+    first = trial.tangent_errors[0] / tolerance.tangent_rtol
+    second = trial.tangent_errors[1] / tolerance.tangent_rtol
+    if not first + second < math.inf:  # a Jacobian that fails is reported through the frame
+        first = second = 0.0
+    for i in range(n):
+        if not math.isfinite(trial.state[i] + trial.error[i] + trial.second_error[i]):
+            return math.inf
+        scale = 1 / allowed_error(x, n, i, trial.state[i], tolerance)
+        first = max(first, abs(trial.error[i]) * scale)
+        second = max(second, abs(trial.second_error[i]) * scale)
+    first, second = min(first, 1e100), min(second, 1e100)  # so that their squares are finite
+    if second < SMOOTH * first:  # a kink, where a high order gains nothing
+        return max(first, second)
+    # Hairer's blend of the estimates of orders 5 and 3, which behaves like one of order 7.
+    return first * first / math.sqrt(first * first + 0.01 * second * second + 1e-200)
+
+
+@inlined
+def _is_rough(x: Any, n: int, trial: Trial, tolerance: Tolerance) -> bool:
+    """Whether the error of some variable is like that at a kink or a jump."""
+    for i in range(n):
+        first, second = abs(trial.error[i]), abs(trial.second_error[i])
+        allowed = allowed_error(x, n, i, trial.state[i], tolerance)
+        if second < SMOOTH * first and first > NOTICEABLE * allowed:
+            return True
+    return False
+
+
+@inlined
+def take_state(x: Any, n: int, new: Any, tolerance: Tolerance) -> None:
+    floors = shift(x, n + FLOORS)
+    for i in range(n):
+        x[i], floors[i] = new[i], max(floors[i], tolerance.rounding * abs(new[i]))
+
+
+@outlined
+def log_step(observers: Observers, x: Any, n: int, index: int, elapsed: float, h: float) -> None:
+    if observers.logged[0] < observers.log_room:
+        row = shift(observers.log, int(observers.logged[0]) * (n + 3))
+        row[0], row[1], row[2] = index, elapsed, h
+        for i in range(n):
+            row[3 + i] = x[i]
+    observers.logged[0] += 1
+
+
+@inlined
+def note_energy(observers: Observers, x: Any, context: Any) -> None:
+    if observers.energy:
+        energy = call_c(observers.energy, (x, context.parameters))
+        context.lowest_energy = min(context.lowest_energy, energy)
+        context.highest_energy = max(context.highest_energy, energy)
+
+
+def probes(n: int, width: int, count: int = 4) -> np.ndarray:
+    """Up to four fixed, generic vectors in a panel. Their errors stand in for the frame's."""
+    uniform = np.random.default_rng(0).random((n, 4))[:, :count]
+    panel = np.zeros((n, width))
+    panel[:, :count] = np.where(uniform < 0.5, uniform - 1, uniform)  # no entry is near zero
+    return panel
+
+
+def address(n: int) -> int:
+    """That of `adaptive_steps`. Up to four variables, unrolling its loops is worth a compile."""
+    size = n if n <= 4 else 0
+    return specialise(adaptive_steps, ADVANCE, size, c=True, N=size).address

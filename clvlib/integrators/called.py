@@ -1,0 +1,241 @@
+"""Dynamics that call a user's function at every stage, with its derivative or with differences.
+
+A small system gets the whole Jacobian. A large one is matrix-free: its Jacobian is only ever
+applied to the tangent vectors, so that nothing of size N by N is made.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ..kernels.compiler import inlined, specialise
+from ..kernels.frames import aligned_zeros, copy_numbers, from_panels, lane_width, to_panels
+from ..kernels.lanes import call_c, larger, largest, load, shift, zeros
+from .callbacks import Callback, Field, Jvp, through_python
+from .dynamics import LINEARISE, MULTIPLY, Code, Dynamics, Linearisation, Precision, evaluate
+from .looped import DENSE, MATRIX_FREE, Looped
+from .structs import Doubles, call_from_python, pack, unpack
+
+SHORTENING, MOST_ATTEMPTS = 0.01, 6  # of a difference step that is too long for its place
+UNLIKE = 1e3  # a ratio of two one-sided slopes that only a jump explains
+
+
+class Differences(NamedTuple):
+    """How central differences are taken."""
+
+    steps: Doubles  # one for each variable; a matrix-free system uses the first for all
+    least_step: float  # relative to the variable; a shorter step would be lost in rounding
+    tolerance: float  # the step is shortened until the two one-sided slopes agree as well as this
+
+
+@dataclasses.dataclass
+class Called(Dynamics):
+    """`f(t, x)` is the right side. Either `jvp(t, x, V)` or `differences` give its derivative.
+
+    If the same functions exist as machine code, `compiled` calls that.
+    """
+
+    n: int
+    f: Field
+    jvp: Jvp | None = None
+    compiled: Callback | None = None
+    is_matrix_free: bool = False
+    differences: Differences = Differences(np.empty(0), 0.0, 0.0)
+    precision: Precision = Precision()
+    check: Callable[[float, np.ndarray], str] | None = None  # gives the warning at a point
+
+    def __post_init__(self) -> None:
+        self.is_interpreted, self.has_differences = not self.compiled, not self.jvp
+        self.step = self.is_matrix_free and self.has_differences  # FORWARD
+
+    def in_python(self) -> Self:
+        return dataclasses.replace(self, compiled=None) if self.compiled else self
+
+    def linearisation(self, k: int | None = None) -> Linearisation:
+        n = self.n
+        is_whole = k is None or not self.is_matrix_free
+        columns = n if is_whole else k or 1
+        callback = self.compiled or through_python(n, columns, self.f, self.jvp)
+        matrix = np.empty(n * columns if self.jvp and not is_whole else 0)
+        setup = _Setup(n, callback, bool(self.jvp), self.differences, matrix, *aligned_zeros(5, n))
+        if is_whole:
+            code = specialise(_whole_jacobian, LINEARISE, (), c=True).address
+            return Linearisation.sparse(code, pack(setup), [np.arange(n)] * n)
+        note = specialise(_note_point, LINEARISE, (), c=True).address
+        multiply = specialise(_multiply, MULTIPLY, (), c=True).address
+        no_entries = np.zeros(n + 1, np.int64)
+        return Linearisation(note, pack(setup), 2 * n + 1, no_entries, no_entries, multiply)
+
+    def equal_steps(self, scheme: str, k: int) -> Code:
+        form = MATRIX_FREE if self.is_matrix_free else DENSE
+        return Looped(self.n, pack(self.linearisation(k)), _linearise, form).equal_steps(scheme, k)
+
+    def times(self, t: float, x: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        """The matrix-free Jacobian at x, times the columns of `vectors`."""
+        k, frame = vectors.shape[1], to_panels(vectors)
+        linearisation = self.in_python().linearisation(k)
+        _, point = linearisation.at(t, x)
+        call_from_python(linearisation.multiply, point, linearisation.data, frame, k, lane_width(k))
+        return from_panels(frame, k)
+
+    def sensitivity(self, t: float, x: np.ndarray, changes: np.ndarray) -> np.ndarray:
+        if not self.is_matrix_free:
+            return super().sensitivity(t, x, changes)
+        signs = np.random.default_rng(0).uniform(-2, 2, (self.n, 4))
+        return np.abs(self.times(t, x, changes[:, None] * signs)).max(axis=1)
+
+    def field(self, times: np.ndarray, states: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return np.array([self.f(t, x) for t, x in zip(times, states, strict=True)])
+
+    def warning_at(self, t: float, x: np.ndarray) -> str:
+        return self.check(t, x) if self.check else ""
+
+
+class _Setup(NamedTuple):
+    """The data of the three C functions below."""
+
+    n: int
+    callback: Callback
+    has_jvp: int
+    differences: Differences
+    matrix: Doubles  # the vectors as a `jvp` takes them
+    direction: Doubles  # along which a difference is taken
+    beside: Doubles  # the point at one end of the step
+    rising: Doubles  # the one-sided slopes
+    falling: Doubles
+    slope: Doubles  # the result
+
+
+@inlined
+def _linearise(t: float, x: Any, n: int, parameters: int, f: Any, jacobian: Any) -> None:
+    evaluate(unpack(parameters, Linearisation), t, x, f, jacobian)
+
+
+@inlined
+def _call(setup: _Setup, t: float, x: Any, k: int, out: Any) -> None:
+    """Write the field into `out`, or with k > 0 replace the k vectors in it by their products."""
+    call_c(setup.callback.call, (t, x, out, k, out, setup.callback.data))
+
+
+def _whole_jacobian(t: float, x: Any, data: int, f: Any, entries: Any) -> float:
+    setup = unpack(data, _Setup)
+    n = setup.n
+    _call(setup, t, x, 0, f)
+    if setup.has_jvp:
+        for i in range(n):
+            for j in range(n):
+                entries[i * n + j] = i == j
+        _call(setup, t, x, n, entries)
+        return 0.0
+    for j in range(n):
+        setup.direction[j], least = 1.0, setup.differences.least_step * abs(x[j])
+        _central_difference(setup, t, x, f, setup.differences.steps[j], least, x[j], 0.0)
+        setup.direction[j] = 0.0
+        _copy_columns(setup.slope, 1, shift(entries, j), n, n, 1)
+    return 0.0
+
+
+def _note_point(t: float, x: Any, data: int, f: Any, point: Any) -> float:
+    """What stands for a matrix-free Jacobian is its point: the time, the state and the field."""
+    setup = unpack(data, _Setup)
+    _call(setup, t, x, 0, f)
+    point[0] = t
+    copy_numbers(x, shift(point, 1), setup.n)
+    copy_numbers(f, shift(point, 1 + setup.n), setup.n)
+    return 0.0
+
+
+def _multiply(point: Any, data: int, frame: Any, k: int, width: int) -> float:
+    setup = unpack(data, _Setup)
+    n, t, x, matrix = setup.n, point[0], shift(point, 1), setup.matrix
+    if not setup.has_jvp:
+        for j in range(k):
+            vector = shift(frame, j // width * width * n + j % width)
+            _differentiate_along(setup, t, x, shift(x, n), vector, width)
+    elif k == width:  # the frame is a matrix already
+        _call(setup, t, x, k, frame)
+    elif k:
+        for j in range(0, k, width):
+            _copy_columns(shift(frame, j * n), width, shift(matrix, j), k, n, min(width, k - j))
+        _call(setup, t, x, k, matrix)
+        for j in range(0, k, width):
+            _copy_columns(shift(matrix, j), k, shift(frame, j * n), width, n, min(width, k - j))
+    return 0.0
+
+
+@inlined
+def _differentiate_along(setup: _Setup, t: float, x: Any, f: Any, vector: Any, width: int) -> None:
+    """Replace one vector of a panel by its product. The step applies to its largest component."""
+    n, (steps, least_step, tolerance) = setup.n, setup.differences
+    _copy_columns(vector, width, setup.direction, 1, n, 1)
+    for i in range(n):
+        setup.beside[i] = x[i] * setup.direction[i]
+    length = _peak(setup.direction, n)
+    if 0 < length < math.inf:
+        least = least_step * _peak(setup.beside, n) / length
+        _central_difference(setup, t, x, f, steps[0] / length, least / length, 0.0, tolerance)
+        _copy_columns(setup.slope, 1, vector, width, n, 1)
+
+
+@inlined
+def _central_difference(
+    setup: _Setup, t: float, x: Any, f: Any, step: float, least: float, origin: float, small: float
+) -> None:
+    """Find the `slope` along `direction` of the field, whose value at x is `f`.
+
+    The two one-sided slopes differ if the step is too long for this place, and it is then
+    shortened, down to `least`. If only one variable moves, its value is the `origin`, so that the
+    rounding of the step does no harm. A jump in a row is ignored if it is `small` among all rows.
+    """
+    n, beside, rising, falling, best = setup.n, setup.beside, setup.rising, setup.falling, math.inf
+    for attempt in range(MOST_ATTEMPTS):
+        step = max(step, least)
+        for h, side in ((step, rising), (-step, falling)):
+            for i in range(n):
+                beside[i] = x[i] + h * setup.direction[i]
+            _call(setup, t, beside, 0, side)
+            for i in range(n):
+                side[i] = (side[i] - f[i]) / ((origin + h) - origin)
+        for i in range(n):
+            gap = abs(rising[i] - falling[i])
+            beside[i] = gap if gap < math.inf else math.inf  # NaN is the worst mismatch
+        size, mismatch = _peak(rising, n) + _peak(falling, n), _peak(beside, n)
+        if attempt == 0 or mismatch < 0.5 * best * size:
+            best = mismatch / size if 0 < size < math.inf else math.inf if mismatch else 0.0
+            for i in range(n):
+                setup.slope[i] = _mean_slope(rising[i], falling[i], small * size)
+        if best < setup.differences.tolerance or step <= least:
+            break
+        step *= SHORTENING
+
+
+@inlined
+def _mean_slope(a: float, b: float, small: float) -> float:
+    """Slopes that are very unlike mean a jump, or the edge of the domain, on one side."""
+    a_is_wrong = (not abs(a) <= UNLIKE * abs(b) + small) & (abs(b) < math.inf)
+    b_is_wrong = not abs(b) <= UNLIKE * abs(a) + small
+    return b if a_is_wrong else a if b_is_wrong else (a + b) / 2
+
+
+@inlined
+def _peak(values: Any, n: int) -> float:
+    """The largest magnitude, ignoring NaN."""
+    peaks = zeros(8)
+    for i in range(0, n - 7, 8):
+        peaks = larger(peaks, load(values, i, 8))
+    peak = largest(peaks) if n >= 8 else 0.0
+    for i in range(n - n % 8, n):
+        peak = abs(values[i]) if abs(values[i]) > peak else peak
+    return peak
+
+
+@inlined
+def _copy_columns(source: Any, old: int, target: Any, new: int, rows: int, count: int) -> None:
+    """Copy `count` columns. Rows are `old` numbers apart in the source, and `new` in the target."""
+    for j in range(count):
+        for i in range(rows):
+            target[i * new + j] = source[i * old + j]

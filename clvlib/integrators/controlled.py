@@ -1,0 +1,228 @@
+"""The stepper of a call with no dt. It keeps the error below rtol, by one of three methods.
+
+    method       steps                      gives way to
+    SYMPLECTIC   equal, and `verified`      EXPLICIT, when no affordable step passes the test
+    EXPLICIT     `adaptive`, by `dop853`    STIFF, when a fast decay holds the steps back
+    STIFF        `adaptive`, by `lobatto`   EXPLICIT, when that decay has passed
+
+Compiled code does the stepping. This class builds the struct that it reads. When an interval takes
+many attempts, the compiled code returns, and `_reconsider` decides whether to change the method.
+"""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, OrbitError
+from ..kernels.frames import aligned_zeros
+from . import adaptive, dop853, lobatto, roughness, verified
+from .adaptive import ATTEMPTS, ELAPSED, EXPLICIT, FLOORS, METHOD, STEP, STIFF, SYMPLECTIC
+from .dynamics import MOST_DENSE, NOISE_POINTS, Dynamics, Linearisation, noise
+from .stepper import LOOK_AHEAD, Stepper, Timing
+from .structs import Struct, call_from_python, pack
+from .unrolled import Traced
+
+PAIRS = {"dop853": EXPLICIT, "lobatto6": STIFF}  # the names of the embedded pairs
+MOST_DISCREPANCY = 1e-3  # in a vector's growth over a stiff step; the two halves do far better
+SMALL_CHANGE = 0.01  # a relative change in one step that no smooth motion makes necessary
+
+TOO_LARGE = (
+    f"The stiff scheme needs the whole Jacobian, which is not built above N = {MOST_DENSE}: give a "
+    "TangentModel a stepper that suits the stiffness"
+)
+
+
+class Stall(OrbitError):
+    """An interval takes more steps than any sound one would."""
+
+
+class ControlledSteps(Stepper):
+    """`scheme` is the one to start with, and `timing.dt` is the first step that is tried."""
+
+    is_controlled = True
+    rtol: float
+
+    def __init__(
+        self, dynamics: Dynamics, scheme: str, k: int, timing: Timing, rtol: float
+    ) -> None:
+        super().__init__(dynamics.n, k, timing)
+        n, precision = self.n, dynamics.precision
+        self._dynamics, self._scheme, self.rtol = dynamics, scheme, max(rtol, precision.state)
+        self._first_method = PAIRS.get(scheme, SYMPLECTIC)
+        self._may_be_stiff = n <= MOST_DENSE or not dynamics.is_matrix_free
+        if self._first_method == STIFF and not self._may_be_stiff:
+            raise InputError(f"scheme {scheme!r} does not suit this system. {TOO_LARGE}")
+        # An implicit step costs more in a large system, so explicit ones get longer to succeed.
+        extra_attempts = n**2 if self._may_be_stiff else 0
+        self._budget = 100 + extra_attempts
+        self.most_attempts = 100_000 + 100 * timing.steps + 10 * extra_attempts
+        # Sample at least as finely as fixed steps would, wherever a narrow feature may hide.
+        self._longest_explicit = math.inf if dynamics.is_polynomial else 2 * abs(timing.dt)
+
+        # Without its symplectic scheme a Hamiltonian's energy drifts, so it gets two more digits.
+        rtol = self.rtol if scheme in PAIRS else max(self.rtol / 100, precision.state)
+        tangent_rtol = max(rtol, precision.jacobian)
+        units = np.ones(n) if dynamics.units is None else dynamics.units
+        self._tolerance = adaptive.Tolerance(rtol, tangent_rtol, precision.state, units)
+        if isinstance(dynamics, Traced):  # its energy and its symplectic steps read them here
+            self.context["parameters"] = dynamics.parameters.ctypes.data
+
+        # What the compiled code reports.
+        self._roughest = roughness.RoughStep(*np.zeros((2, 1)), *np.zeros((2, n)))
+        self._discrepancies, self._most_steps = np.zeros(k), np.zeros(1)
+        self._log, self._logged = np.empty(0), np.zeros(1)
+        self._structs: dict[int, Struct] = {}  # for each method that has been used
+
+    def for_vectors(self, k: int) -> "ControlledSteps":
+        return ControlledSteps(self._dynamics, self._scheme, k, self.timing, self.rtol)
+
+    def retimed(self, timing: Timing) -> "ControlledSteps":
+        return ControlledSteps(self._dynamics, self._scheme, self.k, timing, self.rtol)
+
+    def start(self, state: np.ndarray) -> np.ndarray:
+        carry = np.zeros(FLOORS)
+        carry[METHOD], carry[STEP] = self._first_method, abs(self.timing.dt)
+        floors = np.maximum(self._tolerance.rounding * np.abs(state), 1e-290)
+        return np.concatenate([state, carry, floors, adaptive.probes(self.n, 1, 1)[:, 0]])
+
+    def address(self, x: np.ndarray) -> int:
+        return 0 if self._dynamics.is_interpreted else self._prepare(x)
+
+    def advance(self, x: np.ndarray, frame: np.ndarray, index: int) -> None:
+        while True:
+            if x[self.n + ATTEMPTS]:  # the compiled code has used up its budget in this interval
+                with np.errstate(all="ignore"):
+                    self._reconsider(x, index)
+            if not call_from_python(self._prepare(x), x, frame, index, self.context_address):
+                return
+
+    def _prepare(self, x: np.ndarray) -> int:
+        """Point the context at the struct for the method of x, and return its C function."""
+        method = int(x[self.n + METHOD])
+        if method not in self._structs:
+            made = self._verifier() if method == SYMPLECTIC else self._controller(method)
+            self._structs[method] = pack(made)
+        self.context["work"] = self._structs[method].ctypes.data
+        return verified.address() if method == SYMPLECTIC else adaptive.address(self.n)
+
+    def _verifier(self) -> verified.Verifier:
+        n, observers, probes = self.n, self._observers(may_jump=False), verified.PROBES
+        codes = [self._dynamics.equal_steps(self._scheme, k).address for k in (self.k, probes)]
+        panels = aligned_zeros(3, n, probes)
+        panels[0] = adaptive.probes(n, probes)
+        tolerance, slack = self._tolerance, self.rtol / self._tolerance.rtol
+        work = np.zeros(2 * n), panels, self._most_steps
+        return verified.Verifier(*codes, self.context.copy(), tolerance, slack, *work, observers)
+
+    def _controller(self, method: int) -> adaptive.Controller:
+        dynamics, tolerance = self._dynamics, self._tolerance
+        if method == STIFF:
+            pair = lobatto.pair(self._with_entries, tolerance, self._discrepancies)
+            longest, may_turn_explicit = math.inf, self._first_method != STIFF
+        else:
+            pair = dop853.pair(dynamics, tolerance, self.k)
+            longest, may_turn_explicit = self._longest_explicit, False
+        observers = self._observers(may_jump=dynamics.has_switches is not False)
+        limits = longest, self._budget, may_turn_explicit
+        return adaptive.Controller(method, pair, tolerance, *limits, observers)
+
+    def _observers(self, may_jump: bool) -> adaptive.Observers:
+        energy = self._dynamics.energy_address() if isinstance(self._dynamics, Traced) else 0
+        jumps: tuple[int, Any] = 0, None
+        if may_jump:
+            jumps = roughness.observer(self._cheapest, self._tolerance, self._roughest)
+        return adaptive.Observers(energy, *jumps, self._log, len(self._log), self._logged)
+
+    @functools.cached_property
+    def _with_entries(self) -> Linearisation:
+        return self._dynamics.linearisation()
+
+    @functools.cached_property
+    def _cheapest(self) -> Linearisation:
+        return self._dynamics.linearisation(0)
+
+    def _time(self, x: np.ndarray, index: int) -> float:
+        dt, steps, origin = self.timing
+        return (origin + index * steps) * dt + math.copysign(x[self.n + ELAPSED], dt)
+
+    def _reconsider(self, x: np.ndarray, index: int) -> None:
+        """Find out why this interval takes so many steps, and change what can be changed."""
+        carry, t = x[self.n :], self._time(x, index)
+        if carry[ATTEMPTS] > self.most_attempts:
+            raise Stall(
+                f"the steps have shrunk to {carry[STEP]:.0e} near t = {t:.6g}, and "
+                f"{carry[ATTEMPTS]:.0f} of them did not cross one interval. The orbit may slide "
+                "along a jump of the field (smooth it, for instance with tanh) or approach a "
+                "singularity. If it is only fast, shorten interval"
+                + ("" if self._may_be_stiff else f". {TOO_LARGE}")
+            )
+        if carry[METHOD] == STIFF:
+            controller = self._structs[STIFF].contents
+            has_settled = carry[ATTEMPTS] > 5 * self._budget
+            is_stiff = not controller.pair.trial.divergence[0] > adaptive.STILL_STIFF
+            if controller.may_turn_explicit and has_settled and not is_stiff:
+                carry[METHOD] = EXPLICIT
+        elif carry[STEP] < self._longest_explicit and self._may_be_stiff:
+            self._reconsider_explicit(x[: self.n], carry, t)
+
+    def _reconsider_explicit(self, state: np.ndarray, carry: np.ndarray, t: float) -> None:
+        """Short steps have three causes: fast motion, noise in the field, and stiffness."""
+        h, floors = carry[STEP], carry[FLOORS : FLOORS + self.n]
+        field, _ = self._cheapest.at(t, state)
+        sizes = np.maximum(np.abs(state), 1e-3 * floors / self._tolerance.rounding)
+        if not (h * np.abs(field) < SMALL_CHANGE * sizes).all():
+            return  # the motion itself needs these steps
+        jacobian = self._with_entries.matrix(t, state)
+        if not np.isfinite(jacobian).all():
+            return
+        rates = np.linalg.eigvals(jacobian)
+        decay, dt = -rates.real.min(), abs(self.timing.dt)
+        # A direction that dies within an interval is lost to the frame in any case.
+        dies = decay * dt * self.timing.steps > self._budget / 2
+        if h * np.abs(rates).max() < SMALL_CHANGE:
+            # Nothing smooth needs steps this short. If it is rounding in the field, allow for it.
+            along = state + np.multiply.outer(h * np.arange(NOISE_POINTS), field)
+            scatter = noise(np.array([self._cheapest.at(t, point)[0] for point in along]))
+            most = 1e-13 * max(1.0, np.abs(state).max())
+            floors[:] = np.fmax(floors, np.minimum(100 * dt * scatter, most))
+        elif dies and rates.real.max() < decay / 10:
+            carry[METHOD] = STIFF
+
+    def log_steps(self, room: int) -> np.ndarray:
+        """An empty log, whose rows the coming steps will fill."""
+        self._log, self._logged[0] = np.empty((room, self.n + 3)), 0
+        for method, struct in self._structs.items():
+            observers = struct.contents.observers._replace(log=self._log, log_room=room)
+            self._structs[method] = pack(struct.contents._replace(observers=observers))
+        return self._log
+
+    def steps_logged(self) -> int:
+        return int(self._logged[0])
+
+    def forget(self) -> None:
+        self._discrepancies[:] = self._roughest.roughness[:] = 0
+
+    def unresolved(self) -> np.ndarray:
+        return self._discrepancies > MOST_DISCREPANCY
+
+    def roughest_step(self) -> roughness.RoughStep | None:
+        """The step that looked most like a jump of the field."""
+        return self._roughest if self._roughest.roughness[0] else None
+
+    def settings(self) -> dict[str, Any]:
+        if used := [name for name, method in PAIRS.items() if method in self._structs]:
+            return {"scheme": used[-1]}
+        (dt, steps, _), most = self.timing, float(self._most_steps[0])
+        return {"dt": dt * steps / most} if most > steps else {}
+
+    def time_of_blow_up(self, failed: np.ndarray, state: np.ndarray, index: int) -> float | None:
+        dt, steps, origin = self.timing
+        timing = Timing(dt, steps + LOOK_AHEAD, origin + index * steps)
+        again = ControlledSteps(self._dynamics.in_python(), self._scheme, 0, timing, self.rtol)
+        x = again.start(state)
+        again.advance(x, again.empty_frame(), 0)
+        if not np.isfinite(failed[: self.n]).all():
+            return self._time(failed, index)
+        return None if np.isfinite(x[: self.n]).all() else again._time(x, 0)
