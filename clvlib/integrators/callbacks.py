@@ -28,12 +28,13 @@ CALL = types.float64(types.float64, POINTER, POINTER, types.int64, POINTER, type
 
 # From the stable part of Python's C interface. An object is passed as its address.
 _WORD = types.int64
-_call_object = types.ExternalFunction("PyObject_CallNoArgs", _WORD(_WORD))
-_drop_reference = types.ExternalFunction("Py_DecRef", types.void(_WORD))
-_pending_exception = types.ExternalFunction("PyErr_Occurred", _WORD())
-_take_exception = types.ExternalFunction("PyErr_Fetch", types.void(_WORD, _WORD, _WORD))
-_lock_interpreter = types.ExternalFunction("PyGILState_Ensure", types.int32())
-_unlock_interpreter = types.ExternalFunction("PyGILState_Release", types.void(types.int32))
+_external: Any = types.ExternalFunction
+_call_object = _external("PyObject_CallNoArgs", _WORD(_WORD))
+_drop_reference = _external("Py_DecRef", types.void(_WORD))
+_pending_exception = _external("PyErr_Occurred", _WORD())
+_take_exception = _external("PyErr_Fetch", types.void(_WORD, _WORD, _WORD))
+_lock_interpreter = _external("PyGILState_Ensure", types.int32())
+_unlock_interpreter = _external("PyGILState_Release", types.void(types.int32))
 
 
 class Callback(NamedTuple):

@@ -7,10 +7,10 @@ import numpy as np
 
 from ..errors import InputError
 from ..kernels.frames import to_panels
-from .adaptive import probes
 from .controlled import PAIRS, ControlledSteps, Stall
 from .dynamics import Dynamics
 from .fixed import FixedSteps, Probe, probed
+from .step_control import probes
 from .stepper import Stepper, Timing
 
 USUAL_STEP, USUAL_STEPS = 0.01, 10  # the usual interval is 0.1

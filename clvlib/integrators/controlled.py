@@ -1,12 +1,12 @@
 """The stepper of a call with no dt. It keeps the error below rtol, by one of three methods.
 
     method       steps                      gives way to
-    SYMPLECTIC   equal, and `verified`      EXPLICIT, when no affordable step passes the test
-    EXPLICIT     `adaptive`, by `dop853`    STIFF, when a fast decay holds the steps back
-    STIFF        `adaptive`, by `lobatto`   EXPLICIT, when that decay has passed
+    SYMPLECTIC   equal and verified         EXPLICIT, when no affordable step passes the test
+    EXPLICIT     adaptive, by `dop853`      STIFF, when a fast decay holds the steps back
+    STIFF        adaptive, by `lobatto`     EXPLICIT, when that decay has passed
 
-Compiled code does the stepping. This class builds the struct that it reads. When an interval takes
-many attempts, the compiled code returns, and `_reconsider` decides whether to change the method.
+The kernels in `step_control` do the stepping, and this class builds the structs that they read.
+When an interval takes many attempts, the kernel returns, and `_reconsider` may change the method.
 """
 
 import functools
@@ -17,9 +17,9 @@ import numpy as np
 
 from ..errors import InputError, OrbitError
 from ..kernels.frames import aligned_zeros
-from . import adaptive, dop853, lobatto, roughness, verified
-from .adaptive import ATTEMPTS, ELAPSED, EXPLICIT, FLOORS, METHOD, STEP, STIFF, SYMPLECTIC
-from .dynamics import MOST_DENSE, NOISE_POINTS, Dynamics, Linearisation, noise
+from . import dop853, lobatto, roughness, step_control
+from .dynamics import MOST_DENSE, NOISE_POINTS, Dynamics, noise
+from .step_control import ATTEMPTS, ELAPSED, EXPLICIT, FLOORS, METHOD, STEP, STIFF, SYMPLECTIC
 from .stepper import LOOK_AHEAD, Stepper, Timing
 from .structs import Struct, call_from_python, pack
 from .unrolled import Traced
@@ -50,6 +50,7 @@ class ControlledSteps(Stepper):
         super().__init__(dynamics.n, k, timing)
         n, precision = self.n, dynamics.precision
         self._dynamics, self._scheme, self.rtol = dynamics, scheme, max(rtol, precision.state)
+        self._linearisation = functools.cache(dynamics.linearisation)
         self._first_method = PAIRS.get(scheme, SYMPLECTIC)
         self._may_be_stiff = n <= MOST_DENSE or not dynamics.is_matrix_free
         if self._first_method == STIFF and not self._may_be_stiff:
@@ -65,7 +66,7 @@ class ControlledSteps(Stepper):
         rtol = self.rtol if scheme in PAIRS else max(self.rtol / 100, precision.state)
         tangent_rtol = max(rtol, precision.jacobian)
         units = np.ones(n) if dynamics.units is None else dynamics.units
-        self._tolerance = adaptive.Tolerance(rtol, tangent_rtol, precision.state, units)
+        self._tolerance = step_control.Tolerance(rtol, tangent_rtol, precision.state, units)
         if isinstance(dynamics, Traced):  # its energy and its symplectic steps read them here
             self.context["parameters"] = dynamics.parameters.ctypes.data
 
@@ -85,7 +86,7 @@ class ControlledSteps(Stepper):
         carry = np.zeros(FLOORS)
         carry[METHOD], carry[STEP] = self._first_method, abs(self.timing.dt)
         floors = np.maximum(self._tolerance.rounding * np.abs(state), 1e-290)
-        return np.concatenate([state, carry, floors, adaptive.probes(self.n, 1, 1)[:, 0]])
+        return np.concatenate([state, carry, floors, step_control.probes(self.n, 1, 1)[:, 0]])
 
     def address(self, x: np.ndarray) -> int:
         return 0 if self._dynamics.is_interpreted else self._prepare(x)
@@ -105,43 +106,33 @@ class ControlledSteps(Stepper):
             made = self._verifier() if method == SYMPLECTIC else self._controller(method)
             self._structs[method] = pack(made)
         self.context["work"] = self._structs[method].ctypes.data
-        return verified.address() if method == SYMPLECTIC else adaptive.address(self.n)
+        return step_control.address(method, self.n)
 
-    def _verifier(self) -> verified.Verifier:
-        n, observers, probes = self.n, self._observers(may_jump=False), verified.PROBES
-        codes = [self._dynamics.equal_steps(self._scheme, k).address for k in (self.k, probes)]
-        panels = aligned_zeros(3, n, probes)
-        panels[0] = adaptive.probes(n, probes)
-        tolerance, slack = self._tolerance, self.rtol / self._tolerance.rtol
-        work = np.zeros(2 * n), panels, self._most_steps
-        return verified.Verifier(*codes, self.context.copy(), tolerance, slack, *work, observers)
+    def _verifier(self) -> step_control.Verifier:
+        n, probes, tolerance = self.n, step_control.PROBES, self._tolerance
+        steps = self._dynamics.equal_steps
+        codes = steps(self._scheme, self.k).address, steps(self._scheme, probes).address
+        panels, slack = aligned_zeros(3, n, probes), self.rtol / tolerance.rtol
+        panels[0] = step_control.probes(n, probes)
+        rest = np.zeros(2 * n), panels, self._most_steps, self._observers(may_jump=False)
+        return step_control.Verifier(*codes, self.context.copy(), tolerance, slack, *rest)
 
-    def _controller(self, method: int) -> adaptive.Controller:
-        dynamics, tolerance = self._dynamics, self._tolerance
+    def _controller(self, method: int) -> step_control.Controller:
         if method == STIFF:
-            pair = lobatto.pair(self._with_entries, tolerance, self._discrepancies)
-            longest, may_turn_explicit = math.inf, self._first_method != STIFF
+            pair = lobatto.pair(self._linearisation(), self._tolerance, self._discrepancies)
+            limits = math.inf, self._budget, self._first_method != STIFF
         else:
-            pair = dop853.pair(dynamics, tolerance, self.k)
-            longest, may_turn_explicit = self._longest_explicit, False
-        observers = self._observers(may_jump=dynamics.has_switches is not False)
-        limits = longest, self._budget, may_turn_explicit
-        return adaptive.Controller(method, pair, tolerance, *limits, observers)
+            pair = dop853.pair(self._dynamics, self._tolerance, self.k)
+            limits = self._longest_explicit, self._budget, False
+        observers = self._observers(may_jump=self._dynamics.has_switches is not False)
+        return step_control.Controller(method, pair, self._tolerance, *limits, observers)
 
-    def _observers(self, may_jump: bool) -> adaptive.Observers:
+    def _observers(self, may_jump: bool) -> step_control.Observers:
         energy = self._dynamics.energy_address() if isinstance(self._dynamics, Traced) else 0
         jumps: tuple[int, Any] = 0, None
         if may_jump:
-            jumps = roughness.observer(self._cheapest, self._tolerance, self._roughest)
-        return adaptive.Observers(energy, *jumps, self._log, len(self._log), self._logged)
-
-    @functools.cached_property
-    def _with_entries(self) -> Linearisation:
-        return self._dynamics.linearisation()
-
-    @functools.cached_property
-    def _cheapest(self) -> Linearisation:
-        return self._dynamics.linearisation(0)
+            jumps = roughness.observer(self._linearisation(0), self._tolerance, self._roughest)
+        return step_control.Observers(energy, *jumps, self._log, len(self._log), self._logged)
 
     def _time(self, x: np.ndarray, index: int) -> float:
         dt, steps, origin = self.timing
@@ -161,7 +152,7 @@ class ControlledSteps(Stepper):
         if carry[METHOD] == STIFF:
             controller = self._structs[STIFF].contents
             has_settled = carry[ATTEMPTS] > 5 * self._budget
-            is_stiff = not controller.pair.trial.divergence[0] > adaptive.STILL_STIFF
+            is_stiff = not controller.pair.trial.divergence[0] > step_control.STILL_STIFF
             if controller.may_turn_explicit and has_settled and not is_stiff:
                 carry[METHOD] = EXPLICIT
         elif carry[STEP] < self._longest_explicit and self._may_be_stiff:
@@ -170,11 +161,11 @@ class ControlledSteps(Stepper):
     def _reconsider_explicit(self, state: np.ndarray, carry: np.ndarray, t: float) -> None:
         """Short steps have three causes: fast motion, noise in the field, and stiffness."""
         h, floors = carry[STEP], carry[FLOORS : FLOORS + self.n]
-        field, _ = self._cheapest.at(t, state)
+        field, _ = self._linearisation(0).at(t, state)
         sizes = np.maximum(np.abs(state), 1e-3 * floors / self._tolerance.rounding)
         if not (h * np.abs(field) < SMALL_CHANGE * sizes).all():
             return  # the motion itself needs these steps
-        jacobian = self._with_entries.matrix(t, state)
+        jacobian = self._linearisation().matrix(t, state)
         if not np.isfinite(jacobian).all():
             return
         rates = np.linalg.eigvals(jacobian)
@@ -184,7 +175,7 @@ class ControlledSteps(Stepper):
         if h * np.abs(rates).max() < SMALL_CHANGE:
             # Nothing smooth needs steps this short. If it is rounding in the field, allow for it.
             along = state + np.multiply.outer(h * np.arange(NOISE_POINTS), field)
-            scatter = noise(np.array([self._cheapest.at(t, point)[0] for point in along]))
+            scatter = noise(np.array([self._linearisation(0).at(t, point)[0] for point in along]))
             most = 1e-13 * max(1.0, np.abs(state).max())
             floors[:] = np.fmax(floors, np.minimum(100 * dt * scatter, most))
         elif dies and rates.real.max() < decay / 10:

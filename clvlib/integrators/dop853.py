@@ -20,9 +20,10 @@ from ..kernels.compiler import inlined, specialise
 from ..kernels.frames import aligned_zeros, lane_width, panel_count
 from ..kernels.lanes import call_c, fma, largest, load, pointer, shift, store, zeros
 from ..kernels.tracing import DOUBLE, Value, read, write
-from .adaptive import ACCEPT, ATTEMPT, EmbeddedPair, Tolerance, Trial, probes
 from .dynamics import Dynamics, Linearisation, evaluate, trace
+from .looped import multiply_dense
 from .schemes import Equations, moved
+from .step_control import ACCEPT, ATTEMPT, EmbeddedPair, Tolerance, Trial, probes
 from .structs import Doubles, pack, unpack
 from .unrolled import Traced
 
@@ -51,7 +52,7 @@ def _tableau() -> tuple[np.ndarray, np.ndarray]:
 
 def pair(dynamics: Dynamics, tolerance: Tolerance, k: int) -> EmbeddedPair:
     """The form that suits these dynamics, for a frame of k vectors."""
-    n, width, trial = dynamics.n, lane_width(k), Trial.empty(dynamics.n)
+    n, width, trial = dynamics.n, lane_width(k), Trial(*np.zeros((5, dynamics.n + 1)))
     if isinstance(dynamics, Traced) and n <= MOST_TRACED and len(dynamics.key) <= LONGEST_TRACED:
         attempt = dynamics.compile(traced_attempt, ATTEMPT, traced=partial(_emit_step, dynamics))
         sizes = {"N": n, "WIDTH": width, "ROW": lane_width(n + 1)}
@@ -64,11 +65,9 @@ def pair(dynamics: Dynamics, tolerance: Tolerance, k: int) -> EmbeddedPair:
     constants = {"WIDTH": width, "WEIGHTS": weights, "FRACTIONS": fractions}
     attempt = specialise(looped_attempt, ATTEMPT, width, c=True, **constants).address
     accept = specialise(looped_accept, ACCEPT, width, c=True, **constants).address
-    linearisation, panels = (
-        dynamics.linearisation(min(k, width)),
-        aligned_zeros(STAGES + 2, n, width),
-    )
-    panels[0] = probes(n, width, 1 if dynamics.is_matrix_free else 4)
+    linearisation = dynamics.linearisation(min(k, width))
+    panels = aligned_zeros(2 + STAGES, n, width)
+    panels[0] = probes(n, width, 1) if dynamics.is_matrix_free else probes(n, width)
     kept = np.zeros(1), np.zeros((STAGES, n)), np.zeros((STAGES, linearisation.size))
     stages = _Stages(n, k, linearisation, tolerance.units, trial, *kept, *panels[:3])
     return EmbeddedPair(attempt, accept, pack(stages), trial)
@@ -90,15 +89,7 @@ def traced_attempt(x: Any, t: float, h: float, data: int) -> float:
 
 def multiply_frame(x: Any, frame: Any, data: int) -> float:
     step = unpack(data, _TracedStep)
-    for p in range(step.panels):
-        panel = shift(frame, p * N * WIDTH)
-        for i in range(N):
-            row = step.propagator[i * ROW + 1] * load(panel, 0, WIDTH)
-            for j in range(1, N):
-                row = fma(step.propagator[i * ROW + 1 + j], load(panel, j * WIDTH, WIDTH), row)
-            store(step.product, i * WIDTH, row)
-        for i in range(N):
-            store(panel, i * WIDTH, load(step.product, i * WIDTH, WIDTH))
+    multiply_dense(shift(step.propagator, 1), ROW, N, frame, step.panels, step.product)
     return 0.0
 
 

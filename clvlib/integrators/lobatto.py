@@ -13,19 +13,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..kernels import frames
 from ..kernels.compiler import inlined, outlined, specialise
-from ..kernels.frames import (
-    aligned_zeros,
-    copy_numbers,
-    lane_width,
-    normalise,
-    orthogonalise,
-    panel_count,
-)
+from ..kernels.frames import aligned_zeros, copy_numbers, normalise, orthogonalise
 from ..kernels.lanes import fma, load, shift, store
 from ..kernels.linear_systems import factorise, solve
-from .adaptive import ACCEPT, ATTEMPT, FLOORS, EmbeddedPair, Tolerance, Trial
 from .dynamics import Linearisation, evaluate, trace
+from .step_control import ACCEPT, ATTEMPT, FLOORS, EmbeddedPair, Tolerance, Trial
 from .structs import Doubles, pack, unpack
 
 WIDTH = 8  # filled in by `specialise`
@@ -77,8 +71,8 @@ def pair(
 ) -> EmbeddedPair:
     """For a frame that has a vector for each of the `discrepancies`."""
     n, k = tolerance.units.size, discrepancies.size
-    m, width, trial = STAGES * n, lane_width(k), Trial.empty(n)
-    size = panel_count(k) * n * width
+    m, width, trial = STAGES * n, frames.lane_width(k), Trial(*np.zeros((5, n + 1)))
+    size = frames.panel_count(k) * n * width
     arrays = map(aligned_zeros, (3 * m * (m + 1), m * width, m, m, linearisation.size))
     newton = _Newton(n, linearisation, tolerance.rtol, *arrays)
     arrays = map(aligned_zeros, (2 * n * width, 2 * size, 2 * (k + width), (k + width) ** 2, size))

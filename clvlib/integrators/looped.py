@@ -24,6 +24,7 @@ from .stepper import ADVANCE, DONE
 from .structs import unpack
 
 DENSE, MATRIX_FREE, BY_ROWS = range(3)
+FRACTIONS = 0.0, 0.5, 0.5, 1.0, 0.0  # of a step of RK4, at which its stages lie; the last is unused
 
 # Filled in by `specialise`.
 WIDTH, FORM = 8, DENSE
@@ -41,13 +42,9 @@ def iterate(x: Any, frame: Any, index: int, context: Any) -> float:
         linearise(float(step), x, n, context.parameters, f, jacobian)
         copy_numbers(f, x, n)
         if FORM == MATRIX_FREE:
-            _multiply_frame(jacobian, frame, context)
+            _multiply_matrix_free(jacobian, frame, context)
         else:
-            for p in range(context.panels):
-                panel = shift(frame, p * n * WIDTH)
-                _dense_product(jacobian, n, panel, work)
-                for i in range(n):
-                    store(panel, i * WIDTH, load(work, i * WIDTH, WIDTH))
+            multiply_dense(jacobian, n, n, frame, context.panels, work)
     return DONE
 
 
@@ -68,9 +65,9 @@ def rk4(x: Any, frame: Any, index: int, context: Any) -> float:
         for i in range(n):
             y[i], total[i] = x[i], 0.0
         for stage in range(4):
-            t = (first + step) * dt + (0.0, 0.5, 0.5, 1.0)[stage] * dt
+            t = (first + step) * dt + FRACTIONS[stage] * dt
             linearise(t, y, n, parameters, f, shift(kept, stage * stride))
-            h, weight = (0.5, 0.5, 1.0, 0.0)[stage] * dt, (1.0, 2.0, 2.0, 1.0)[stage]
+            h, weight = FRACTIONS[stage + 1] * dt, (1.0, 2.0, 2.0, 1.0)[stage]
             for i in range(n):
                 y[i], total[i] = fma(h, f[i], x[i]), fma(weight, f[i], total[i])
         for i in range(n):
@@ -79,39 +76,24 @@ def rk4(x: Any, frame: Any, index: int, context: Any) -> float:
             context.divergence += dt * trace(kept, n)
 
         for group in range(context.panels // together):
-            vectors = shift(frame, group * size)
-            operand = _operand(kept, vectors, odd, size, context)
-            for i in range(rows):
-                slope = product_row(kept, n, i, operand)
-                store(total, i * WIDTH, slope)
-                store(odd, i * WIDTH, fma(dt / 2, slope, load(vectors, i * WIDTH, WIDTH)))
-            for stage in range(1, 3):
-                source, target = (odd, even) if stage == 1 else (even, odd)
-                operand = _operand(shift(kept, stage * stride), source, target, size, context)
+            vectors = source = shift(frame, group * size)
+            for stage in range(4):
+                jacobian, target = shift(kept, stage * stride), even if stage % 2 else odd
+                if FORM == DENSE:
+                    _dense_product(jacobian, n, n, source, target)
+                elif FORM == MATRIX_FREE:
+                    copy_numbers(source, target, size)
+                    _multiply_matrix_free(jacobian, target, context)
                 for i in range(rows):
-                    slope = product_row(shift(kept, stage * stride), n, i, operand)
-                    row = load(vectors, i * WIDTH, WIDTH)
-                    store(total, i * WIDTH, fma(2.0, slope, load(total, i * WIDTH, WIDTH)))
-                    store(target, i * WIDTH, fma(stage * dt / 2, slope, row))
-            operand = _operand(shift(kept, 3 * stride), odd, even, size, context)
-            for i in range(rows):
-                slope = product_row(shift(kept, 3 * stride), n, i, operand)
-                slope = slope + load(total, i * WIDTH, WIDTH)
-                store(vectors, i * WIDTH, fma(dt / 6, slope, load(vectors, i * WIDTH, WIDTH)))
+                    slope = product_row(jacobian, n, i, source if FORM == BY_ROWS else target)
+                    row, so_far = load(vectors, i * WIDTH, WIDTH), load(total, i * WIDTH, WIDTH)
+                    if stage < 3:
+                        store(total, i * WIDTH, fma(2.0, slope, so_far) if stage else slope)
+                        store(target, i * WIDTH, fma(FRACTIONS[stage + 1] * dt, slope, row))
+                    else:
+                        store(vectors, i * WIDTH, fma(dt / 6, slope + so_far, row))
+                source = target
     return DONE
-
-
-@inlined
-def _operand(jacobian: Any, vectors: Any, spare: Any, size: int, context: Any) -> Any:
-    """What `product_row` reads: the vectors, or their whole product, which is put in `spare`."""
-    if FORM == BY_ROWS:
-        return vectors
-    if FORM == DENSE:
-        _dense_product(jacobian, context.n, vectors, spare)
-    else:
-        copy_numbers(vectors, spare, size)
-        _multiply_frame(jacobian, spare, context)
-    return spare
 
 
 @inlined
@@ -120,22 +102,32 @@ def _stored_row(jacobian: Any, n: int, i: int, product: Any) -> Any:
 
 
 @inlined
-def _multiply_frame(jacobian: Any, frame: Any, context: Any) -> None:
+def _multiply_matrix_free(jacobian: Any, frame: Any, context: Any) -> None:
     linearisation = unpack(context.parameters, Linearisation)
     call_c(linearisation.multiply, (jacobian, linearisation.data, frame, context.k, WIDTH))
 
 
 @inlined
-def _dense_product(matrix: Any, n: int, panel: Any, product: Any) -> None:
+def multiply_dense(matrix: Any, stride: int, n: int, frame: Any, panels: int, spare: Any) -> None:
+    """Replace a frame by its product with a matrix, whose rows are `stride` numbers apart."""
+    for p in range(panels):
+        panel = shift(frame, p * n * WIDTH)
+        _dense_product(matrix, stride, n, panel, spare)
+        for i in range(n):
+            store(panel, i * WIDTH, load(spare, i * WIDTH, WIDTH))
+
+
+@inlined
+def _dense_product(matrix: Any, stride: int, n: int, panel: Any, product: Any) -> None:
     """Three rows at a time, so that no sum has to wait for its own last term."""
     for top in range(0, n, 3):
         middle, bottom = min(top + 1, n - 1), min(top + 2, n - 1)
         top_sum = middle_sum = bottom_sum = zeros(WIDTH)
         for j in range(n):
             row = load(panel, j * WIDTH, WIDTH)
-            top_sum = fma(matrix[top * n + j], row, top_sum)
-            middle_sum = fma(matrix[middle * n + j], row, middle_sum)
-            bottom_sum = fma(matrix[bottom * n + j], row, bottom_sum)
+            top_sum = fma(matrix[top * stride + j], row, top_sum)
+            middle_sum = fma(matrix[middle * stride + j], row, middle_sum)
+            bottom_sum = fma(matrix[bottom * stride + j], row, bottom_sum)
         store(product, top * WIDTH, top_sum)
         store(product, middle * WIDTH, middle_sum)
         store(product, bottom * WIDTH, bottom_sum)

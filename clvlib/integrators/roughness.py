@@ -12,8 +12,8 @@ from numba import types
 from ..kernels.compiler import outlined, specialise
 from ..kernels.frames import copy_numbers
 from ..kernels.lanes import POINTER
-from .adaptive import FLOORS, Tolerance
 from .dynamics import Linearisation, evaluate
+from .step_control import FLOORS, Tolerance
 from .structs import Doubles, Struct, pack, unpack
 
 

@@ -199,6 +199,9 @@ class Scheme(NamedTuple):
     is_symplectic: bool = False  # `verified` assumes that such a scheme has order 4 or more
     weights: Weights | None = None  # of a splitting scheme
 
+    def __call__(self, *given: Any) -> list[Any]:  # FORWARD
+        return self.step(*given)  # FORWARD
+
 
 def _splitting(weights: Weights, needs: str) -> Scheme:
     return Scheme(functools.partial(drift_and_kick, weights), needs, True, weights)
@@ -227,6 +230,5 @@ def schemes_for(*traits: str) -> tuple[str, ...]:
 
 
 SPLITTINGS = {name: row.weights for name, row in SCHEMES.items() if row.weights}  # FORWARD
-Scheme.__call__ = lambda self, *given: self.step(*given)  # type: ignore  # FORWARD
 sys.modules[f"{__name__}.operands"] = sys.modules[__name__]  # FORWARD
 sys.modules[f"{__name__}.splitting"] = sys.modules[__name__]  # FORWARD

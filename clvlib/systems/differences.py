@@ -13,6 +13,7 @@ import numpy as np
 from ..integrators.callbacks import Field
 from ..integrators.called import Called, Differences
 from ..integrators.dynamics import MOST_DENSE, NOISE_POINTS, Precision, noise
+from ..integrators.step_control import probes
 
 # The steps that are tried, starting from the best one for doubles of size 1.
 STEPS = 6e-6 * 10.0 ** np.array([0, -1, 1, -2, 2, -3, 3, -4, 4, -6, 6, -8, 8, -10, 10, -12, 12])
@@ -30,8 +31,7 @@ def points_near(x0: np.ndarray) -> list[np.ndarray]:
 
 def directions(n: int, count: int = 3) -> np.ndarray:
     """Random columns with no entry near zero."""
-    uniform = np.random.default_rng(1).random((n, count))
-    return np.where(uniform < 0.5, uniform - 1, uniform)
+    return probes(n, count, count)
 
 
 def is_single_precision(f: Field, points: list[np.ndarray]) -> bool:
@@ -59,10 +59,8 @@ def finest_delta(times: Callable[[np.ndarray], np.ndarray], n: int) -> float:
 def _with_steps(called: Called, steps: np.ndarray | float, is_single: bool) -> Called:
     """The `steps` are those for doubles."""
     factor, tolerance = SINGLE if is_single else 1.0, 1e-3 if called.is_matrix_free else 1e-4
-    least, tolerance = 1e-9 * factor**2, min(0.1, factor * tolerance)
-    return replace(
-        called, differences=Differences(np.full(called.n, factor * steps), least, tolerance)
-    )
+    rules = np.full(called.n, factor * steps), 1e-9 * factor**2, min(0.1, factor * tolerance)
+    return replace(called, differences=Differences(*rules))
 
 
 def _step_dependence(called: Called, t: float, x: np.ndarray) -> np.ndarray:
@@ -101,22 +99,17 @@ def with_differences(called: Called, x0: np.ndarray, is_single: bool) -> Called:
         return with_differences(replace(called, is_matrix_free=False), x0, is_single)
     chosen = _with_steps(called, steps, is_single)
 
+    @np.errstate(all="ignore")
     def check(t: float, x: np.ndarray) -> str:
-        with np.errstate(all="ignore"):
-            if is_matrix_free and 10 * reliable < _step_dependence(chosen, t, x).max() < np.inf:
-                return "finite differences are unreliable, as with very unequal units: supply a jvp"
+        if is_matrix_free and 10 * reliable < _step_dependence(chosen, t, x).max() < np.inf:
+            return "finite differences are unreliable, as with very unequal units: supply a jvp"
         if not is_matrix_free and best.max() > chosen.differences.tolerance:
             return f"finite differences by x[{best.argmax()}] are unreliable: supply a Jacobian"
         return ""
 
-    precision = (
-        Precision(SINGLE_NOISE, 1e-3, 1e-3) if is_single else Precision(jacobian=1e-9, delta=1e-8)
-    )
-    return replace(
-        chosen,
-        check=check,
-        precision=precision if is_matrix_free else precision._replace(delta=0.0),
-    )
+    precision = Precision(SINGLE_NOISE, 1e-3) if is_single else Precision(jacobian=1e-9)
+    delta = max(1e-8, precision.jacobian) if is_matrix_free else 0.0
+    return replace(chosen, check=check, precision=precision._replace(delta=delta))
 
 
 def _magnitudes(values: np.ndarray) -> np.ndarray:
@@ -150,17 +143,9 @@ class Derivative:
         basis = np.equal.outer(range(n), columns).astype(float)
         given = self.times(basis)
         allowed = self._allowed(given, basis, given if n <= SMALL else self.times(directions(n)))
-        first = self._differences(basis, STEPS[0])
-        wrong = np.isfinite(first)
-        for step in STEPS:
-            found = (
-                first if step == STEPS[0] else self._differences(basis * wrong.any(axis=0), step)
-            )
-            # A tiny step that is lost in rounding gives a zero, which excuses no missing entry.
-            counts = (found != 0) | (np.abs(first) <= allowed + 1e-5)
-            wrong &= ~(counts & (np.abs(given - found) <= allowed))
-            if not wrong.any():
-                return ""
+        miss, first = self._miss(basis, given, allowed)
+        if not (wrong := miss > allowed).any():
+            return ""
         which, i = np.argwhere(wrong.T)[0]
         j, place = columns[which], np.array2string(self.x, threshold=12, max_line_width=1000)
         claim = f"jacobian[{i}, {j}] is" if self.name == "jacobian" else f"{self.name} gives"
@@ -170,10 +155,23 @@ class Derivative:
             f"{first[i, which]:.6g} for the derivative of {of} by x[{j}]"
         )
 
-    def _differences(self, vectors: np.ndarray, step: float) -> np.ndarray:
-        """Along each of the vectors. One that is zero costs no calls."""
+    def _miss(self, vectors: np.ndarray, products: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+        """How near to the `products` the differences come at any step; and those at the first.
+
+        A vector is not tried any further once its whole product is as near as `allowed`.
+        """
         called = Called(self.x.size, self.f, is_matrix_free=True)
-        return _with_steps(called, step, self.is_single).times(self.t, self.x, vectors)
+        miss, is_open, first = np.full(products.shape, np.inf), True, np.empty(0)
+        for step in STEPS:
+            differences = _with_steps(called, step, self.is_single)
+            found = differences.times(self.t, self.x, vectors * is_open)  # a zero costs no calls
+            first = first if first.size else found
+            # A tiny step that is lost in rounding gives a zero, which excuses no missing entry.
+            counts = is_open & ((found != 0) | (np.abs(first) <= allowed + 1e-5))
+            miss = np.where(counts, np.fmin(miss, np.abs(found - products)), miss)
+            if not (is_open := (np.isfinite(first) & (miss > allowed)).any(axis=0)).any():
+                break
+        return np.array([np.where(np.isfinite(first), miss, 0.0), first])
 
     def _allowed(self, given: np.ndarray, basis: np.ndarray, products: np.ndarray) -> np.ndarray:
         """The error in each entry of the `given` columns. `products` show the size of each row."""
@@ -194,20 +192,9 @@ class Derivative:
         given = self.times(vectors)
         scale = _magnitudes(given[:, :2]).max(axis=1, keepdims=True) + 1e-300
         close = scale * (1e-3 if self.is_single else 1e-7)
-        excess = np.where(np.isfinite(given), self._miss(vectors, given, close) / close, np.inf)
+        excess = self._miss(vectors, given, close)[0] / close
         spoilt = np.flatnonzero(excess.max(axis=0) > 1)
         return sorted({self._blame(excess[:, j].argmax(), vectors[:, j], close) for j in spoilt})
-
-    def _miss(self, vectors: np.ndarray, products: np.ndarray, close: np.ndarray) -> np.ndarray:
-        """How near to the `products` the differences come at any step, unless that is `close`."""
-        least = np.full(products.shape, np.inf)
-        for step in STEPS:
-            found = self._differences(vectors, step)
-            counts = (found != 0) | (step == STEPS[0])
-            least = np.where(counts, np.fmin(least, np.abs(found - products)), least)
-            if (least <= close).all():
-                break
-        return np.where(np.isfinite(least), least, 0.0)
 
     def _blame(self, row: np.intp, vector: np.ndarray, close: np.ndarray) -> int:
         """The column that does most to spoil this row."""
@@ -216,6 +203,6 @@ class Derivative:
         while high - low > 1:
             middle, halves = (low + high) // 2, np.zeros((self.x.size, 2))
             halves[low:middle, 0], halves[middle:high, 1] = vector[low:middle], vector[middle:high]
-            first, second = self._miss(halves, self.times(halves), only_row)[row]
+            first, second = self._miss(halves, self.times(halves), only_row)[0, row]
             low, high = (low, middle) if first >= second else (middle, high)
         return low

@@ -4,14 +4,9 @@ To SymPy they are opaque names. It would otherwise turn a kink into Dirac deltas
 parts, where a tangent map needs a one-sided derivative, and can spend minutes on nested calls.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    import sympy
+from typing import Any
 
 
 def call(name: str, *args: Any) -> Any:
@@ -57,6 +52,6 @@ CONDITIONS = {"below", "at_most", "equal", "both", "either", "not"}
 JUMPS = {"mod", "sign", "side", "floor", "below", "at_most"}
 
 
-def choose(condition: sympy.Expr, then: sympy.Expr, otherwise: sympy.Expr) -> sympy.Expr:
+def choose(condition: Any, then: Any, otherwise: Any) -> Any:
     """`then if condition else otherwise`. The branch that is not chosen may be NaN."""
     return then if then == otherwise else call("choose", condition, then, otherwise)

@@ -18,7 +18,7 @@ from ..integrators.dynamics import Dynamics, Precision
 from . import arguments, differences
 from .arguments import OTHER_ORDER, checked, is_out_of_domain, names_the_time, remedy, timed
 from .base import Restart, System, numbered_names
-from .differences import SINGLE_NOISE, SMALL, Derivative, points_near
+from .differences import SINGLE_NOISE, SMALL, Derivative, directions, points_near
 from .reading import MISREAD, Read, Reading
 from .recording import Unreadable
 
@@ -207,17 +207,14 @@ class FunctionSystem(System):
         is_single = differences.is_single_precision(f, near)
         self._check_derivative(x0, is_single)
         # Times the identity, a `jvp` gives the matrix, and a `jacobian` need not look at that.
-        jvp, is_large = (
-            self._caller(name) if name else None,
-            self.dim > SMALL and name != "jacobian",
-        )
-        called = Called(self.dim, f, jvp, self._compiled(), is_matrix_free=is_large)
+        jvp = self._caller(name) if name else None
+        called = Called(self.dim, f, jvp, self._compiled(), self.dim > SMALL and name != "jacobian")
         if not jvp:
             return differences.with_differences(called, x0, is_single)
         called.check = functools.partial(self._mistake, is_single=is_single)
         if is_single:
             called.precision = Precision(SINGLE_NOISE, SINGLE_NOISE)
-        if is_large:
+        if called.is_matrix_free:
             delta = differences.finest_delta(self._times(0.0, near[0]), self.dim)
             called.precision = Precision(called.precision.state, delta / 100, delta)
         return called
@@ -265,7 +262,7 @@ class FunctionSystem(System):
             arguments.check_names(name, self._function(name), order, len(self._args))
             slots = f"{order}, V" if name == "jvp" else order
             try:
-                self._try(name, order, 0.0, x0)
+                self._caller(name, order)(0.0, x0, directions(self.dim))
             except _WRONG_CALL as error:
                 if self._works_swapped(name, near):
                     message = f"{name} fails when called as {name}({slots}): {remedy(order)}"
@@ -286,15 +283,12 @@ class FunctionSystem(System):
                     "meant, name its time argument t"
                 )
 
-    def _try(self, name: str, order: str, t: float, x: np.ndarray) -> np.ndarray:
-        vectors = [differences.directions(self.dim)] if name == "jvp" else []
-        return self._caller(name, order)(t, x, *vectors)
-
     def _works_swapped(self, name: str, near: list[np.ndarray], must_vary: bool = False) -> bool:
         if self._order not in OTHER_ORDER:
             return False
         try:
-            values = [self._try(name, OTHER_ORDER[self._order], ANY_TIME, x) for x in near]
+            swapped = self._caller(name, OTHER_ORDER[self._order])
+            values = [swapped(ANY_TIME, x, directions(self.dim)) for x in near]
         except Exception:  # whatever a call in the wrong order does, it says no
             return False
         return not (must_vary and np.array_equal(values[0], values[1]))

@@ -1,1 +1,1 @@
-from ..adaptive import probes  # noqa: F401  # FORWARD
+from ..step_control import probes  # noqa: F401  # FORWARD

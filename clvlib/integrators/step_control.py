@@ -1,18 +1,20 @@
-"""The step size controller: try a step, take it if its error is small, and choose the next.
+"""The two step size controllers, which are compiled. `controlled` builds what they read.
 
-The steps themselves come from an `EmbeddedPair`, which is a scheme that estimates its own error.
-`controlled` builds the `Controller`, and decides which pair it uses.
+`adaptive_steps` tries a step, takes it if its error is small, and chooses the next. The steps come
+from an `EmbeddedPair`, which is a scheme that estimates its own error. `verified_steps` serves the
+symplectic schemes, whose steps must stay equal.
 """
 
 import math
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
 
 from ..kernels.compiler import inlined, outlined, specialise
-from ..kernels.lanes import POINTER, call_c, shift
-from .stepper import ADVANCE, DONE, UNFINISHED
+from ..kernels.frames import copy_numbers
+from ..kernels.lanes import POINTER, call_c, largest, load, record_at, shift
+from .stepper import ADVANCE, CONTEXT_TYPE, DONE, UNFINISHED
 from .structs import Address, Doubles, unpack
 
 N = 0  # filled in by `specialise`; 0 means that it is read at run time
@@ -22,8 +24,9 @@ SMOOTH = 20.0  # times that the lower-order estimate exceeds the other, at least
 NOTICEABLE = 1e-4  # an error, over what is allowed, that is well above rounding
 HARMLESS = 1e-4  # a tangent error that shows the Jacobian to be moderate
 MANY = 1_000_000  # steps left in an interval, beyond which they are not counted
-LARGEST_BUDGET = 10_000  # attempts without a return to Python, which hears Ctrl-C
+LARGEST_BUDGET = 10_000  # attempts, or legs, without a return to Python, which hears Ctrl-C
 STILL_STIFF = -5.0  # the divergence over a step, above which explicit steps are cheaper
+PROBES = 4  # tangent vectors whose errors stand in for those of the frame
 
 # All that decides a step is carried in x after the state, so that a checkpoint holds it and a
 # replay takes the same steps. That is the method in use, the length of the next step, the time and
@@ -48,10 +51,6 @@ class Trial(NamedTuple):
     second_error: Doubles
     tangent_errors: Doubles  # two numbers: the first and the second estimate, both relative
     divergence: Doubles  # one number: its integral over the step
-
-    @classmethod
-    def empty(cls, n: int) -> Self:
-        return cls(np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(2), np.zeros(1))
 
 
 ATTEMPT = types.float64(POINTER, types.float64, types.float64, types.int64)
@@ -223,15 +222,103 @@ def note_energy(observers: Observers, x: Any, context: Any) -> None:
         context.highest_energy = max(context.highest_energy, energy)
 
 
-def probes(n: int, width: int, count: int = 4) -> np.ndarray:
-    """Up to four fixed, generic vectors in a panel. Their errors stand in for the frame's."""
-    uniform = np.random.default_rng(0).random((n, 4))[:, :count]
+def probes(n: int, width: int, count: int = PROBES) -> np.ndarray:
+    """The first few of the probes, which are fixed and generic, in a panel of this width."""
+    uniform = np.random.default_rng(0).random((n, PROBES))[:, :count]
     panel = np.zeros((n, width))
     panel[:, :count] = np.where(uniform < 0.5, uniform - 1, uniform)  # no entry is near zero
     return panel
 
 
-def address(n: int) -> int:
-    """That of `adaptive_steps`. Up to four variables, unrolling its loops is worth a compile."""
+LEG = 10  # first steps
+MOST_STEPS = 64 * LEG  # in a leg; beyond that, adaptive steps are far cheaper
+ORDER = 4  # of every symplectic scheme, at least
+
+
+class Verifier(NamedTuple):
+    frame_steps: int  # C functions of the type `ADVANCE`: equal steps with the frame
+    probe_steps: int  # and with a panel of probes
+    context: Address  # for those two
+    tolerance: Tolerance
+    slack: float  # times the tolerance, is the error that is allowed
+    states: Doubles  # room for the two coarse runs
+    probes: Doubles  # the panel at the start, and room for the two runs
+    most_steps: Doubles  # one number: the most that an interval has needed
+    observers: Observers
+
+
+def verified_steps(x: Any, frame: Any, index: int, context: Any) -> float:
+    """Cross what is left of an interval, unless no affordable step passes the test.
+
+    The interval is cut into legs. Before a leg is taken, the state and the probes cross it in a
+    half and in a quarter as many steps, and their difference tells what error the real steps will
+    make. If that is too large, the steps are shortened for the rest of the run. A step that went
+    up and down would make the energy drift.
+    """
+    verifier, n, carry = unpack(context.work, Verifier), context.n, shift(x, context.n)
+    observers, legs = verifier.observers, math.ceil(context.steps / LEG)
+    start = (context.origin + index * context.steps) * context.dt
+    leg = context.steps * context.dt / legs
+    steps, first = max(4, round(abs(leg) / carry[STEP])), round(carry[ELAPSED] / abs(leg))
+    for i in range(first, min(legs, first + LARGEST_BUDGET)):
+        t, carry[ELAPSED] = start + i * leg, i * abs(leg)
+        while not _leg_error(verifier, x, n, t, leg, steps) <= verifier.slack:
+            steps += steps // 2
+            if steps > MOST_STEPS:
+                carry[METHOD] = EXPLICIT
+                return UNFINISHED
+        carry[STEP] = abs(leg) / steps
+        verifier.most_steps[0] = max(verifier.most_steps[0], steps * legs)
+        at_once, h = 1 if observers.log_room else steps, leg / steps
+        for done in range(0, steps, at_once):
+            if observers.log_room:
+                log_step(observers, x, n, index, carry[ELAPSED] + done * h, h)
+            timing = h, at_once, t * steps / leg + done
+            _take(verifier.frame_steps, verifier.context, x, frame, context.panels, timing)
+        take_state(x, n, x, verifier.tolerance)
+        if i == legs - 1:
+            carry[ELAPSED] = 0.0
+            note_energy(observers, x, context)
+            return DONE
+    carry[ELAPSED] += abs(leg)
+    return UNFINISHED
+
+
+@inlined
+def _take(code: int, context_address: int, x: Any, frame: Any, panels: int, timing: Any) -> None:
+    context = record_at(context_address, CONTEXT_TYPE)
+    context.panels, (context.dt, context.steps, context.origin) = panels, timing
+    call_c(code, (x, frame, 0, context_address))
+
+
+@inlined
+def _leg_error(verifier: Verifier, x: Any, n: int, t: float, leg: float, steps: int) -> float:
+    """The error that a leg in this many steps would make, over the tolerance."""
+    states, probes, tolerance = verifier.states, verifier.probes, verifier.tolerance
+    counts = (steps + 1) // 2, (steps + 3) // 4
+    for run in range(2):
+        state, panel = shift(states, run * n), shift(probes, (run + 1) * n * PROBES)
+        copy_numbers(x, state, n)
+        copy_numbers(probes, panel, n * PROBES)
+        timing = leg / counts[run], counts[run], t * counts[run] / leg
+        _take(verifier.probe_steps, verifier.context, state, panel, 1, timing)
+
+    worst = 0.0
+    for i in range(n):
+        difference = abs(states[i] - states[n + i])
+        if not math.isfinite(difference):
+            return math.inf
+        finer = load(probes, (n + i) * PROBES, PROBES)
+        coarser = load(probes, (2 * n + i) * PROBES, PROBES)
+        size = max(tolerance.units[i], largest(finer))
+        tangent = largest(finer - coarser) / (tolerance.tangent_rtol * size)
+        worst = max(worst, difference / allowed_error(x, n, i, states[i], tolerance), tangent)
+    return worst / ((steps / counts[1]) ** ORDER - (steps / counts[0]) ** ORDER)
+
+
+def address(method: int, n: int) -> int:
+    """That of the controller for a method. Up to four variables, unrolling is worth a compile."""
+    if method == SYMPLECTIC:
+        return specialise(verified_steps, ADVANCE, (), c=True).address
     size = n if n <= 4 else 0
     return specialise(adaptive_steps, ADVANCE, size, c=True, N=size).address
