@@ -66,7 +66,7 @@ def choose(
     dt = slow_step or dt
     if dt is None:
         fixed_scheme = default_scheme if scheme in PAIRS else scheme
-        probe = Probe(FixedSteps(dynamics, fixed_scheme, probed(dynamics, k), Timing(1.0, 1)))
+        probe = Probe(FixedSteps(dynamics, fixed_scheme, probed(dynamics, k), Timing(1, 1)), x0)
         dt = next((step for step in SHORTER if _resolves(probe, x0, step)), USUAL_STEP)
         if jacobian is not None and (rate := _spectral_radius(jacobian)) and dt >= 1 / rate:
             # Unequal units have hidden the fastest rate from the probe.

@@ -1,17 +1,20 @@
 """Fixed steps, and the test of whether they are short enough."""
 
 import functools
+from typing import Any
 
 import numpy as np
 
 from ..kernels.frames import aligned_zeros
 from .callbacks import PythonSteps
 from .dynamics import Dynamics
+from .hops import Hopper, Hops
 from .stepper import Stepper, Timing
 from .structs import call_from_python, pack
 
 WORK_PER_CALL = 10**7  # steps times N², after which compiled code returns, so that Ctrl-C is heard
-FINER = 13  # parts of a step. With a prime, a round forcing frequency cannot hide from both.
+# Into how many parts a probe cuts a step. With a prime, a round forcing frequency cannot hide.
+PARTS = np.array([1.0, 13.0])
 
 
 class FixedSteps(Stepper):
@@ -34,49 +37,42 @@ class FixedSteps(Stepper):
     def address(self, x: np.ndarray) -> int:
         return self._address
 
+    @np.errstate(all="ignore")  # the engine reports an overflow, with its time
     def advance(self, x: np.ndarray, frame: np.ndarray, index: int) -> None:
         self._python_steps.raise_exception()  # from the engine's call of `address`
-        dt, steps, origin = self.timing
-        timing, plain = Timing(dt, steps, origin + index * steps), self._dynamics.in_python()
-        start = (x.copy(), frame.copy()) if plain is not self._dynamics else None
-        self.take(x, frame, timing)
-        if start and not (np.isfinite(x).all() and np.isfinite(frame).all()):
-            # A jitted function may have raised an exception, which only Python can pass on.
-            FixedSteps(plain, self._scheme, self.k, timing).take(*start, timing)
-
-    def take(self, x: np.ndarray, frame: np.ndarray, timing: Timing) -> None:
-        """Take these steps, whatever the stepper's own timing is."""
+        (dt, steps, origin), plain = self.timing, self._dynamics.in_python()
+        first, most = origin + index * steps, max(100, WORK_PER_CALL // self.n**2)
         if self._code.python:
-            return self._code.python(x, frame, timing)
-        (dt, steps, first), most = timing, max(100, WORK_PER_CALL // self.n**2)
-        for done in range(0, steps, most):
-            self._tell(Timing(dt, min(most, steps - done), first + done))
-            try:
-                call_from_python(self._address, x, frame, 0, self.context_address)
-            finally:
-                self._tell(self.timing)
+            self._code.python(x, frame, Timing(dt, steps, first))
+        elif steps > most:
+            for done in range(0, steps, most):
+                self.retimed(Timing(dt, min(most, steps - done), first + done)).advance(x, frame, 0)
+        else:
+            start = x.copy(), frame.copy()
+            call_from_python(self._address, x, frame, index, self.context_address)
             self._python_steps.raise_exception()
-
-    def _tell(self, timing: Timing) -> None:
-        self.context["dt"], self.context["steps"], self.context["origin"] = timing
+            if plain is not self._dynamics and not np.isfinite(x.sum() + frame.sum()):
+                # A jitted function may have raised an exception, which only Python can pass on.
+                FixedSteps(plain, self._scheme, self.k, self.timing).advance(*start, index)
 
 
 class Probe:
     """Judges a step by taking it again in finer steps, with the state and one tangent vector."""
 
-    def __init__(self, stepper: FixedSteps, x0: object = None) -> None:  # FORWARD: drop x0
-        self._stepper, self._frame = stepper.retimed(stepper.timing), stepper.empty_frame()
+    def __init__(self, stepper: Stepper, x0: np.ndarray) -> None:
+        self._hop, self._frame = Hopper(stepper, x0), stepper.empty_frame()
         self._vector = probe_vector(stepper.n)
 
-    def _coarse_and_fine(self, start: np.ndarray, timing: Timing) -> np.ndarray:
-        """Two pairs (state, vector), from one such pair."""
-        (dt, steps, first), ends, frame = timing, np.array([start, start]), self._frame
-        for parts, (x, vector) in zip((1, FINER), ends, strict=True):
-            frame[:], frame[0, :, 0] = 0.0, vector
-            self._stepper.take(x, frame, Timing(dt / parts, steps * parts, first * parts))
-            vector[:] = frame[0, :, 0]
-        return ends
+    def _coarse_and_fine(self, starts: np.ndarray, first: Any, steps: int, dt: float) -> np.ndarray:
+        """From a stack of pairs (state, vector) to two such stacks."""
+        both, parts = np.concatenate([starts, starts]), PARTS.repeat(len(starts))
+        frames = np.zeros((len(both), *self._frame.shape))
+        frames[:, 0, :, 0] = both[:, 1]
+        hops = Hops(dt / parts, steps * parts, (PARTS[:, None] * first).ravel())
+        both[:, 0], both[:, 1] = self._hop(both[:, 0], hops, frames), frames[:, 0, :, 0]
+        return both.reshape(2, *starts.shape)
 
+    @np.errstate(all="ignore")
     def step_errors(
         self, states: np.ndarray, steps: np.ndarray, dt: float, allowed: float
     ) -> np.ndarray:
@@ -87,22 +83,19 @@ class Probe:
         """
         starts, errors = np.array([(x, self._vector) for x in states]), np.full(len(states), np.inf)
         for firsts in steps, steps + 1:
-            pairs = zip(starts, firsts.tolist(), strict=True)
-            ends = [self._coarse_and_fine(start, Timing(dt, 1, first)) for start, first in pairs]
-            coarse, fine = np.swapaxes(ends, 0, 1)
-            with np.errstate(all="ignore"):
-                change = abs(fine - starts) + 1e-6 * abs(starts)  # at rest there is only rounding
-                errors = np.fmin(errors, _ratio(coarse - fine, change).max(axis=1))
+            coarse, fine = self._coarse_and_fine(starts, firsts, 1, dt)
+            change = abs(fine - starts) + 1e-6 * abs(starts)  # at rest there is only rounding
+            errors = np.fmin(errors, _ratio(coarse - fine, change).max(axis=1))
             if errors.max() < allowed:
                 break
             starts = fine
         return errors
 
+    @np.errstate(all="ignore")
     def tangent_error(self, x: np.ndarray, first: int, steps: int, dt: float) -> float:
         """The relative error of the vector after several steps."""
-        ends = self._coarse_and_fine(np.array([x, self._vector]), Timing(dt, steps, first))
-        with np.errstate(all="ignore"):
-            return float(_ratio(ends[0, 1] - ends[1, 1], ends[1, 1]))
+        coarse, fine = self._coarse_and_fine(np.array([[x, self._vector]]), first, steps, dt)
+        return float(_ratio(coarse - fine, fine)[0, 1])
 
 
 def probed(dynamics: Dynamics, k: int) -> int:

@@ -79,13 +79,14 @@ def rk4(x: Any, frame: Any, index: int, context: Any) -> float:
             vectors = source = shift(frame, group * size)
             for stage in range(4):
                 jacobian, target = shift(kept, stage * stride), even if stage % 2 else odd
+                operand = source if FORM == BY_ROWS or (FORM == MATRIX_FREE and stage) else target
                 if FORM == DENSE:
-                    _dense_product(jacobian, n, n, source, target)
-                elif FORM == MATRIX_FREE:
-                    copy_numbers(source, target, size)
-                    _multiply_matrix_free(jacobian, target, context)
+                    _dense_product(jacobian, n, n, source, operand)
+                elif FORM == MATRIX_FREE:  # it works in place, so the first stage needs a copy
+                    copy_numbers(source, operand, 0 if stage else size)
+                    _multiply_matrix_free(jacobian, operand, context)
                 for i in range(rows):
-                    slope = product_row(jacobian, n, i, source if FORM == BY_ROWS else target)
+                    slope = product_row(jacobian, n, i, operand)
                     row, so_far = load(vectors, i * WIDTH, WIDTH), load(total, i * WIDTH, WIDTH)
                     if stage < 3:
                         store(total, i * WIDTH, fma(2.0, slope, so_far) if stage else slope)

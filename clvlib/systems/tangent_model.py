@@ -135,7 +135,6 @@ class _OwnSteps(Dynamics):
     def equal_steps(self, scheme: str, k: int) -> Code:
         width = lane_width(k)
 
-        @np.errstate(all="ignore")  # the engine reports an overflow, with its time
         def steps(x: np.ndarray, frame: np.ndarray, timing: Timing) -> None:
             state, first = x.copy(), round(timing.origin)
             vectors = from_panels(frame, k) if k else np.ones((self.n, 1))

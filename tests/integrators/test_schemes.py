@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 
 import clvlib
 from clvlib import systems
-from clvlib.integrators.schemes import ABA864, SRKN14A
+from clvlib.integrators.schemes import ABA864, SRKN14A, schemes_for
 
 HH = systems.henon_heiles()
 TWISTED = clvlib.Hamiltonian("(1 + q^2)*(1 + p^2)/2", q=["q"], p=["p"])
@@ -127,6 +127,13 @@ def test_each_hamiltonian_gets_a_scheme_that_suits_it():
     for system, scheme in (TWISTED, "aba864"), (relativistic, "srkn14a"):
         with pytest.raises(clvlib.InputError, match="does not suit"):
             clvlib.orbit(system, [0.5, 0], 1, scheme=scheme)
+
+
+def test_the_table_of_schemes_agrees_with_the_systems():
+    assert HH.schemes == schemes_for("flow", "hamiltonian", "separable", "quadratic")
+    assert TWISTED.schemes == schemes_for("flow", "hamiltonian")
+    assert clvlib.Flow.schemes == schemes_for("flow")
+    assert clvlib.Map.schemes == schemes_for("map")
 
 
 def test_an_implicit_step_that_cannot_be_solved_is_an_error():

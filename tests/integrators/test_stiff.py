@@ -41,9 +41,9 @@ def test_a_long_interval_loses_the_second_exponent_too_and_says_so():
     with pytest.warns(AccuracyWarning, match="k=1"):
         spectrum(OREGONATOR, [1, 2, 3], PERIOD, interval=1)
     options = {"interval": 1, "k": 1, "burn_in": 50}
-    small, large = (vectors(OREGONATOR, [1, 2, 3], 700, memory=m, **options) for m in (1, None))
+    small, large = (vectors(OREGONATOR, [1, 2, 3], 320, memory=m, **options) for m in (1, None))
     assert np.array_equal(small.vectors, large.vectors)
-    states = clvlib.orbit(OREGONATOR, [1, 2, 3], 1000, interval=1).states
+    states = clvlib.orbit(OREGONATOR, [1, 2, 3], small.times[-1], interval=1).states
     assert np.array_equal(small.states, states[small.times.astype(int)])
 
 

@@ -1,5 +1,7 @@
+import itertools
 import math
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numba
 import numpy as np
@@ -80,8 +82,41 @@ def test_a_users_exception_reaches_the_user(wrap):
             raise KeyError("out of data")
         return -x
 
-    with pytest.raises(KeyError, match="out of data"):
-        clvlib.lyapunov_spectrum(called_flow(wrap(fails_later), 1), 1, 10)
+    system = called_flow(wrap(fails_later), 1)
+    for call, dt in itertools.product((clvlib.lyapunov_spectrum, clvlib.propagator), (None, 0.01)):
+        with pytest.raises(KeyError, match="out of data"):
+            call(system, 1, 10, dt=dt)
+
+
+@pytest.mark.parametrize("error", [KeyError, KeyboardInterrupt])
+def test_an_exception_leaves_the_engines_kernel_and_stops_the_calls(error):
+    calls = []
+
+    def counting(x):
+        calls.append(x[0])
+        if x[0] > 500:
+            raise error
+        return x + 1
+
+    with pytest.raises(error) as caught:
+        clvlib.lyapunov_spectrum(called_map(counting, 1), 0, 10_000)
+    assert caught.traceback[-1].name == "counting"
+    assert sum(value > 500 for value in calls) == 1
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_numpy_does_not_warn_inside_the_engines_kernel():
+    with pytest.raises(clvlib.OrbitError, match="blows up"):
+        clvlib.lyapunov_spectrum(called_map(lambda x: x * x, 1), 2, 100)
+    assert np.geterr()["over"] == "warn"
+
+
+def test_plain_functions_run_in_several_threads_at_once():
+    def exponents(_):
+        return clvlib.lyapunov_spectrum(called_map(henon, 2), [0, 0], 2000).exponents.tolist()
+
+    with ThreadPoolExecutor(3) as pool:
+        assert list(pool.map(exponents, range(3))) == [exponents(0)] * 3
 
 
 def test_a_function_may_scribble_on_its_argument(wrap):
@@ -89,8 +124,9 @@ def test_a_function_may_scribble_on_its_argument(wrap):
         x *= 0.5
         return x
 
-    end, matrix = clvlib.propagator(called_map(wrap(halve), 1), 8, 3)
-    assert clvlib.orbit(called_map(wrap(halve), 1), 8, 3).states[-1] == end == 1
+    system = called_map(wrap(halve), 1)
+    end, matrix = clvlib.propagator(system, 8, 3)
+    assert clvlib.orbit(system, 8, 3).states[-1] == end == 1
     assert matrix == pytest.approx(1 / 8)
 
 

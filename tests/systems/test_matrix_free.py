@@ -165,17 +165,17 @@ def test_a_jvp_of_the_wrong_form(jvp):
         clvlib.orbit(called_map(lattice, 50, jvp=jvp), RNG.random(50), 1)
 
 
-@pytest.mark.parametrize("dt", [0.01, None])
-@pytest.mark.parametrize("wrap", [lambda f: f, numba.njit])
-def test_an_exception_in_a_jvp_reaches_the_user(wrap, dt):
+@pytest.mark.parametrize("wrap", [lambda f: f, numba.njit], ids=["plain", "jitted"])
+def test_an_exception_in_a_jvp_reaches_the_user(wrap):
     def jvp(t, x, V):
         if t > 3:
             raise KeyError("out of data")
         return -V
 
     system = called_flow(wrap(lambda t, x: -x), 40, jvp=wrap(jvp))
-    with pytest.raises(KeyError, match="out of data"):
-        clvlib.lyapunov_spectrum(system, np.ones(40), 5, k=2, dt=dt)
+    for dt in 0.01, None:
+        with pytest.raises(KeyError, match="out of data"):
+            clvlib.lyapunov_spectrum(system, np.ones(40), 5, k=2, dt=dt)
 
 
 def test_differences_step_around_the_jumps_of_a_lattice():

@@ -1,0 +1,34 @@
+"""A kernel sees a packed named tuple under the same names."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import types
+
+from clvlib.integrators.structs import Doubles, Integers, call_from_python, pack, unpack
+from clvlib.kernels.compiler import specialise
+
+
+class Inner(NamedTuple):
+    places: Integers
+    factor: float
+
+
+class Outer(NamedTuple):
+    n: int
+    inner: Inner
+    values: Doubles
+
+
+def scale(address, offset):
+    outer = unpack(address, Outer)
+    for i in range(outer.n):
+        outer.values[outer.inner.places[i]] *= outer.inner.factor
+    return outer.values[0] + offset
+
+
+def test_a_kernel_reads_and_writes_nested_fields():
+    struct = pack(Outer(2, Inner(np.array([0, 2]), 2.5), np.array([1.0, 2.0, 4.0])))
+    code = specialise(scale, types.float64(types.int64, types.float64), (), c=True)
+    assert call_from_python(code.address, struct, 0.25) == 2.75
+    assert struct.contents.values.tolist() == [2.5, 2.0, 10.0]
