@@ -122,6 +122,7 @@ def _advance_with_interpreter(x: Any, frame: Any, index: int, context: Any) -> f
     lock, context.work = _lock_interpreter(), steps.work
     call_c(steps.advance, (x, frame, index, context))
     has_raised, context.work = _pending_exception(), own_work
+    # This writes three addresses, of eight bytes each.
     _take_exception(steps.exception, steps.exception + 8, steps.exception + 16)
     _unlock_interpreter(lock)
     return UNFINISHED if has_raised else DONE

@@ -44,7 +44,10 @@ class Tolerance(NamedTuple):
 
 
 class Trial(NamedTuple):
-    """A step that has been tried. Each second estimate is of a lower order, and may stay zero."""
+    """A step that has been tried. Each second estimate is of a lower order, and may stay zero.
+
+    Five arrays of n + 1 numbers have room for it.
+    """
 
     state: Doubles
     error: Doubles

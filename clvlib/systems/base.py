@@ -84,7 +84,7 @@ class System:
     interval: float | None = None
     x0: np.ndarray | None = None
     length: int | None = None  # steps available, if the future is finite
-    patience = 4_000_000  # steps in the default max_transient
+    patience = 4_000_000  # steps in the default max_transient; this name has been released
     fastest_decay = math.inf  # beyond which its own stepper gives exponents that mean nothing
     caveat = ""  # a warning that every result of this system must carry
     reversible = False  # the past of an orbit can be computed

@@ -30,7 +30,7 @@ def points_near(x0: np.ndarray) -> list[np.ndarray]:
 
 
 def directions(n: int, count: int = 3) -> np.ndarray:
-    """Random columns with no entry near zero."""
+    """Fixed, generic columns with no entry near zero."""
     return probes(n, count, count)
 
 
@@ -57,13 +57,13 @@ def finest_delta(times: Callable[[np.ndarray], np.ndarray], n: int) -> float:
 
 
 def _with_steps(called: Called, steps: np.ndarray | float, is_single: bool) -> Called:
-    """The `steps` are those for doubles."""
+    """The same dynamics with these difference steps, which are lengthened for float32."""
     factor, tolerance = SINGLE if is_single else 1.0, 1e-3 if called.is_matrix_free else 1e-4
     rules = np.full(called.n, factor * steps), 1e-9 * factor**2, min(0.1, factor * tolerance)
     return replace(called, differences=Differences(*rules))
 
 
-def _step_dependence(called: Called, t: float, x: np.ndarray) -> np.ndarray:
+def _step_dependence(called: Called, t: float, x: np.ndarray, if_zero: float = 0.0) -> np.ndarray:
     """How much the differences change with the step: in each column, relative to its size.
 
     In a matrix-free system one step serves all the variables, so there is only one number. It is
@@ -74,23 +74,23 @@ def _step_dependence(called: Called, t: float, x: np.ndarray) -> np.ndarray:
     if not called.is_matrix_free:
         one, other = called.jacobian(t, x), shorter.jacobian(t, x)
         size = np.abs(one).max(axis=0)
-        return np.where(size > 0, np.abs(one - other).max(axis=0) / size, np.nan)
+        return np.where(size > 0, np.abs(one - other).max(axis=0) / size, if_zero)
     one, other = (dynamics.times(t, x, directions(called.n, 2)) for dynamics in (called, shorter))
     rows = np.abs(one).max(axis=1)
     typical = np.quantile(rows[rows > 0], 0.5, method="lower") if (rows > 0).any() else np.nan
-    return np.abs(one - other).max(keepdims=True)[0] / typical
+    return np.abs(one - other).max() / typical
 
 
 def with_differences(called: Called, x0: np.ndarray, is_single: bool) -> Called:
     """Dynamics that have no derivative, with steps on which the differences hardly depend."""
     is_matrix_free = called.is_matrix_free
-    settled, reliable = (1e-3, 1e-2) if is_single else (1e-8, 1e-6)
+    # How little they must depend on the step: for the search to end, and to be used at all.
+    settled, reliable = (1e-3 if is_matrix_free else 1e-4, 1e-2) if is_single else (1e-8, 1e-6)
     x = points_near(x0)[0] if is_matrix_free else x0
     steps, best = np.array(STEPS[0]), np.array(np.inf)
     for step in STEPS:
-        dependence = _step_dependence(_with_steps(called, step, is_single), 0.0, x)
-        if not is_matrix_free:  # a column of zeros is right, unless a longer step shows more
-            dependence = np.nan_to_num(dependence, nan=reliable)
+        # A column of zeros is right, unless a longer step shows that it was lost in rounding.
+        dependence = _step_dependence(_with_steps(called, step, is_single), 0.0, x, reliable)
         is_better = (dependence < best) & (best > settled)
         steps, best = np.where(is_better, step, steps), np.where(is_better, dependence, best)
         if best.max() <= settled:
