@@ -5,7 +5,6 @@ checkpoints. From those the forward pass is repeated, which gives the same bits.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,12 +14,6 @@ from ..kernels.backward_pass import Coefficients, Output
 from ..kernels.frames import aligned_zeros, from_panels, to_panels
 from ..kernels.records import NO_ROWS, NO_SAMPLES, Growth, Samples, Stretch
 from .cursor import Cursor
-
-
-@dataclass
-class _Segment:
-    checkpoint: Cursor
-    count: int
 
 
 class Tape:
@@ -34,7 +27,7 @@ class Tape:
         self._block = max(1, int(block_bytes / (8 * self._width)))
         self._budget = budget - 2 * self._block * 8 * self._width  # replays need room too
         self._checkpoint_bytes = cursor.frame.nbytes + cursor.x.nbytes + 1500  # and its objects
-        self._segments: list[_Segment] = []
+        self._checkpoints: list[Cursor] = []  # each starts a segment
         self._stored: list[np.ndarray] = []  # the factors of the last few segments
         self._stored_bytes = 0
 
@@ -46,31 +39,30 @@ class Tape:
         for done in range(0, count, self._block):
             size = min(self._block, count - done)
             self._make_room(size * 8 * self._width)
-            self._segments.append(_Segment(self.cursor.copy(), size))
+            self._checkpoints.append(self.cursor.copy())
             self._stored.append(np.empty((size, self._width)))
             self._stored_bytes += self._stored[-1].nbytes
             self.cursor.advance(size, samples, factors=self._stored[-1])
 
     def _make_room(self, wanted: int) -> None:
-        checkpoints = len(self._segments) * self._checkpoint_bytes
+        checkpoints = len(self._checkpoints) * self._checkpoint_bytes
         while self._stored and self._stored_bytes + checkpoints + wanted > self._budget:
             self._stored_bytes -= self._stored.pop(0).nbytes
-        bare = len(self._segments) - len(self._stored)
+        bare = len(self._checkpoints) - len(self._stored)
         if bare >= 8 and bare * self._checkpoint_bytes > self._budget / 2:
             # Forget the checkpoint between the two shortest neighbours.
-            old = self._segments
-            i = min(range(bare - 1), key=lambda i: old[i].count + old[i + 1].count)
-            old[i].count += old.pop(i + 1).count
+            starts = [checkpoint.index for checkpoint in [*self._checkpoints, self.cursor]]
+            del self._checkpoints[min(range(1, bare), key=lambda i: starts[i + 1] - starts[i - 1])]
 
     def backward(self) -> Iterator[Stretch]:
         """All the factors, last block first."""
         end = self.cursor
-        for age, segment in enumerate(reversed(self._segments), start=1):
+        for age, checkpoint in enumerate(reversed(self._checkpoints), start=1):
             if age <= len(self._stored):
-                yield Stretch(segment.checkpoint.index, self._stored[-age])
+                yield Stretch(checkpoint.index, self._stored[-age])
             else:
-                yield from self._replay(segment.checkpoint, end)
-            end = segment.checkpoint
+                yield from self._replay(checkpoint, end)
+            end = checkpoint
 
     def _replay(self, checkpoint: Cursor, end: Cursor) -> Iterator[Stretch]:
         cursor, count = checkpoint.copy(), end.index - checkpoint.index

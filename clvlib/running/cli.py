@@ -26,36 +26,25 @@ def main(arguments: list[str] | None = None) -> int:
 
 
 def _dispatch(options: argparse.Namespace) -> None:
-    # Each command imports only what it needs, so that --help is quick.
+    from clvlib.running.book import archive, pairs, reproduce  # only now, so that --help is quick
+
     match options.command:
         case "reproduce":
-            from clvlib.running.book.reproduce import reproduce
-
-            reproduce(options.out, options.scale, options.jobs)
+            reproduce.reproduce(options.out, options.scale, options.jobs)
         case "sweep":
             _sweep(options)
         case "notebooks":
-            from clvlib.running.book.pairs import copy_notebooks
-
-            for path in copy_notebooks(options.folder):
+            for path in pairs.copy_notebooks(options.folder):
                 print(f"Kept {path}, which differs from the shipped file")
             print(f"The notebooks are in {options.folder}")
         case "check":
-            from clvlib.running.book.pairs import check_pairs
-
-            check_pairs(options.paths)
+            pairs.check_pairs(options.paths)
         case "refresh":
-            from clvlib.running.book.pairs import refresh_pairs
-
-            refresh_pairs(options.paths, options.jobs)
+            pairs.refresh_pairs(options.paths, options.jobs)
         case "publish":
-            from clvlib.running.book.archive import publish
-
-            publish(options.run, options.docs)
+            archive.publish(options.run, options.docs)
         case "compare":
-            from clvlib.running.book.archive import compare
-
-            compare(options.run, options.docs)
+            archive.compare(options.run, options.docs)
 
 
 def _sweep(options: argparse.Namespace) -> None:

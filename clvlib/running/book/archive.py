@@ -10,17 +10,9 @@ from typing import Any
 import numpy as np
 
 from clvlib.errors import ClvError, InputError
+from clvlib.running import files
 from clvlib.running.book.claims import COLUMNS, END, START, claims_markdown, split_at_table
 from clvlib.running.book.reproduce import CLAIMS, MANIFEST
-from clvlib.running.files import (
-    read_bytes,
-    read_text,
-    workbook_beside,
-    write_files,
-    write_json,
-    write_table,
-    write_text,
-)
 from clvlib.running.in_notebook.report import small_png
 
 ARCHIVE = "archive"
@@ -39,16 +31,18 @@ def publish(run: Path, docs: Path) -> None:
     manifest, page = _paper_manifest(run), docs / "reproduction.md"
     before, _, after = split_at_table(page)
     _write_archive(_figures(run, manifest), manifest, docs / ARCHIVE)
-    write_text(page, f"{before}{START}\n\n{claims_markdown(manifest['claims'])}\n{END}{after}")
+    files.write_text(
+        page, f"{before}{START}\n\n{claims_markdown(manifest['claims'])}\n{END}{after}"
+    )
     pictures = [run / name for name in manifest["files"] if re.fullmatch(FIGURES, name)]
-    _replace_figures(docs / "figures", {p.name: small_png(read_bytes(p)) for p in pictures})
+    _replace_figures(docs / "figures", {p.name: small_png(files.read_bytes(p)) for p in pictures})
 
 
 def _write_archive(figures: dict[str, Arrays], manifest: dict[str, Any], folder: Path) -> None:
     folder.mkdir(exist_ok=True)
     _replace_figures(folder, {name: _compressed(arrays) for name, arrays in figures.items()})
-    write_table(folder / CLAIMS, COLUMNS, manifest["claims"])
-    workbook_beside(folder / CLAIMS).unlink(missing_ok=True)
+    files.write_table(folder / CLAIMS, COLUMNS, manifest["claims"])
+    files.workbook_beside(folder / CLAIMS).unlink(missing_ok=True)
     notebooks = manifest.get("notebooks", {})
     record = {
         "commit": manifest.get("commit"),
@@ -58,7 +52,7 @@ def _write_archive(figures: dict[str, Arrays], manifest: dict[str, Any], folder:
         "figures": sorted(figures),
         "claims": manifest["claims"],
     }
-    write_json(folder / RECORD, record)
+    files.write_json(folder / RECORD, record)
 
 
 def compare(run: Path, docs: Path) -> None:
@@ -96,11 +90,11 @@ def _paper_manifest(run: Path) -> dict[str, Any]:
     return manifest
 
 
-def _replace_figures(folder: Path, files: dict[str, bytes]) -> None:
+def _replace_figures(folder: Path, contents: dict[str, bytes]) -> None:
     """Write the files, and then delete those of the paper's figures that they do not include."""
-    write_files(folder, files)
+    files.write_files(folder, contents)
     for old in folder.glob("fig[0-9][0-9]_*"):
-        if old.name not in files and old.suffix in (".npz", ".png"):
+        if old.name not in contents and old.suffix in (".npz", ".png"):
             old.unlink()
 
 
@@ -119,7 +113,7 @@ def _figures(run: Path, manifest: dict[str, Any]) -> dict[str, Arrays]:
 
 
 def _read_arrays(path: Path) -> Arrays:
-    content = io.BytesIO(read_bytes(path))
+    content = io.BytesIO(files.read_bytes(path))
     try:
         with np.load(content) as file:
             return {key: array for key, array in file.items() if array.dtype.kind != "U"}
@@ -135,6 +129,6 @@ def _compressed(arrays: dict[str, Any]) -> bytes:
 
 def _read_json(path: Path) -> dict[str, Any]:
     try:
-        return json.loads(read_text(path))
+        return json.loads(files.read_text(path))
     except json.JSONDecodeError:
         raise InputError(f"{path} is damaged") from None
