@@ -71,7 +71,9 @@ class Called(Dynamics):
 
     def equal_steps(self, scheme: str, k: int) -> Code:
         form = MATRIX_FREE if self.is_matrix_free else DENSE
-        return Looped(self.n, pack(self.linearisation(k)), _linearise, form).equal_steps(scheme, k)
+        # Earlier releases stepped a small plain function in NumPy, and its orbit keeps those bits.
+        data, is_fused = pack(self.linearisation(k)), self.is_matrix_free or not self.is_interpreted
+        return Looped(self.n, data, _linearise, form, is_fused=is_fused).equal_steps(scheme, k)
 
     def times(self, t: float, x: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         """The matrix-free Jacobian at x, times the columns of `vectors`."""

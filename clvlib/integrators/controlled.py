@@ -114,8 +114,9 @@ class ControlledSteps(Stepper):
         codes = steps(self._scheme, self.k).address, steps(self._scheme, probes).address
         panels, slack = aligned_zeros(3, n, probes), self.rtol / tolerance.rtol
         panels[0] = step_control.probes(n, probes)
-        rest = np.zeros(2 * n), panels, self._most_steps, self._observers(may_jump=False)
-        return step_control.Verifier(*codes, self.context.copy(), tolerance, slack, *rest)
+        work, context = (np.zeros(2 * n), panels, self._most_steps), self.context.copy()
+        observers = self._observers(may_jump=False)
+        return step_control.Verifier(*codes, context, tolerance, slack, *work, observers)
 
     def _controller(self, method: int) -> step_control.Controller:
         if method == STIFF:

@@ -27,7 +27,7 @@ DENSE, MATRIX_FREE, BY_ROWS = range(3)
 FRACTIONS = 0.0, 0.5, 0.5, 1.0, 0.0  # of a step of RK4, at which its stages lie; the last is unused
 
 # Filled in by `specialise`.
-WIDTH, FORM = 8, DENSE
+WIDTH, FORM, IS_FUSED = 8, DENSE, True
 linearise: Any = None
 product_row: Any = None
 trace: Any = None
@@ -69,9 +69,10 @@ def rk4(x: Any, frame: Any, index: int, context: Any) -> float:
             linearise(t, y, n, parameters, f, shift(kept, stage * stride))
             h, weight = FRACTIONS[stage + 1] * dt, (1.0, 2.0, 2.0, 1.0)[stage]
             for i in range(n):
-                y[i], total[i] = fma(h, f[i], x[i]), fma(weight, f[i], total[i])
+                y[i] = fma(h, f[i], x[i]) if IS_FUSED else h * f[i] + x[i]
+                total[i] = fma(weight, f[i], total[i])
         for i in range(n):
-            x[i] = fma(dt / 6, total[i], x[i])
+            x[i] = fma(dt / 6, total[i], x[i]) if IS_FUSED else dt / 6 * total[i] + x[i]
         if FORM != MATRIX_FREE:
             context.divergence += dt * trace(kept, n)
 
@@ -152,13 +153,17 @@ class Looped(Dynamics):
     form: int = DENSE
     product_row: Any = _stored_row
     trace: Any = _dense_trace
+    is_fused: bool = (
+        True  # whether RK4 moves the state with one rounding, or with two as NumPy does
+    )
 
     def equal_steps(self, scheme: str, k: int) -> Code:
         n, width = self.n, lane_width(k)
         loop, stages = (iterate, 1) if scheme == "map" else (rk4, 4)
-        key = self.linearise.__module__, self.linearise.__name__, self.form, width
+        constants = {"WIDTH": width, "FORM": self.form, "IS_FUSED": self.is_fused or stages == 1}
+        key = self.linearise.__module__, self.linearise.__name__, constants
         helpers = {name: getattr(self, name) for name in ("linearise", "product_row", "trace")}
-        compiled = specialise(loop, ADVANCE, key, c=True, WIDTH=width, FORM=self.form, **helpers)
+        compiled = specialise(loop, ADVANCE, key, c=True, **constants, **helpers)
         rows = n * max(panel_count(k), 1) if self.form == MATRIX_FREE else n
         stride = n * n if self.form == DENSE else 2 * n + 1
         return Code(compiled.address, self.parameters, 3 * rows * width + 2 * n + stages * stride)

@@ -161,7 +161,7 @@ class Derivative:
         A vector is not tried any further once its whole product is as near as `allowed`.
         """
         called = Called(self.x.size, self.f, is_matrix_free=True)
-        miss, is_open, first = np.full(products.shape, np.inf), True, np.empty(0)
+        miss, is_open, first = np.full(products.shape, np.inf), np.array(True), np.empty(0)
         for step in STEPS:
             differences = _with_steps(called, step, self.is_single)
             found = differences.times(self.t, self.x, vectors * is_open)  # a zero costs no calls
@@ -169,7 +169,8 @@ class Derivative:
             # A tiny step that is lost in rounding gives a zero, which excuses no missing entry.
             counts = is_open & ((found != 0) | (np.abs(first) <= allowed + 1e-5))
             miss = np.where(counts, np.fmin(miss, np.abs(found - products)), miss)
-            if not (is_open := (np.isfinite(first) & (miss > allowed)).any(axis=0)).any():
+            is_open = np.asarray((np.isfinite(first) & (miss > allowed)).any(axis=0))
+            if not is_open.any():
                 break
         return np.array([np.where(np.isfinite(first), miss, 0.0), first])
 

@@ -53,6 +53,19 @@ def test_maps_match_their_equations(wrap, with_jacobian):
     assert_allclose(a.vectors, b.vectors, atol=1e-7)
 
 
+def test_a_plain_function_keeps_the_orbit_of_rk4_in_numpy():
+    def f(t, x):
+        return np.array([x[1], x[0] - x[0] * x[0] * x[0] - 0.1 * t])
+
+    x, h = np.array([0.3, 0.7]), 0.02
+    for t in h * np.arange(100):
+        a = f(t, x)
+        b = f(t + h / 2, h / 2 * a + x)
+        c = f(t + h / 2, h / 2 * b + x)
+        x = h / 6 * (a + 2 * b + 2 * c + f(t + h, h * c + x)) + x
+    assert np.array_equal(clvlib.orbit(called_flow(f, 2), [0.3, 0.7], 2, dt=h).states[-1], x)
+
+
 @pytest.mark.parametrize("scale", [1e-9, 1.0, 1e9])
 def test_differences_find_the_scale_of_the_problem(scale):
     system = called_map(lambda x: scale * np.sin(x / scale), 1)
