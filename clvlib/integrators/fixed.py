@@ -1,0 +1,113 @@
+"""Fixed steps, and the test of whether they are short enough."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from ..kernels.frames import aligned_zeros
+from .callbacks import PythonSteps
+from .dynamics import Dynamics
+from .hops import Hopper, Hops
+from .stepper import Stepper, Timing
+from .structs import call_from_python, pack
+
+WORK_PER_CALL = 10**7  # steps times N², after which compiled code returns, so that Ctrl-C is heard
+# Into how many parts a probe cuts a step. With a prime, a round forcing frequency cannot hide.
+PARTS = np.array([1.0, 13.0])
+
+
+class FixedSteps(Stepper):
+    """Every interval is the same number of equal steps."""
+
+    def __init__(self, dynamics: Dynamics, scheme: str, k: int, timing: Timing) -> None:
+        super().__init__(dynamics.n, k, timing)
+        self._dynamics, self._scheme = dynamics, scheme
+        self._code = code = dynamics.equal_steps(scheme, k)
+        self._address, self._work = code.address, aligned_zeros(code.work_size)
+        self._python_steps = PythonSteps(code.address, self._work, np.zeros(3, np.int64))
+        if code.address and dynamics.is_interpreted:
+            self._address, self._work = self._python_steps.address, pack(self._python_steps)
+        self.context["parameters"] = code.parameters.ctypes.data
+        self.context["work"] = self._work.ctypes.data
+
+    def for_vectors(self, k: int) -> "FixedSteps":
+        return FixedSteps(self._dynamics, self._scheme, k, self.timing)
+
+    def address(self, x: np.ndarray) -> int:
+        return self._address
+
+    @np.errstate(all="ignore")  # the engine reports an overflow, with its time
+    def advance(self, x: np.ndarray, frame: np.ndarray, index: int) -> None:
+        self._python_steps.raise_exception()  # from the engine's call of `address`
+        (dt, steps, origin), plain = self.timing, self._dynamics.in_python()
+        first, most = origin + index * steps, max(100, WORK_PER_CALL // self.n**2)
+        if self._code.python:
+            self._code.python(x, frame, Timing(dt, steps, first))
+        elif steps > most:
+            for done in range(0, steps, most):
+                self.retimed(Timing(dt, min(most, steps - done), first + done)).advance(x, frame, 0)
+        else:
+            start = x.copy(), frame.copy()
+            call_from_python(self._address, x, frame, index, self.context_address)
+            self._python_steps.raise_exception()
+            if plain is not self._dynamics and not np.isfinite(x.sum() + frame.sum()):
+                # A jitted function may have raised an exception, which only Python can pass on.
+                FixedSteps(plain, self._scheme, self.k, self.timing).advance(*start, index)
+
+
+class Probe:
+    """Judges a step by taking it again in finer steps, with the state and one tangent vector."""
+
+    def __init__(self, stepper: Stepper, x0: np.ndarray) -> None:
+        self._hop, self._frame = Hopper(stepper, x0), stepper.empty_frame()
+        self._vector = probe_vector(stepper.n)
+
+    def _coarse_and_fine(self, starts: np.ndarray, first: Any, steps: int, dt: float) -> np.ndarray:
+        """From a stack of pairs (state, vector) to two such stacks."""
+        both, parts = np.concatenate([starts, starts]), PARTS.repeat(len(starts))
+        frames = np.zeros((len(both), *self._frame.shape))
+        frames[:, 0, :, 0] = both[:, 1]
+        hops = Hops(dt / parts, steps * parts, (PARTS[:, None] * first).ravel())
+        both[:, 0], both[:, 1] = self._hop(both[:, 0], hops, frames), frames[:, 0, :, 0]
+        return both.reshape(2, *starts.shape)
+
+    @np.errstate(all="ignore")
+    def step_errors(
+        self, states: np.ndarray, steps: np.ndarray, dt: float, allowed: float
+    ) -> np.ndarray:
+        """At each state, the error of the step with that number, relative to the change it makes.
+
+        A step across a kink is poor at any size. So if one is not below `allowed`, the next steps
+        are tried too, and the smaller error counts.
+        """
+        starts, errors = np.array([(x, self._vector) for x in states]), np.full(len(states), np.inf)
+        for firsts in steps, steps + 1:
+            coarse, fine = self._coarse_and_fine(starts, firsts, 1, dt)
+            change = abs(fine - starts) + 1e-6 * abs(starts)  # at rest there is only rounding
+            errors = np.fmin(errors, _ratio(coarse - fine, change).max(axis=1))
+            if errors.max() < allowed:
+                break
+            starts = fine
+        return errors
+
+    @np.errstate(all="ignore")
+    def tangent_error(self, x: np.ndarray, first: int, steps: int, dt: float) -> float:
+        """The relative error of the vector after several steps."""
+        coarse, fine = self._coarse_and_fine(np.array([[x, self._vector]]), first, steps, dt)
+        return float(_ratio(coarse - fine, fine)[0, 1])
+
+
+def probed(dynamics: Dynamics, k: int) -> int:
+    """How many vectors a probe's stepper should take. A run's own k saves compiling another."""
+    return 1 if dynamics.is_matrix_free else max(k, 1)
+
+
+@functools.lru_cache(maxsize=4)
+def probe_vector(n: int) -> np.ndarray:
+    return np.random.default_rng(0).random(n) - 0.5
+
+
+def _ratio(error: np.ndarray, size: np.ndarray) -> np.ndarray:
+    ratio = np.abs(error).max(axis=-1) / (np.abs(size).max(axis=-1) + 1e-250)
+    return np.fmin(ratio, np.inf)  # for NaN
