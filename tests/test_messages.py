@@ -13,17 +13,7 @@ from typing import NamedTuple
 ROOT = Path(__file__).parent.parent
 SENTENCE = 5  # words; a string of this length is a message wherever it stands, unless exempt
 # The sentences that report no problem and that `is_output` misses, by some of their words.
-EXEMPT_WORDS = (
-    "the code that",  # this and the next are titles in the book
-    "the code of this",
-    "The rerun agrees with",
-    "is not in that count",
-    "run the examples on this page",
-    "be ordinary",
-    "give the paper's result",
-    "the archive in … (",
-    "subtract divide remainder",
-)
+EXEMPT_WORDS = ("be ordinary", "give the paper's result", "exp expm1 log")
 
 
 class Text(NamedTuple):
@@ -43,7 +33,9 @@ def reports(node: ast.AST) -> bool:
 
 
 def is_output(node: ast.AST) -> bool:
-    """Whether it is a `print`, a `repr`, a command's help, or Python's usual AttributeError."""
+    """Whether it is a `print`, a `repr`, a command's help, a template or an AttributeError."""
+    if (words := words_of(node)) is not None:
+        return words.count("\n") > 2
     if isinstance(node, ast.FunctionDef):
         return node.name == "__repr__" or "ArgumentParser" in map(name_of, ast.walk(node))
     return isinstance(node, ast.Call) and name_of(node.func) in ("print", "AttributeError")
@@ -68,6 +60,9 @@ def texts_in(source: str, file: str) -> list[Text]:
     def visit(node: ast.AST, is_reported: bool, is_exempt: bool) -> Iterator[Text]:
         if isinstance(node, ast.Expr) and is_string(node.value):
             return
+        if reports(node) or variables & set(map(name_of, getattr(node, "targets", []))):
+            is_reported, is_exempt = True, False
+        is_exempt = is_exempt or is_output(node)
         if (words := words_of(node)) is not None:
             words = re.sub("…+", "…", " ".join(words.split()))
             count = len(re.findall(r"(?<!\S)[A-Za-z']+[,:;.]?(?!\S)", words))
@@ -75,12 +70,11 @@ def texts_in(source: str, file: str) -> list[Text]:
             is_message = count >= (2 if is_reported else SENTENCE) and not is_exempt
             yield Text(words, f"{file}:{node.lineno}", is_message)
             return
-        if reports(node) or variables & set(map(name_of, getattr(node, "targets", []))):
-            is_reported, is_exempt = True, False
         for child in ast.iter_child_nodes(node):
-            yield from visit(child, is_reported, is_exempt or is_output(node))
+            yield from visit(child, is_reported, is_exempt)
 
-    return list(visit(tree, False, False))
+    # The code that writes the book is full of prose, so there only what is reported counts.
+    return list(visit(tree, False, "book" in Path(file).parts))
 
 
 def quoted_in(page: str) -> set[str]:
@@ -95,7 +89,7 @@ def missing(texts: list[Text], phrases: set[str]) -> list[str]:
         fitting = {message.words for message in messages if phrase in message.words}
         # One message may be a part of another, and then no phrase could tell them apart.
         identified |= {words for words in fitting if all(words in other for other in fitting)}
-    return [f"{m.place}: {m.words}" for m in messages if m.words not in identified]
+    return [f"{m.place}: {m.words:.300}" for m in messages if m.words not in identified]
 
 
 def stale(texts: list[Text], phrases: set[str]) -> list[str]:
