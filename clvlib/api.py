@@ -13,8 +13,9 @@ from .diagnostics import Evidence, common_fields, review
 from .engine import Cursor, Run, balanced, memory_budget, require_memory, restartable
 from .errors import InputError
 from .inputs import positive, switch
+from .integrators.choice import StepOptions
 from .results import CovariantVectors, Orbit, Spectrum, storage
-from .systems.base import Steps, System
+from .systems.base import System
 
 
 @restartable
@@ -134,7 +135,7 @@ def covariant_vectors(
     >>> result.vectors.shape
     (101, 4, 4)
     """
-    steps = Steps(dt, rtol, scheme, interval, duration, every)
+    steps = StepOptions(dt, rtol, scheme, interval, duration, every)
     with Run(system, x0, steps, k=k, seed=seed, progress=progress) as run:
         window, budget = _window(run, duration, every, section), memory_budget(memory)
         skipped, kind = run.clock.count("burn_in", burn_in), Transients
@@ -223,7 +224,7 @@ def orbit(
            [ 1. ,  0. ],
            [-0.4,  0.3]])
     """
-    steps = Steps(dt, rtol, scheme, interval, duration, every)
+    steps = StepOptions(dt, rtol, scheme, interval, duration, every)
     with Run(system, x0, steps, progress=progress, orbit_only=True) as run:
         window = _window(run, duration, every, section)
         skipped = run.clock.count("burn_in", burn_in)

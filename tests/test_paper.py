@@ -15,7 +15,7 @@ from scipy.linalg import subspace_angles
 
 import clvlib
 from clvlib import paper, systems
-from clvlib.integrators.schemes.splitting import ABA864
+from clvlib.integrators.schemes import ABA864
 
 SOURCE = Path(paper.__file__)
 HH = systems.henon_heiles()

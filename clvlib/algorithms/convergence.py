@@ -10,9 +10,10 @@ from ..engine import BackwardPass, Cursor, Run, Tape, memory_budget, require_mem
 from ..errors import InputError
 from ..geometry.subspaces import distance, orthonormal
 from ..inputs import real, real_array, switch, whole
+from ..integrators.choice import StepOptions
 from ..kernels.records import Samples
 from ..results import Convergence
-from ..systems.base import Steps, System
+from ..systems.base import System
 from .spectrum import spectrum_along
 from .subspaces import Subspaces
 from .transients import Transients
@@ -88,7 +89,7 @@ def forward_convergence(
     >>> print(result.direct[:, -1].max() < 1e-12)
     True
     """
-    steps = Steps(dt, rtol, scheme, interval, _duration(times, t_inf), every=FEW_POINTS)
+    steps = StepOptions(dt, rtol, scheme, interval, _duration(times, t_inf), every=FEW_POINTS)
     with Run(system, x0, steps, k=k, seed=seed, progress=progress) as run:
         reference = Cursor(run)
         starts = _starting_frames(run, frames, n_seeds)
@@ -205,7 +206,7 @@ def backward_convergence(
     >>> print(result.direct[:, -1].max() < 1e-12)
     True
     """
-    steps = Steps(dt, rtol, scheme, interval, _duration(times, t_inf), every=FEW_POINTS)
+    steps = StepOptions(dt, rtol, scheme, interval, _duration(times, t_inf), every=FEW_POINTS)
     with Run(system, x0, steps, k=k, seed=seed, progress=progress) as run:
         n_seeds, correct = whole("n_seeds", n_seeds), switch("center_correction", center_correction)
         counts, storage = _counts(run, times, n_seeds), memory_budget(memory)

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..engine import BackwardPass, Cursor, Run, Tape, memory_budget, require_memory, restartable
 from ..inputs import whole
-from ..systems.base import Steps, System
+from ..integrators.choice import StepOptions
+from ..systems.base import System
 from .center_correction import center_correction
 from .subspaces import Subspaces
 
@@ -36,7 +37,7 @@ def with_and_without_correction(
     Both transients last for `transient`, and nothing checks that this is enough. The
     `multiplicities` may stop short of the whole space. The other arguments are as there.
     """
-    steps = Steps(dt, None, None, None, duration, every)
+    steps = StepOptions(dt, None, None, None, duration, every)
     with Run(system, x0, steps, k=sum(multiplicities), seed=seed) as run:
         length = run.clock.count("duration", duration, or_zero=False)
         lead = run.clock.count("transient", transient, or_zero=False)

@@ -44,7 +44,7 @@ class Window:
         return kept, kept.times(cursor.run.clock.interval)
 
 
-class Estimate(NamedTuple):
+class RawResult(NamedTuple):
     """What the four phases have found."""
 
     kept: Samples  # its frames are the covariant vectors
@@ -54,7 +54,7 @@ class Estimate(NamedTuple):
     backward_delta: History
 
 
-def four_phases(cursor: Cursor, window: Window, transients: Transients, budget: float) -> Estimate:
+def four_phases(cursor: Cursor, window: Window, transients: Transients, budget: float) -> RawResult:
     """Start from a `cursor` with a random frame, and store at most `budget` bytes of R factors."""
     run = cursor.run
 
@@ -81,4 +81,4 @@ def four_phases(cursor: Cursor, window: Window, transients: Transients, budget: 
     backward_pass = BackwardPass(tape, backward.first[None], transients.correction())
     growth_rates = backward_pass.make_vectors(kept)
 
-    return Estimate(kept, growth_rates, cursor, forward, backward_delta)
+    return RawResult(kept, growth_rates, cursor, forward, backward_delta)

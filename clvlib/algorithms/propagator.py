@@ -9,9 +9,10 @@ from ..diagnostics import Evidence, crosses_a_jump, energy_jumps, pulses_are_too
 from ..engine import Overflow, Run, blow_up, restartable
 from ..errors import InputError, OrbitError
 from ..inputs import positive, real
+from ..integrators.choice import StepOptions
 from ..integrators.stepper import Timing
 from ..kernels.frames import from_panels, to_panels
-from ..systems.base import Steps, System
+from ..systems.base import System
 
 
 @restartable
@@ -62,13 +63,15 @@ def propagator(
            [ 0.3,  0. ]])
     """
     duration = positive("duration", duration)
-    with Run(system, x0, Steps(dt, rtol, scheme, interval=duration, duration=duration)) as run:
+    with Run(
+        system, x0, StepOptions(dt, rtol, scheme, interval=duration, duration=duration)
+    ) as run:
         timing = Timing(run.clock.dt, run.clock.steps, _first_step(run, real("start", start)))
         stepper = run.stepper = run.stepper.retimed(timing)
         x, frame = stepper.start(run.x0), to_panels(np.eye(run.n))
         stepper.advance(x, frame, 0)
         end, matrix = x[: run.n].copy(), from_panels(frame, run.n)
-        if stepper.rtol:
+        if stepper.is_controlled:
             if not np.isfinite(end).all():
                 raise blow_up(run, stepper.time_of_blow_up(x, run.x0, 0) or start)
             run.warn(crosses_a_jump(Evidence(run, [0], end[None])))
@@ -76,17 +79,17 @@ def propagator(
             raise (Overflow if np.isfinite(end).all() else OrbitError)(
                 f"the orbit or its propagator overflows within {duration:g} time units"
             )
-        if run.dynamics and system.length is None:
+        if system.length is None:
             run.warn(energy_jumps(run, end[None]))
             run.warn(pulses_are_too_short(run, run.x0, start, start + duration))
             run.dynamics.confirm(np.array([start], dtype=float), run.x0[None])
-            run.warn(run.dynamics.doubt_at(start + duration, end))
+            run.warn(run.dynamics.warning_at(start + duration, end))
         return end, matrix
 
 
 def _first_step(run: Run, start: float) -> float:
     dt, system = run.clock.dt, run.system
-    if run.stepper.rtol:
+    if run.stepper.is_controlled:
         return start / dt
     first = round(start / dt)
     if not math.isclose(first * dt, start, rel_tol=1e-12) or (first < 0 and system.discrete):

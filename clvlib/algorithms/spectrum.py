@@ -9,10 +9,11 @@ import numpy as np
 
 from ..diagnostics import Evidence, common_fields, review, spread_over
 from ..engine import Cursor, FrameError, Run, balanced, restartable
-from ..integrators.control.controlled import Stall
+from ..integrators.choice import StepOptions
+from ..integrators.controlled import Stall
 from ..kernels.records import NO_FRAMES, Samples
 from ..results import Spectrum
-from ..systems.base import Restart, Steps, System
+from ..systems.base import Restart, System
 
 BATCHES = 20  # whose scatter gives the standard errors
 MOST_FRAME_SIZE = 2000  # numbers in a frame, up to which it is cheap to keep one at every mark
@@ -72,7 +73,7 @@ def lyapunov_spectrum(
     >>> clvlib.lyapunov_spectrum(henon, [0, 0], 1e6, burn_in=100).exponents.round(2)
     array([ 0.42, -1.62])
     """
-    steps = Steps(dt, rtol, scheme, interval, duration, keeps_points=False)
+    steps = StepOptions(dt, rtol, scheme, interval, duration, keeps_points=False)
     with Run(system, x0, steps, k=k, seed=seed, progress=progress) as run:
         return follow_spectrum(run, duration, burn_in)[0]
 
@@ -96,11 +97,11 @@ def _follow_spectrum(run: Run, duration: Any, burn_in: Any) -> tuple[Spectrum, C
     skipped = run.clock.count("burn_in", burn_in)
     run.clock.intervals_left(skipped + count)
     run.progress.phase("spectrum", skipped + count)
-    cursor = balanced(Cursor(run)) if run.stepper.rtol else Cursor(run)
+    cursor = balanced(Cursor(run)) if run.stepper.is_controlled else Cursor(run)
     if skipped:
         cursor.burn_in(skipped)
         cursor = cursor.copy()  # growth counts from here
-    if skipped if run.stepper.rtol else _loses_digits(cursor):
+    if skipped if run.stepper.is_controlled else _loses_digits(cursor):
         cursor = balanced(cursor)
     run.clear_records()
     return spectrum_along(cursor, count, reviewed=True), cursor
@@ -108,9 +109,9 @@ def _follow_spectrum(run: Run, duration: Any, burn_in: Any) -> tuple[Spectrum, C
 
 def _loses_digits(cursor: Cursor) -> bool:
     """Try the next interval. Unless it loses digits, fixed steps keep the faster, given units."""
-    cursor.run.strain.forget()
+    cursor.run.extremes.forget()
     cursor.copy().advance(1, counted=False)
-    return cursor.run.strain.cancellation.max() > LOSES_SIX_DIGITS
+    return cursor.run.extremes.cancellation.max() > LOSES_SIX_DIGITS
 
 
 def spectrum_along(cursor: Cursor, count: int, reviewed: bool) -> Spectrum:

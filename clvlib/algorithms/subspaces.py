@@ -30,7 +30,7 @@ class Subspaces:
         self.zero_pair = None  # the boundary that was left out on theoretical grounds
         self._began_at_rest = False
         # A Hamiltonian's zero pair is known, and a fixed step must keep its released bits.
-        self._may_hide_a_pair = bool(run.stepper.rtol) and not (self.given or run.system.symplectic)
+        self._may_hide_a_pair = run.stepper.is_controlled and not run.system.symplectic
         if self.given:
             self.boundaries = self._from_multiplicities(multiplicities)
             return
@@ -87,7 +87,7 @@ class Subspaces:
         """Once a single boundary is still awaited, see whether it divides two zero exponents."""
         run = self._run
         awaited = [j for j in self.boundaries if delta[j - 1] >= tolerance and j < run.n]
-        if not self._may_hide_a_pair or len(awaited) != 1 or awaited[0] == run.k:
+        if self.given or not self._may_hide_a_pair or len(awaited) != 1 or awaited[0] == run.k:
             return
         self._may_hide_a_pair, longest = False, run.clock.max_transient
         # A smaller gap would not be resolved by the longest wait either.
@@ -152,7 +152,7 @@ def is_zero_pair(cursor: Cursor, j: int, resolution: float, limit: int) -> bool:
     fluctuates, which a copy of `cursor` shows by looking ahead for at most `limit` intervals.
     """
     run, scout, stride = cursor.run, cursor.copy(), 1
-    if run.dynamics is None or run.dynamics.is_driven:
+    if run.dynamics.is_driven:
         return False
     while POINTS * stride <= limit:
         times, states, areas = np.empty(POINTS), np.empty((POINTS, run.n)), np.empty(POINTS)

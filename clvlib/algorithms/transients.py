@@ -38,8 +38,8 @@ class Transients:
             self.limit = run.clock.count("max_transient", self.max_transient, or_zero=False)
         if self.tolerance >= 1:
             raise InputError(f"tolerance must be below 1, like every Delta, not {self.tolerance}")
-        if run.dynamics:  # twins that each meet noise of their own never agree more closely
-            self.tolerance = max(self.tolerance, run.dynamics.precision.delta)
+        # Twins that each meet noise of their own never agree more closely than this.
+        self.tolerance = max(self.tolerance, run.dynamics.precision.delta)
         self.rule = StoppingRule(self.tolerance, self.subspaces)
 
     def correction(self) -> Correction:
@@ -88,7 +88,7 @@ class Transients:
     def _deserves_more_time(self, delta: float) -> bool:
         """The default limit is doubled if Delta is already below the tolerance's square root."""
         # With a fixed step the limit stays, so that released results keep their bits.
-        may_extend = self.max_transient is None and self.run.stepper.rtol is not None
+        may_extend = self.max_transient is None and self.run.stepper.is_controlled
         return may_extend and self.tolerance <= delta < math.sqrt(self.tolerance)
 
     def _over_the_past(self, cursor: Cursor) -> ForwardTwins:

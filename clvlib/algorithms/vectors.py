@@ -8,14 +8,14 @@ from ..diagnostics import Evidence, common_fields, left_a_cycle, review, tails_a
 from ..diagnostics.transients import stopped_at_a_tangency, twins_agreed_too_soon, zero_pair_differs
 from ..engine import to_users_units
 from ..results import CovariantVectors, History
-from .ginelli import Estimate, Window
+from .ginelli import RawResult, Window
 from .transients import Transients
 
 WELL_CONVERGED = 1e-6  # the Delta below which the vectors are good enough to test against the field
 
 
 def checked_vectors(
-    estimate: Estimate, window: Window, transients: Transients, **settings: Any
+    estimate: RawResult, window: Window, transients: Transients, **settings: Any
 ) -> CovariantVectors:
     run, subspaces, kept = transients.run, transients.subspaces, estimate.kept
     interval, tolerance = run.clock.interval, transients.tolerance

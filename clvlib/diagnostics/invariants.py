@@ -47,8 +47,7 @@ def energy_has_moved(run: Run) -> str:
 def volume_error(evidence: Evidence) -> float:
     """How far the frame's volume is from Liouville's formula, in e-folds. NaN if unknown."""
     run, exponents, dynamics = evidence.run, evidence.exponents, evidence.run.dynamics
-    knows_divergence = dynamics and not (dynamics.is_matrix_free or run.system.discrete)
-    if exponents is None or not knows_divergence or run.k < run.n:
+    if exponents is None or dynamics.is_matrix_free or run.system.discrete or run.k < run.n:
         return np.nan
     return abs(exponents.sum() * evidence.duration - evidence.divergence)
 
@@ -79,7 +78,7 @@ def steady_field(run: Run, times: np.ndarray, states: np.ndarray) -> np.ndarray 
     That is so if it depends on time, or if the orbit comes to rest or runs away.
     """
     dynamics = run.dynamics
-    if dynamics is None or run.system.discrete or dynamics.is_driven or len(times) < 8:
+    if run.system.discrete or dynamics.is_driven or len(times) < 8:
         return None
     field = dynamics.field(times, states)
     if dynamics.is_driven is None:
@@ -99,7 +98,7 @@ def steady_field(run: Run, times: np.ndarray, states: np.ndarray) -> np.ndarray 
 
 def field_leaves_its_subspace(evidence: Evidence) -> str:
     run, vectors, exponents = evidence.run, evidence.vectors, evidence.exponents
-    if vectors is None or exponents is None or run.dynamics is None:
+    if vectors is None or exponents is None:
         return ""
     # With too few vectors, the zero exponent may be among those left out.
     if run.k < run.n and exponents.min() * evidence.duration > -10:

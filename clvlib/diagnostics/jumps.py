@@ -10,7 +10,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ..engine import Run
-from ..integrators.control.controlled import ControlledSteps, RoughStep, Stall
+from ..integrators.controlled import ControlledSteps, Stall
+from ..integrators.roughness import RoughStep
 from ..integrators.stepper import Timing
 from ..systems.hamiltonian import Hamiltonian
 from .evidence import Evidence, spread_over
@@ -20,9 +21,7 @@ HALVINGS = 70  # enough to reach two neighbouring floats
 
 def crosses_a_jump(evidence: Evidence) -> str:
     run = evidence.run
-    if not run.k or run.dynamics is None or run.system.discrete:
-        return ""
-    if run.dynamics.has_switches is False:
+    if not run.k or run.system.discrete or run.dynamics.has_switches is False:
         return ""
     stepper = run.stepper if isinstance(run.stepper, ControlledSteps) else _retraced(evidence)
     step = stepper.roughest_step()
@@ -38,7 +37,6 @@ def crosses_a_jump(evidence: Evidence) -> str:
 def _retraced(evidence: Evidence) -> ControlledSteps:
     """Follow parts of the orbit again: long ones if the equations are known to have a switch."""
     run, indices = evidence.run, evidence.indices
-    assert run.dynamics
     length = max(1, abs(indices[-1] - indices[0])) * run.clock.steps
     wanted = 10**6 if run.dynamics.has_switches else max(length // 200, 80)
     if not (run.dynamics.is_interpreted or run.dynamics.is_matrix_free):
@@ -57,7 +55,6 @@ def _retraced(evidence: Evidence) -> ControlledSteps:
 
 def _is_a_jump(run: Run, step: RoughStep) -> bool:
     dynamics = run.dynamics
-    assert dynamics
 
     def field(states: np.ndarray) -> np.ndarray:
         return dynamics.field(np.full(len(states), step.t), states)

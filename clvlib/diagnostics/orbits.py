@@ -4,9 +4,9 @@ import numpy as np
 
 from ..engine import Cursor, Run
 from ..errors import OrbitError
-from ..integrators.hops import Hopper, spanning
+from ..integrators.batch import Batch
+from ..integrators.step_control import probes
 from ..integrators.stepper import Timing
-from ..integrators.trials.interface import probes
 from ..kernels.frames import to_panels
 from .evidence import Evidence
 
@@ -27,7 +27,7 @@ def is_at_rest(run: Run, state: np.ndarray, index: int) -> bool:
 
 def landed_on_unstable_point(evidence: Evidence) -> str:
     run, index, end = evidence.run, evidence.indices[-1], evidence.states[-1]
-    if evidence.exponents is None or run.dynamics is None:
+    if evidence.exponents is None:
         return ""
     if not is_at_rest(run, end, index) or is_at_rest(run, run.x0, 0):
         return ""
@@ -42,7 +42,6 @@ def landed_on_unstable_point(evidence: Evidence) -> str:
 
 
 def _is_unstable(run: Run, state: np.ndarray, index: int) -> bool:
-    assert run.dynamics
     if run.dynamics.is_matrix_free:
         return _a_vector_keeps_growing(run, state, index)
     jacobian = run.dynamics.jacobian(index * run.clock.interval, state)
@@ -69,7 +68,7 @@ def _a_vector_keeps_growing(run: Run, state: np.ndarray, index: int) -> bool:
 def left_a_cycle(end: Cursor) -> str:
     """Whether x0 lies on an unstable periodic orbit, which the run has left by the point `end`."""
     run, scout, interval = end.run, end.copy(), end.run.clock.interval
-    if run.system.length is not None or not run.dynamics or not end.log_growth().max() > 0:
+    if run.system.length is not None or not end.log_growth().max() > 0:
         return ""
     count = min(300, max(40, end.index // 20))  # a small share of a long run's work
     scout.place(0, run.stepper.start(run.x0), end.matrix())
@@ -86,8 +85,7 @@ def left_a_cycle(end: Cursor) -> str:
     periods = times[np.abs((returns - run.x0) / sizes).max(axis=1) < near]
     if not periods.size:
         return ""
-    one_period = spanning(np.array([end.index * interval]), periods[:1], run.clock.dt)
-    later = Hopper(run.stepper, run.x0)(end.state[None], one_period)
+    later = Batch(run.stepper, run.x0).over(end.state[None], end.index * interval, periods[:1])
     if np.abs((later - end.state) / sizes).max() < MOVED:  # the orbit is still periodic
         return ""
     return (
@@ -99,7 +97,6 @@ def left_a_cycle(end: Cursor) -> str:
 
 def _returns_to_x0(run: Run, states: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, ...]:
     """The times and states of a flow's first passages near x0, by Newton's method in time."""
-    assert run.dynamics
     lengths = np.linalg.norm(np.diff(states, axis=0) / sizes, axis=1)
     distances = np.linalg.norm((states - run.x0) / sizes, axis=1)
     passes_near = distances[:-1] + distances[1:] < 1.4 * lengths  # 1 on a straight line
@@ -109,7 +106,5 @@ def _returns_to_x0(run: Run, states: np.ndarray, sizes: np.ndarray) -> tuple[np.
     for _ in range(5 if indices.size else 0):
         delays -= (returns - run.x0) / sizes @ velocity / (velocity @ velocity + 1e-300)
         delays = delays.clip(0, run.clock.interval)
-        returns = Hopper(run.stepper, run.x0)(
-            states[indices], spanning(starts, delays, run.clock.dt)
-        )
+        returns = Batch(run.stepper, run.x0).over(states[indices], starts, delays)
     return starts + delays, returns

@@ -3,11 +3,10 @@
 import numpy as np
 
 from ..engine import Run, suitable_units
-from ..integrators.control.fixed import FixedSteps
-from ..integrators.control.probe import Probe, probed
-from ..integrators.hops import Hopper, Hops
-from ..integrators.matrix_free import MatrixFree
-from ..systems.returns import points_near
+from ..integrators.batch import Batch
+from ..integrators.fixed import Probe, probed
+from ..integrators.stepper import Timing
+from ..systems.differences import points_near
 from .evidence import Evidence, spread_over
 
 STEP_ERROR, INTERVAL_ERROR = 0.01, 0.1  # the largest relative errors that give no warning
@@ -15,20 +14,19 @@ MOST_CANCELLATION = 1e13  # in Gram-Schmidt; it leaves three digits
 
 
 def step_is_too_long(evidence: Evidence) -> str:
-    """Try finer steps at ordinary points, and over the interval that strained the frame most."""
+    """Try finer steps at ordinary points, and over the interval that distorted the frame most."""
     run = evidence.run
-    if run.system.discrete or not isinstance(run.stepper, FixedSteps):
+    if run.system.discrete or run.stepper.is_controlled:
         return ""
-    dt, steps, strain = run.clock.dt, run.clock.steps, run.strain
-    assert run.dynamics
+    dt, steps, extremes = run.clock.dt, run.clock.steps, run.extremes
     k = probed(run.dynamics, run.k)
     probe = Probe(run.stepper if k == run.k else run.stepper.for_vectors(k), run.x0)
     firsts, states = map(np.array, zip(*evidence.points(), strict=True))
     errors = probe.step_errors(states, firsts, dt, STEP_ERROR) / STEP_ERROR
     excesses = list(zip(errors.tolist(), firsts.tolist(), strict=True))
-    if strain.distortion[0]:
-        step = int(strain.wildest_index[0]) * steps
-        error = probe.tangent_error(strain.wildest_state, step, min(steps, 1000), dt)
+    if extremes.distortion[0]:
+        step = int(extremes.worst_index[0]) * steps
+        error = probe.tangent_error(extremes.worst_state, step, min(steps, 1000), dt)
         excesses.append((error / INTERVAL_ERROR, step))
     excess, step = max(excesses)
     if excess <= 1:
@@ -45,7 +43,7 @@ def pulses_are_too_short(run: Run, state: np.ndarray, start: float, end: float) 
     Equations are cheap to evaluate, so we look at many times for a value that stands out.
     """
     dynamics, dt = run.dynamics, run.clock.dt
-    if not (dynamics and dynamics.is_driven) or run.system.discrete:
+    if not dynamics.is_driven or run.system.discrete:
         return ""
     count = int(np.clip((end - start) / dt / 20, 2**11, 2**17 // run.n + 2**11))
     times = np.random.default_rng(0).uniform(start, end, count)
@@ -63,10 +61,10 @@ def pulses_are_too_short(run: Run, state: np.ndarray, start: float, end: float) 
         return ""
     while stands_out(pulses, width).size and width > 1e-9 * dt:
         width /= 2
-    if run.stepper.rtol and _is_noticed(run, beside, pulses[0], width):
+    if run.stepper.is_controlled and _is_noticed(run, beside, pulses[0], width):
         return ""
     remedy = f"Reduce dt to {width / 10:.0e}"
-    if run.stepper.rtol:  # `propagator` has no interval
+    if run.stepper.is_controlled:  # `propagator` has no interval
         remedy = f"Give dt={width / 10:.0e} and no rtol, or give interval={width:.0e}"
     return (
         f"the forcing has a pulse near t = {pulses[0]:.6g} that is shorter than a step of {dt:g}. "
@@ -79,20 +77,20 @@ def _is_noticed(run: Run, state: np.ndarray, time: float, width: float) -> bool:
     dt, parts = run.clock.dt, np.ceil(run.clock.dt / width)
     if parts > 1000:
         return False
-    hop, origins = Hopper(run.stepper, run.x0), time / dt - np.linspace(3, 7, 29)
+    batch, origins = Batch(run.stepper, run.x0), time / dt - np.linspace(3, 7, 29)
     starts = np.tile(state, (len(origins), 1))
-    usual = hop(starts, Hops(dt, 10, origins))
-    fine = hop(starts, Hops(dt / parts, 10 * parts, origins * parts))
+    usual = batch(starts, Timing(dt, 10, origins))
+    fine = batch(starts, Timing(dt / parts, 10 * parts, origins * parts))
     change = np.abs(fine - state) + 0.01 * np.abs(state)
     return bool((np.abs(usual - fine) <= 1e-4 * change).all())
 
 
 def _cancelled(run: Run) -> np.ndarray:
     """For each vector, whether it had next to nothing left after Gram-Schmidt."""
-    cancellation = np.sqrt(run.strain.cancellation)
+    cancellation = np.sqrt(run.extremes.cancellation)
     if (cancellation > MOST_CANCELLATION).any() and not (run.units.size or run.system.discrete):
         # A small variable that is taken from a large one's vector has lost nothing.
-        units = suitable_units(run, run.strain.wildest_state, int(run.strain.wildest_index[0]))
+        units = suitable_units(run, run.extremes.worst_state, int(run.extremes.worst_index[0]))
         if units is not None:
             cancellation /= units.max()
     return cancellation > MOST_CANCELLATION
@@ -130,7 +128,7 @@ def exponents_outrun_the_step(evidence: Evidence) -> str:
 
 def tails_are_lost(run: Run, vectors: np.ndarray) -> str:
     """A difference along a vector cannot see a component far below the largest."""
-    if not (isinstance(run.dynamics, MatrixFree) and run.dynamics.step):
+    if not (run.dynamics.is_matrix_free and run.dynamics.has_differences):
         return ""
     sizes = np.abs(vectors[spread_over(len(vectors))])
     is_lost = sizes < 0.1 * run.dynamics.precision.jacobian * sizes.max(axis=1, keepdims=True)

@@ -12,10 +12,10 @@ COMPARED = 29  # points at which read equations meet their function; every fourt
 
 def _jacobian_is_wrong(evidence: Evidence) -> str:
     run = evidence.run
-    if run.dynamics is None or type(run.dynamics) is Traced:  # typed equations cannot be wrong
+    if type(run.dynamics) is Traced:  # typed equations cannot be wrong
         return ""
     chosen = spread_over(len(evidence.states), COMPARED)
-    return run.dynamics.doubt_along(evidence.times(chosen), evidence.states[chosen])
+    return run.dynamics.warning_along(evidence.times(chosen), evidence.states[chosen])
 
 
 def _misses_pulses(evidence: Evidence) -> str:

@@ -13,7 +13,7 @@ from ..errors import InputError, OrbitError
 from ..integrators.dynamics import Dynamics
 from ..integrators.stepper import Stepper, Timing
 from ..kernels import forward_pass
-from ..kernels.forward_pass import Output, Place, Scratch, Step
+from ..kernels.forward_pass import Output, Place, Scratch, StepperCall
 from ..kernels.frames import TINY, aligned_zeros, from_panels, to_panels
 from ..kernels.records import NO_ROWS, NO_SAMPLES, NO_STRETCH, Growth, Samples, Stretch
 from .run import Overflow, Run
@@ -112,7 +112,7 @@ class Cursor:
         """
         run = self.run
         run.clock.intervals_left(self.index + count)
-        output = Output(Stretch(self.index, factors), samples, run.strain)
+        output = Output(Stretch(self.index, factors), samples, run.extremes)
         self.stepper.take_divergence()  # other cursors use the same stepper
         for start, stop in run.progress.slices(self.index, self.index + count):
             while self.index < stop:
@@ -124,17 +124,17 @@ class Cursor:
     def _advance_toward(self, stop: int, output: Output) -> None:
         """As far as compiled code can go, and then through one interval that needs Python."""
         stepper, units, scratch = self.stepper, self.run.units, self._scratch
-        place, guide = Place(self.x, self.frame, self._growth), self.known_states
+        place, known_states = Place(self.x, self.frame, self._growth), self.known_states
         if address := stepper.address(self.x):
-            step = Step(address, stepper.context_address, units)
-            self.index = self._forward(step, place, self.index, stop, guide, output, scratch)
+            step = StepperCall(address, stepper.context_address, units)
+            self.index = self._forward(step, place, self.index, stop, known_states, output, scratch)
         else:
-            self.run.strain.latest_state[:] = self.state
+            self.run.extremes.latest_state[:] = self.state
             if units.size:
                 self.frame *= units[:, None]
         if not address or scratch.unfinished[0]:
             stepper.advance(self.x, self.frame, self.index)
-            step, stop = Step(0, 0, units), self.index + 1
+            step, stop = StepperCall(0, 0, units), self.index + 1
             self.index = self._forward(step, place, self.index, stop, NO_STRETCH, output, scratch)
         if self.index < stop:
             raise self._failure()
@@ -151,9 +151,8 @@ class Cursor:
 
     def _failure(self) -> OrbitError:
         """Find out why the present interval could not be crossed."""
-        run, start = self.run, self.run.strain.latest_state
-        if run.dynamics:
-            run.dynamics.confirm(np.array([self.index * run.clock.interval]), start[None])
+        run, start = self.run, self.run.extremes.latest_state
+        run.dynamics.confirm(np.array([self.index * run.clock.interval]), start[None])
         if run.system.length is None:  # a sequence of matrices has no state
             time = self.stepper.time_of_blow_up(self.x, start, self.index)
             if time is not None:
@@ -166,17 +165,15 @@ def blow_up(run: Run, time: float) -> OrbitError:
         f"the orbit blows up near t = {time:.6g}: it escapes to infinity, meets a singularity or "
         "leaves the domain of its equations. Check x0 and the parameters"
     )
-    if not run.system.discrete and run.stepper.rtol is None:
+    if not (run.system.discrete or run.stepper.is_controlled):
         message += "; if it should stay bounded, try a smaller dt, or none"
     if is_linear(run.dynamics):
         message += LINEAR_HINT
     return OrbitError(message)
 
 
-def is_linear(dynamics: Dynamics | None) -> bool:
+def is_linear(dynamics: Dynamics) -> bool:
     """Whether the right side of a sum of two states is the sum of their right sides."""
-    if dynamics is None:
-        return False
     a, b = np.random.default_rng(0).uniform(-1, 1, (2, dynamics.n)) * [[1], [1e6]]  # near and far
     try:
         first, second, both = dynamics.field(np.full(3, 0.37), np.array([a, b, a + b]))

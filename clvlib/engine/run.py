@@ -10,9 +10,9 @@ import numpy as np
 from ..errors import AccuracyWarning, ConvergenceError, InputError, OrbitError
 from ..geometry.subspaces import orthonormal
 from ..inputs import positive, whole
-from ..integrators.control.choice import HOPELESS_STEPS, Stepping, covering
-from ..kernels.records import Strain
-from ..systems.base import Restart, Steps, System
+from ..integrators.choice import HOPELESS_STEPS, Choice, StepOptions, covering
+from ..kernels.records import Extremes
+from ..systems.base import Restart, System
 from ..version import __version__
 from .limits import require_memory
 from .progress import Progress
@@ -50,13 +50,13 @@ class Run:
     stepper, clock
         How an interval is crossed, and how long it is.
     dynamics, units
-        The equations, if the stepper has any; and the units of the frames, if not the state's.
+        The equations; and the units of the frames, which are empty if they are the state's.
     random
         The source of starting vectors.
     progress
         The bar.
-    strain
-        How badly the forward pass has been conditioned. The diagnostics read it.
+    extremes
+        The worst that the QR steps have met. The diagnostics read it.
     warnings
         The texts that the result will carry.
     """
@@ -65,7 +65,7 @@ class Run:
         self,
         system: System,
         x0: Any,
-        steps: Steps,
+        steps: StepOptions,
         *,
         k: Any = None,
         seed: Any = 0,
@@ -84,29 +84,29 @@ class Run:
         self.k = 0 if orbit_only else self.n if k is None else whole("k", k, 1, self.n)
         require_memory(FRAMES * self.n * self.k, "ask for fewer vectors with `k`", "the frames")
         self.random = RandomVectors(seed, self.n, self.k)
-        stepping = system.stepping(self.x0, self.k, steps)
-        self.stepper, self.scheme = stepping.stepper, stepping.scheme
-        self.dynamics = stepping.dynamics
+        choice = system.stepping(self.x0, self.k, steps)
+        self.stepper, self.scheme, self.dynamics = choice.stepper, choice.scheme, choice.dynamics
         self.units = np.empty(0)
-        self.clock = Clock(system, stepping)
+        self.clock = Clock(system, choice)
         self.progress = Progress(progress)
-        self.strain = Strain.none(self.n, self.k)
+        self.extremes = Extremes.none(self.n, self.k)
         self.warnings: list[str] = [system.caveat] if system.caveat else []
 
     @property
     def unroll(self) -> bool:
         """Whether the two passes are worth compiling for these sizes."""
-        is_compiled = self.stepper.address(self.stepper.start(self.x0)) != 0
-        return is_compiled and self.k > 0 and self.n <= self.system.unroll_up_to
+        return (
+            not self.dynamics.is_interpreted and self.k > 0 and self.n <= self.system.unroll_up_to
+        )
 
     @property
     def remedy(self) -> str:
         """The advice that a warning gives if the integrator is not accurate enough."""
-        return "lower rtol" if self.stepper.rtol else "reduce dt or leave it out"
+        return "lower rtol" if self.stepper.is_controlled else "reduce dt or leave it out"
 
     def clear_records(self) -> None:
         """Clear the records for the diagnostics, since nothing before now can harm the result."""
-        self.strain.forget()
+        self.extremes.forget()
         self.stepper.forget()
 
     def warn(self, warning: str) -> None:
@@ -131,7 +131,7 @@ class Run:
             "seed": self.random.seed,
             **self.stepper.settings(),
             **({"units": self.units.tolist()} if self.units.size else {}),
-            **({"function": self.dynamics.path} if self.dynamics and self.dynamics.path else {}),
+            **({"function": self.dynamics.path} if self.dynamics.path else {}),
             **more,
             "clvlib": __version__,
         }
@@ -141,7 +141,7 @@ class Run:
 
     def __exit__(self, kind: Any, failure: Any, traceback: Any) -> None:
         self.progress.close()
-        if isinstance(failure, OrbitError | ConvergenceError) and self.dynamics:
+        if isinstance(failure, OrbitError | ConvergenceError):
             self.dynamics.reconsider(self.x0, isinstance(failure, Overflow))
         if failure is None:
             self.issue_warnings()
@@ -154,16 +154,16 @@ class Run:
 class Clock:
     """Converts times into whole intervals, which is how the engine counts them."""
 
-    def __init__(self, system: System, stepping: Stepping) -> None:
-        self.interval = stepping.interval
-        self.dt, self.steps, _ = stepping.stepper.timing
-        self._system, self._is_shortened = system, stepping.is_shortened
-        self.is_lengthened = stepping.is_lengthened
+    def __init__(self, system: System, choice: Choice) -> None:
+        self.interval = choice.interval
+        self.dt, self.steps, _ = choice.stepper.timing
+        self._system, self._is_shortened = system, choice.is_shortened
+        self.is_lengthened = choice.is_lengthened
         most_steps = system.patience
-        if stepping.dynamics and stepping.dynamics.is_interpreted:
+        if choice.dynamics.is_interpreted:
             most_steps = min(most_steps, MOST_PYTHON_STEPS)
         # Controlled steps can cross an interval of many first steps at little cost.
-        fewest_intervals = 1000 if stepping.stepper.rtol else 100
+        fewest_intervals = 1000 if choice.stepper.is_controlled else 100
         self.max_transient = max(fewest_intervals, (system.length or most_steps) // self.steps)
 
     def count(self, name: str, time: Any, or_zero: bool = True) -> int:

@@ -8,7 +8,7 @@ do not depend on the units, so the engine may choose its own and convert the vec
 import numpy as np
 
 from ..geometry.subspaces import orthonormal, orthonormalise_blocks
-from ..integrators.rates import balancing_units
+from ..integrators.choice import balancing_units
 from ..kernels.records import Samples
 from .cursor import Cursor
 from .run import Run
@@ -16,7 +16,7 @@ from .run import Run
 
 def suitable_units(run: Run, state: np.ndarray, index: int) -> np.ndarray | None:
     """From the Jacobian at a few points from here on, since one may be special."""
-    if run.dynamics is None or run.dynamics.is_matrix_free or run.system.length is not None:
+    if run.dynamics.is_matrix_free or run.system.length is not None:
         return None
     scout, interval = run.stepper.retimed(run.stepper.timing), run.clock.interval
     x, sizes = scout.start(state), np.zeros((run.n, run.n))
@@ -35,7 +35,7 @@ def balanced(cursor: Cursor) -> Cursor:
     if units is None:
         return cursor
     factors, run.units = (run.units if run.units.size else 1) / units, units
-    run.strain.forget()  # it was measured in the old units
+    run.extremes.forget()  # it was measured in the old units
     if cursor.index == 0:  # the frame is still random, and is so in any units
         return cursor
     return cursor.copy(orthonormal(cursor.matrix() * factors[:, None]))

@@ -19,13 +19,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..algorithms.ginelli import FUTURE_SHARE, Estimate, Window
+from ..algorithms.ginelli import FUTURE_SHARE, RawResult, Window
 from ..algorithms.stopping_rule import FIRST_TRY, BackwardTwins, ForwardTwins, StoppingRule
 from ..algorithms.transients import Transients
 from ..engine import BackwardPass, Cursor, Tape
 from ..geometry.stacks import subspace_errors
 from ..geometry.subspaces import orthonormal
-from ..kernels.records import Samples, Strain
+from ..kernels.records import Extremes, Samples
 
 RESOLUTION = 2.0**-51  # of Delta itself: an agreement closer than this is luck
 SETTLED = 1e-13  # between staggered twins, which leaves the first one with rounding alone
@@ -65,7 +65,7 @@ class StaggeredTransients(Transients):
 
 
 def second_estimate(
-    first: Estimate, window: Window, transients: Transients, budget: float
+    first: RawResult, window: Window, transients: Transients, budget: float
 ) -> np.ndarray:
     """Delta from the vectors of `first` to a second estimate, by point and subspace."""
     cursor = _in_other_units(first.forward_twins.twin)
@@ -104,7 +104,7 @@ def _in_other_units(twin: Cursor) -> Cursor:
     run = copy.copy(twin.run)
     factors = 1 + 0.1 * np.random.default_rng(0).random(run.n)
     run.units = factors * run.units if run.units.size else factors
-    run.strain = Strain.none(run.n, run.k)
+    run.extremes = Extremes.none(run.n, run.k)
     cursor = twin.copy(orthonormal(twin.matrix() / factors[:, None]))
     cursor.run = run
     return cursor
@@ -131,7 +131,7 @@ class _PendingPieces:
     """
 
     def __init__(
-        self, first: Estimate, window: Window, transients: Transients, budget: float
+        self, first: RawResult, window: Window, transients: Transients, budget: float
     ) -> None:
         self._first, self._end, self._transients = first.kept, first.end.index, transients
         points, n, k = first.kept.frames.shape

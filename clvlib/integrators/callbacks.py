@@ -18,6 +18,7 @@ from numba import types
 from ..kernels.compiler import specialise
 from ..kernels.frames import copy_numbers
 from ..kernels.lanes import POINTER, call_c, intrinsic, pointer_at, shift
+from ..kernels.private_api import new_tuple
 from ..kernels.tracing import address
 from .stepper import ADVANCE, DONE, UNFINISHED
 from .structs import Address, Doubles, pack, unpack
@@ -182,9 +183,7 @@ def _with_values(places: list[int]) -> Any:
             for j, i in enumerate(places):
                 number = builder.load(address(builder, given[1], j))
                 items[i] = context.cast(builder, number, types.float64, kinds[i])
-            made = context.make_tuple(builder, result, items)
-            context.nrt.incref(builder, result, made)
-            return made
+            return new_tuple(context, builder, result, items)
 
         return result(args, values), emit
 

@@ -49,7 +49,6 @@ class Called(Dynamics):
 
     def __post_init__(self) -> None:
         self.is_interpreted, self.has_differences = not self.compiled, not self.jvp
-        self.step = self.is_matrix_free and self.has_differences  # FORWARD
 
     def in_python(self) -> Self:
         return dataclasses.replace(self, compiled=None) if self.compiled else self

@@ -44,9 +44,9 @@ class Choice(NamedTuple):
     stepper: Stepper
     scheme: str
     interval: float
-    is_shortened: bool = False  # the motion at x0 was too fast for the usual step
-    dynamics: Dynamics | None = None  # for diagnostics that look at the field itself
-    is_lengthened: bool = False  # the motion at x0 was very slow
+    dynamics: Dynamics
+    is_shortened: bool  # the motion at x0 was too fast for the usual step
+    is_lengthened: bool  # the motion at x0 was very slow
 
 
 def covering(name: str, length: float, unit: float) -> int:
@@ -87,7 +87,7 @@ def choose(
         dynamics.units = balancing_units(np.abs(jacobian), 0.01 / interval)
     given = dynamics, scheme, k, Timing(dt, steps)
     stepper = ControlledSteps(*given, rtol) if rtol else FixedSteps(*given)
-    return Choice(stepper, scheme, interval, is_shortened, dynamics, bool(slow_step))
+    return Choice(stepper, scheme, interval, dynamics, is_shortened, bool(slow_step))
 
 
 def _resolves(probe: Probe, x0: np.ndarray, dt: float) -> bool:

@@ -23,7 +23,7 @@ from ..kernels.tracing import DOUBLE, Value, read, write
 from .dynamics import Dynamics, Linearisation, evaluate, trace
 from .looped import multiply_dense
 from .schemes import Equations, moved
-from .step_control import ACCEPT, ATTEMPT, EmbeddedPair, Tolerance, Trial, probes
+from .step_control import ACCEPT, ATTEMPT, EmbeddedPair, Tolerance, TrialStep, probes
 from .structs import Doubles, pack, unpack
 from .unrolled import Traced
 
@@ -52,7 +52,7 @@ def _tableau() -> tuple[np.ndarray, np.ndarray]:
 
 def pair(dynamics: Dynamics, tolerance: Tolerance, k: int) -> EmbeddedPair:
     """The form that suits these dynamics, for a frame of k vectors."""
-    n, width, trial = dynamics.n, lane_width(k), Trial(*np.zeros((5, dynamics.n + 1)))
+    n, width, trial = dynamics.n, lane_width(k), TrialStep(*np.zeros((5, dynamics.n + 1)))
     if isinstance(dynamics, Traced) and n <= MOST_TRACED and len(dynamics.key) <= LONGEST_TRACED:
         attempt = dynamics.compile(traced_attempt, ATTEMPT, traced=partial(_emit_step, dynamics))
         sizes = {"N": n, "WIDTH": width, "ROW": lane_width(n + 1)}
@@ -77,7 +77,7 @@ class _TracedStep(NamedTuple):
     panels: int  # in the frame
     parameters: Doubles
     units: Doubles
-    trial: Trial
+    trial: TrialStep
     propagator: Doubles  # row i has the variable i in its first lane, and then its derivatives
     product: Doubles
 
@@ -113,7 +113,7 @@ def _emit_step(dynamics: Traced, builder: Any, *arguments: Any) -> None:
     state_errors = [[h * row.first_lane() for row in error[:n]] for error in errors]
     tangent_errors = [_relative_error(error[:n], scales) for error in errors]
     parts = [row.first_lane() for row in rows], *state_errors, tangent_errors, [divergence]
-    for place, values in enumerate(parts):  # in the order of a `Trial`
+    for place, values in enumerate(parts):  # in the order of a `TrialStep`
         write(builder, builder.extract_value(trial, place), values)
 
 
@@ -175,7 +175,7 @@ class _Stages(NamedTuple):
     k: int
     linearisation: Linearisation
     units: Doubles
-    trial: Trial
+    trial: TrialStep
     h: Doubles  # one number: the step that was tried last
     slopes: Doubles  # of the state, at each stage
     jacobians: Doubles  # at each stage

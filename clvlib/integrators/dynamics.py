@@ -156,15 +156,9 @@ class Dynamics(ABC):
         """After a failure: if reading may be the cause, start again and call the function."""
         return
 
-    doubt_at = property(lambda self: self.warning_at)  # type: Any  # FORWARD
-    doubt_along = property(lambda self: self.warning_along)  # type: Any  # FORWARD
-
 
 def first_warning(warning_at: Callable[..., str], times: np.ndarray, states: np.ndarray) -> str:
     """The first warning that a few of these points give. It may be empty."""
     count = min(MOST_CHECKS, len(times))
     chosen = [i * (len(times) - 1) // max(count - 1, 1) for i in range(count)]
     return next(filter(None, (warning_at(float(times[i]), states[i]) for i in chosen)), "")
-
-
-first_doubt = first_warning  # FORWARD

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..kernels.frames import aligned_zeros
+from .batch import Batch
 from .callbacks import PythonSteps
 from .dynamics import Dynamics
-from .hops import Hopper, Hops
 from .stepper import Stepper, Timing
 from .structs import call_from_python, pack
 
@@ -60,7 +60,7 @@ class Probe:
     """Judges a step by taking it again in finer steps, with the state and one tangent vector."""
 
     def __init__(self, stepper: Stepper, x0: np.ndarray) -> None:
-        self._hop, self._frame = Hopper(stepper, x0), stepper.empty_frame()
+        self._batch, self._frame = Batch(stepper, x0), stepper.empty_frame()
         self._vector = probe_vector(stepper.n)
 
     def _coarse_and_fine(self, starts: np.ndarray, first: Any, steps: int, dt: float) -> np.ndarray:
@@ -68,8 +68,8 @@ class Probe:
         both, parts = np.concatenate([starts, starts]), PARTS.repeat(len(starts))
         frames = np.zeros((len(both), *self._frame.shape))
         frames[:, 0, :, 0] = both[:, 1]
-        hops = Hops(dt / parts, steps * parts, (PARTS[:, None] * first).ravel())
-        both[:, 0], both[:, 1] = self._hop(both[:, 0], hops, frames), frames[:, 0, :, 0]
+        timings = Timing(dt / parts, steps * parts, (PARTS[:, None] * first).ravel())
+        both[:, 0], both[:, 1] = self._batch(both[:, 0], timings, frames), frames[:, 0, :, 0]
         return both.reshape(2, *starts.shape)
 
     @np.errstate(all="ignore")

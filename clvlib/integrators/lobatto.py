@@ -19,7 +19,7 @@ from ..kernels.frames import aligned_zeros, copy_numbers, normalise, orthogonali
 from ..kernels.lanes import fma, load, shift, store
 from ..kernels.linear_systems import factorise, solve
 from .dynamics import Linearisation, evaluate, trace
-from .step_control import ACCEPT, ATTEMPT, FLOORS, EmbeddedPair, Tolerance, Trial
+from .step_control import ACCEPT, ATTEMPT, FLOORS, EmbeddedPair, Tolerance, TrialStep
 from .structs import Doubles, pack, unpack
 
 WIDTH = 8  # filled in by `specialise`
@@ -57,7 +57,7 @@ class _Work(NamedTuple):
     k: int
     frame_size: int
     newton: _Newton
-    trial: Trial
+    trial: TrialStep
     discrepancies: Doubles  # for each vector, the worst so far
     probes: Doubles  # two panels: the probe after the whole step, and after the halves
     copies: Doubles  # the same for the frame
@@ -71,7 +71,7 @@ def pair(
 ) -> EmbeddedPair:
     """For a frame that has a vector for each of the `discrepancies`."""
     n, k = tolerance.units.size, discrepancies.size
-    m, width, trial = STAGES * n, frames.lane_width(k), Trial(*np.zeros((5, n + 1)))
+    m, width, trial = STAGES * n, frames.lane_width(k), TrialStep(*np.zeros((5, n + 1)))
     size = frames.panel_count(k) * n * width
     arrays = map(aligned_zeros, (3 * m * (m + 1), m * width, m, m, linearisation.size))
     newton = _Newton(n, linearisation, tolerance.rtol, *arrays)

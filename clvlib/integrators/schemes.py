@@ -13,7 +13,6 @@ others are stepped by the loops in `looped`, which know only RK4.
 
 import functools
 import math
-import sys  # FORWARD
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -161,34 +160,12 @@ def drift_and_kick(
     weights: Weights, equations: Equations, t: Any, z: list[Any], h: Any
 ) -> list[Any]:
     """A step of a splitting scheme, for H = T(p) + V(q, t). Time passes during the drifts."""
-    drift = equations.drift
-    assert drift
-    z = _middle(weights, equations, t, drift(t, z, weights.drifts[0] * h), h)
-    return drift(t, z, weights.drifts[-1] * h)
-
-
-def vectors_ahead(
-    weights: Weights, equations: Equations, t: Any, z: list[Any], h: Any
-) -> list[Any]:
-    """The same step, for vectors that have had its first drift, and leave with the next step's.
-
-    That saves them one drift in each step. Only the state keeps the bits of `drift_and_kick`.
-    """
-    drift, n, end = equations.drift, equations.n, weights.drifts[0] * h
-    assert drift
-    z = _middle(weights, equations, t, drift(t, z[:n], end) + z[n:], h)
-    return drift(t, z[:n], end) + drift(t, z, 2 * end)[n:]
-
-
-def _middle(weights: Weights, equations: Equations, t: Any, z: list[Any], h: Any) -> list[Any]:
-    """From the first kick to the last."""
     (drifts, kicks), drift, kick = weights, equations.drift, equations.kick
     assert drift and kick
     for i, b in enumerate(kicks):
-        if i:
-            z = drift(t, z, drifts[i] * h)
+        z = drift(t, z, drifts[i] * h)
         z = kick(t + math.fsum(drifts[: i + 1]) * h, z, b * h)
-    return z
+    return drift(t, z, drifts[-1] * h)
 
 
 class Scheme(NamedTuple):
@@ -196,11 +173,8 @@ class Scheme(NamedTuple):
 
     step: Callable[[Equations, Any, list[Any], Any], list[Any]]
     needs: str = "flow"  # what a system must be, in the words of `schemes_for`
-    is_symplectic: bool = False  # `verified` assumes that such a scheme has order 4 or more
+    is_symplectic: bool = False  # `verified_steps` assumes that such a scheme has order 4 or more
     weights: Weights | None = None  # of a splitting scheme
-
-    def __call__(self, *given: Any) -> list[Any]:  # FORWARD
-        return self.step(*given)  # FORWARD
 
 
 def _splitting(weights: Weights, needs: str) -> Scheme:
@@ -227,8 +201,3 @@ def schemes_for(*traits: str) -> tuple[str, ...]:
     if "hamiltonian" in traits:
         names.sort(key=lambda name: not SCHEMES[name].is_symplectic)
     return tuple(names)
-
-
-SPLITTINGS = {name: row.weights for name, row in SCHEMES.items() if row.weights}  # FORWARD
-sys.modules[f"{__name__}.operands"] = sys.modules[__name__]  # FORWARD
-sys.modules[f"{__name__}.splitting"] = sys.modules[__name__]  # FORWARD

@@ -43,7 +43,7 @@ class Tolerance(NamedTuple):
     units: Doubles  # of each variable; the errors in its row of the tangent map scale with it
 
 
-class Trial(NamedTuple):
+class TrialStep(NamedTuple):
     """A step that has been tried. Each second estimate is of a lower order, and may stay zero.
 
     Five arrays of n + 1 numbers have room for it.
@@ -66,7 +66,7 @@ class EmbeddedPair(NamedTuple):
     attempt: int  # attempt(x, t, h, data) tries a step without the frame, and fills in the trial
     accept: int  # accept(x, frame, data) carries the frame through the step that was tried last
     data: Address
-    trial: Trial
+    trial: TrialStep
 
 
 class Observers(NamedTuple):
@@ -170,7 +170,7 @@ def allowed_error(x: Any, n: int, i: int, new: float, tolerance: Tolerance) -> f
 
 
 @inlined
-def _error(x: Any, n: int, trial: Trial, tolerance: Tolerance) -> float:
+def _error(x: Any, n: int, trial: TrialStep, tolerance: Tolerance) -> float:
     """The trial's error over what is allowed. It is infinite if the state is not finite."""
     first = trial.tangent_errors[0] / tolerance.tangent_rtol
     second = trial.tangent_errors[1] / tolerance.tangent_rtol
@@ -190,7 +190,7 @@ def _error(x: Any, n: int, trial: Trial, tolerance: Tolerance) -> float:
 
 
 @inlined
-def _is_rough(x: Any, n: int, trial: Trial, tolerance: Tolerance) -> bool:
+def _is_rough(x: Any, n: int, trial: TrialStep, tolerance: Tolerance) -> bool:
     """Whether the error of some variable is like that at a kink or a jump."""
     for i in range(n):
         first, second = abs(trial.error[i]), abs(trial.second_error[i])

@@ -40,9 +40,9 @@ DONE, UNFINISHED = 0.0, 1.0
 class Timing(NamedTuple):
     """An interval is `steps` times `dt` long. Interval 0 starts at time `origin * dt`."""
 
-    dt: float
-    steps: int
-    origin: float = 0
+    dt: Any  # a float and an int, or in a `Batch` arrays of them
+    steps: Any
+    origin: Any = 0
 
 
 class Stepper(ABC):

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.core import cgutils
 
 from ..kernels.compiler import specialise
 from ..kernels.frames import lane_width
 from ..kernels.lanes import POINTER, intrinsic, pointer_at
+from ..kernels.private_api import alloca_once_value, for_range
 from ..kernels.tracing import DOUBLE, Value, address, read, repeat, write
 from .dynamics import LINEARISE, Code, Dynamics, Linearisation
 from .schemes import SCHEMES, Equations
@@ -42,7 +42,9 @@ def linearise(t: float, x: Any, parameters: int, f: Any, entries: Any) -> float:
     return traced((t, x, pointer_at(parameters), f, entries))
 
 
-def _as_intrinsic(emit: Callable[..., Any]) -> Any:
+def as_intrinsic(emit: Callable[..., Any]) -> Any:
+    """A function for kernels, of one tuple, whose code `emit(builder, *arguments)` writes."""
+
     @intrinsic
     def function(context: Any, arguments: Any) -> Any:
         def emit_call(context: Any, builder: Any, signature: Any, given: Any) -> Any:
@@ -52,6 +54,20 @@ def _as_intrinsic(emit: Callable[..., Any]) -> Any:
         return types.float64(arguments), emit_call
 
     return function
+
+
+def take_steps(
+    scheme: str, equations: Equations, start: list[Value], first: Value, steps: Value, h: Value
+) -> list[Value]:
+    """Emit a loop over the steps. `start` holds the sum of the divergence so far, and then z."""
+
+    def one_step(turn: Value, values: list[Value]) -> tuple[Value, list[Any]]:
+        (divergence, *z), t = values, (first + turn) * h
+        if len(z) > equations.n and equations.divergence:
+            divergence += equations.divergence(t, z)
+        return steps - 1 - turn, [divergence, *SCHEMES[scheme].step(equations, t, z, h)]
+
+    return repeat(one_step, start)
 
 
 @dataclass
@@ -84,7 +100,7 @@ class Traced(Dynamics):
         """
         if (name := (kernel, self.identity, key)) not in _addresses:
             # Making the intrinsics costs as much as a short run, even if nothing is compiled.
-            filled = {label: _as_intrinsic(emit) for label, emit in emitters.items()}
+            filled = {label: as_intrinsic(emit) for label, emit in emitters.items()}
             _addresses[name] = specialise(kernel, signature, name[1:], c=True, **filled).address
         return _addresses[name]
 
@@ -140,20 +156,14 @@ class Traced(Dynamics):
         first, steps, h, zero = (Value(builder, number) for number in [*numbers, DOUBLE(0.0)])
         equations = self.equations(read(builder, parameters, self.parameters.size))
         n, start = self.n, read(builder, x, self.n)
-        total = cgutils.alloca_once_value(builder, DOUBLE(0))
-
-        def one_step(turn: Value, values: list[Value]) -> tuple[Value, list[Any]]:
-            (divergence, *z), t = values, (first + turn) * h
-            if width and equations.divergence:
-                divergence += equations.divergence(t, z)
-            return steps - 1 - turn, [divergence, *SCHEMES[scheme].step(equations, t, z, h)]
+        total = alloca_once_value(builder, DOUBLE(0))
 
         # Every panel retraces the orbit. That is nearly free, since the orbit alone leaves the
         # processor waiting, and it saves storing the stages.
-        with cgutils.for_range(builder, panels if width else panels.type(1)) as loop:
+        with for_range(builder, panels if width else panels.type(1)) as loop:
             panel = address(builder, frame, builder.mul(loop.index, panels.type(n * width)))
             rows = read(builder, panel, n, width) if width else []
-            divergence, *end = repeat(one_step, [zero, *start, *rows])
+            divergence, *end = take_steps(scheme, equations, [zero, *start, *rows], first, steps, h)
             write(builder, x, end[:n])
             write(builder, panel, end[n:], width)
             write(builder, total, [divergence * h])

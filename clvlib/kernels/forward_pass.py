@@ -13,7 +13,7 @@ from . import records
 from .compiler import inlined, specialise
 from .frames import HUGE, TINY, constants_for, copy_numbers, normalise, orthogonalise, squares
 from .lanes import call_c, load, pointer, shift, store, store_some
-from .records import Growth, Samples, Strain, Stretch, doubles, point_in, record_type, slot_after
+from .records import Extremes, Growth, Samples, Stretch, doubles, point_in, record_type, slot_after
 
 N, K, WIDTH = 0, 0, 8  # filled in by `specialise`; a size of 0 is read at run time
 # If Gram-Schmidt shortens a vector so much that its squared length falls by this factor, rounding
@@ -21,7 +21,7 @@ N, K, WIDTH = 0, 0, 8  # filled in by `specialise`; a size of 0 is read at run t
 REPEAT_ABOVE = 1e3
 
 
-class Step(NamedTuple):
+class StepperCall(NamedTuple):
     """The addresses of a stepper's C function and context. With 0, the caller takes the step."""
 
     function: int
@@ -51,29 +51,35 @@ class Output(NamedTuple):
 
     factors: Stretch  # every R, packed as `frames` describes
     samples: Samples
-    strain: Strain
+    extremes: Extremes
 
 
 def forward(
-    step: Step, place: Place, start: int, stop: int, guide: Stretch, out: Output, scratch: Scratch
+    step: StepperCall,
+    place: Place,
+    start: int,
+    stop: int,
+    known_states: Stretch,
+    out: Output,
+    scratch: Scratch,
 ) -> int:
     """Advance over the intervals `start` to `stop`, and return the first that is not done.
 
     If that is before `stop`, the interval has failed, or `scratch` says that it is unfinished.
-    A `guide` dictates the state at the start of each interval.
+    If there are `known_states`, each interval starts from its row of them.
     """
-    factors, samples, strain = out
-    n, k = N or strain.latest_state.size, K or strain.cancellation.size
+    factors, samples, extremes = out
+    n, k = N or extremes.latest_state.size, K or extremes.cancellation.size
     x, frame = pointer(place.x), pointer(place.frame)
     scratch.unfinished[0] = 0
     slot = slot_after(samples, start)
     due = point_in(samples, slot)
     for i in range(start, stop):
         # Carry the state and the frame through the interval.
-        if guide.rows.size:
-            copy_numbers(shift(pointer(guide.rows), (i - guide.base) * n), x, n)
+        if known_states.rows.size:
+            copy_numbers(shift(pointer(known_states.rows), (i - known_states.base) * n), x, n)
         if step.function:
-            copy_numbers(x, pointer(strain.latest_state), n)
+            copy_numbers(x, pointer(extremes.latest_state), n)
             for row in range(step.units.size):
                 _scale_row(frame, n, k, row, step.units[row])
             if call_c(step.function, (x, frame, i, step.context)):
@@ -89,7 +95,7 @@ def forward(
         factor = pointer(scratch.factor)
         if factors.rows.size:
             factor = shift(pointer(factors.rows), (i - factors.base) * factors.rows.shape[1])
-        if not qr_step(place, n, k, i, factor, strain, scratch):
+        if not qr_step(place, n, k, i, factor, extremes, scratch):
             return i
 
         # Keep this point, if it was asked for.
@@ -107,7 +113,9 @@ def forward(
 
 
 @inlined
-def qr_step(place: Place, n: int, k: int, i: int, r: Any, strain: Strain, scratch: Scratch) -> bool:
+def qr_step(
+    place: Place, n: int, k: int, i: int, r: Any, extremes: Extremes, scratch: Scratch
+) -> bool:
     """Factor the frame as Q R by Gram-Schmidt. Q replaces the frame, and R is written to `r`.
 
     Returns False if a vector has vanished or overflowed in interval i.
@@ -123,7 +131,7 @@ def qr_step(place: Place, n: int, k: int, i: int, r: Any, strain: Strain, scratc
                 return False
         if attempt == 0:
             _note_diagonal(lengths, k, r, place.growth)
-            if _note_strain(strain, n, k, i, r, scratch) < REPEAT_ABOVE:
+            if _note_extremes(extremes, n, k, i, r, scratch) < REPEAT_ABOVE:
                 break
             r = pointer(scratch.factor)  # a second pass changes R by less than its rounding
     return True
@@ -142,18 +150,18 @@ def _note_diagonal(lengths: Any, k: int, r: Any, growth: Growth) -> None:
 
 
 @inlined
-def _note_strain(strain: Strain, n: int, k: int, i: int, r: Any, scratch: Scratch) -> float:
+def _note_extremes(extremes: Extremes, n: int, k: int, i: int, r: Any, scratch: Scratch) -> float:
     """Update what the diagnostics read. Returns the worst squared cancellation in this interval."""
-    before, cancellation = pointer(scratch.squares_before), pointer(strain.cancellation)
+    before, cancellation = pointer(scratch.squares_before), pointer(extremes.cancellation)
     worst = distortion = 0.0
     for j in range(k):
         squeeze = r[j] * r[j]
         lost = before[j] * squeeze
         worst, cancellation[j] = max(worst, lost), max(cancellation[j], lost)
         distortion = max(distortion, max(before[j], squeeze))
-    if distortion > strain.distortion[0]:
-        strain.distortion[0], strain.wildest_index[0] = distortion, i
-        copy_numbers(pointer(strain.latest_state), pointer(strain.wildest_state), n)
+    if distortion > extremes.distortion[0]:
+        extremes.distortion[0], extremes.worst_index[0] = distortion, i
+        copy_numbers(pointer(extremes.latest_state), pointer(extremes.worst_state), n)
     return worst
 
 
@@ -173,11 +181,11 @@ def _unpack(frame: Any, n: int, k: int, matrix: Any) -> None:
             store_some(matrix, row * k + first, lanes, 0, k - first)
 
 
-_STEP = record_type(Step, int64, int64, doubles(1))
+_STEPPER_CALL = record_type(StepperCall, int64, int64, doubles(1))
 _PLACE = record_type(Place, doubles(1), doubles(3), records.GROWTH)
-_OUTPUT = record_type(Output, records.STRETCH, records.SAMPLES, records.STRAIN)
+_OUTPUT = record_type(Output, records.STRETCH, records.SAMPLES, records.EXTREMES)
 _SCRATCH = record_type(Scratch, *[doubles(1) for _ in Scratch._fields])
-_SIGNATURE = int64(_STEP, _PLACE, int64, int64, records.STRETCH, _OUTPUT, _SCRATCH)
+_SIGNATURE = int64(_STEPPER_CALL, _PLACE, int64, int64, records.STRETCH, _OUTPUT, _SCRATCH)
 
 
 def compiled(n: int, k: int, unroll: bool) -> Any:

@@ -95,13 +95,6 @@ def pointer_at(context: Any, where: Any) -> Any:
     return POINTER(types.int64), lambda c, b, _, args: b.inttoptr(args[0], DOUBLE.as_pointer())
 
 
-@intrinsic  # FORWARD
-def integers_at(context: Any, where: Any) -> Any:  # FORWARD
-    kind = types.CPointer(types.int64)  # FORWARD
-    pointer = ir.IntType(64).as_pointer()  # FORWARD
-    return kind(types.int64), lambda c, b, _, args: b.inttoptr(args[0], pointer)  # FORWARD
-
-
 @intrinsic
 def record_at(context: Any, where: Any, kind: Any) -> Any:
     """The record of numba type `kind` at an address."""

@@ -63,11 +63,6 @@ def first_element(context: Any, builder: Any, kind: Any, array: Any) -> Any:
     return context.make_array(kind)(context, builder, array).data
 
 
-def python_api(context: Any, builder: Any) -> Any:
-    """The object that emits calls of Python's C interface, inside an intrinsic."""
-    return context.get_python_api(builder)
-
-
 def new_tuple(context: Any, builder: Any, kind: Any, items: list[Any]) -> Any:
     """A tuple that an intrinsic can return: it holds a reference to each array in it."""
     made = context.make_tuple(builder, kind, items)

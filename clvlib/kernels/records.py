@@ -31,7 +31,7 @@ class Stretch(NamedTuple):
 
 
 class Samples(NamedTuple):
-    """Room for the points of an orbit that are kept, each in a slot.
+    """Storage for the points of an orbit that are kept, each in a slot.
 
     Those are the rising `indices`, or if there are none, one point in `every` from `origin` on.
     """
@@ -74,17 +74,17 @@ def slot_after(samples: Samples, index: int) -> int:
     return low
 
 
-class Strain(NamedTuple):
-    """The worst that the frames have been through. The diagnostics read it."""
+class Extremes(NamedTuple):
+    """The worst cancellation and distortion that the QR steps have met. The diagnostics read it."""
 
     cancellation: np.ndarray  # of each vector in Gram-Schmidt, squared
     distortion: np.ndarray  # one number: the greatest stretch or squeeze in an interval, squared
-    wildest_index: np.ndarray  # one number: that interval
-    wildest_state: np.ndarray  # at its start
+    worst_index: np.ndarray  # one number: that interval
+    worst_state: np.ndarray  # at its start
     latest_state: np.ndarray  # at the start of the latest interval
 
     @classmethod
-    def none(cls, n: int, k: int) -> "Strain":
+    def none(cls, n: int, k: int) -> "Extremes":
         return cls(np.ones(k), np.zeros(1), np.zeros(1), np.zeros(n), np.zeros(n))
 
     def forget(self) -> None:
@@ -111,4 +111,4 @@ STRETCH = record_type(Stretch, types.int64, doubles(2))
 SAMPLES = record_type(
     Samples, types.int64, types.int64, doubles(2), doubles(3), types.int64[::1], doubles(3)
 )
-STRAIN = record_type(Strain, *[doubles(1) for _ in Strain._fields])
+EXTREMES = record_type(Extremes, *[doubles(1) for _ in Extremes._fields])

@@ -13,7 +13,7 @@ from ..integrators.choice import Choice, StepOptions, choose
 from ..integrators.controlled import PAIRS
 from ..integrators.dynamics import Dynamics
 from ..integrators.schemes import SCHEMES
-from .tokens import is_from_sympy
+from .formulas import is_from_sympy
 
 RTOL = 1e-9
 MOST_VARIABLES = 10**8  # their names alone would take 7 GB
@@ -31,9 +31,6 @@ def number(value: Any, where: str) -> float:
     from .parser import parse
 
     return float(parse(value, {}, where))
-
-
-Steps = StepOptions  # FORWARD
 
 
 class Restart(Exception):
@@ -177,7 +174,7 @@ class System:
         return math.inf if self.length is None else self.length - used
 
     def stepping(self, x0: np.ndarray, k: int, steps: StepOptions) -> Choice:
-        """The stepper for k vectors on the orbit from x0. A system may bring one of its own."""
+        """The stepper for k vectors on the orbit from x0."""
         options = self._checked(steps)
         return choose(self.dynamics(x0), options, self.schemes[0], k, x0)
 

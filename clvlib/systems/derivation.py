@@ -8,6 +8,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from ..errors import InputError
+from ..integrators.schemes import schemes_for
 from .formulas import Formulas, Term
 from .functions import CONDITIONS, PARTIALS, call, choose
 from .parser import STATE, TIME, parse
@@ -126,11 +127,12 @@ def of_hamiltonian(energy: Expr, n: int) -> Formulas:
     """Hamilton's equations, with the schemes that suit them. The first scheme is the default."""
     state, sides = _symbols(STATE, n), hamiltons_equations(energy, n)
     q, p, velocities, forces = state[: n // 2], state[n // 2 :], sides[: n // 2], sides[n // 2 :]
-    formulas, splittings = of_sides(sides, False, energy), []
+    formulas, traits = of_sides(sides, False, energy), ["flow", "hamiltonian"]
     if not any(v.has(*q, TIME) for v in velocities) and not any(f.has(*p) for f in forces):
-        is_quadratic = all(_is_linear(velocity, p) for velocity in velocities)
-        splittings = ["aba864", "srkn14a"] if is_quadratic else ["aba864"]
-    formulas.schemes = [*splittings, "gauss6", "rk4"]
+        traits.append("separable")
+        if all(_is_linear(velocity, p) for velocity in velocities):
+            traits.append("quadratic")
+    formulas.schemes = schemes_for(*traits)
     formulas.is_linear = [_is_linear(v, [own]) for v, own in zip(velocities, p, strict=True)]
     return formulas
 

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from ..integrators.schemes.operands import Equations
+from ..integrators.schemes import Equations
 from ..integrators.unrolled import Traced
 from ..kernels.tracing import Value, fma
 from .functions import JUMPS

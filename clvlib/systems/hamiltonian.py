@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..inputs import real, real_array
-from ..integrators.schemes.operands import Equations
+from ..integrators.schemes import Equations
 from ..integrators.unrolled import Traced
 from .formulas import Point, add_product, is_from_sympy
 from .functions import JUMPS

@@ -13,14 +13,14 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ..errors import InputError
-from ..integrators.control.probe import probe_vector
-from ..integrators.dynamics import first_doubt as first_warning
+from ..integrators.dynamics import first_warning
+from ..integrators.fixed import probe_vector
 from ..integrators.unrolled import Traced
 from .arguments import timed
 from .base import System
+from .differences import points_near
 from .formulas import Formulas, Point
 from .recording import Array, Recording, Symbol, Unreadable
-from .returns import points_near
 from .stand_ins import HIDDEN_STATE, StandIns
 
 NOISE = 1e-12  # relative: far above a double's rounding, and far below that of float32
@@ -194,5 +194,3 @@ class Read(Traced):
     def warning_along(self, times: np.ndarray, states: np.ndarray) -> str:
         self.confirm(times, states)
         return first_warning(self.check_jacobian, times, states)
-
-    doubt_at, doubt_along = warning_at, warning_along  # FORWARD

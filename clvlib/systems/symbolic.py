@@ -17,6 +17,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..inputs import switch
+from ..integrators.schemes import schemes_for
 from ..integrators.unrolled import Traced
 from ..kernels.compiler import read_cache, write_cache
 from .base import System
@@ -139,7 +140,7 @@ class Flow(SymbolicSystem):
     """
 
     kind, _label = "Flow", "d{}/dt"
-    schemes = ("rk4", "gauss6")
+    schemes = schemes_for("flow")
 
     @staticmethod
     def from_function(

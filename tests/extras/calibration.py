@@ -8,7 +8,7 @@ import numpy as np
 
 import clvlib
 from clvlib import systems
-from clvlib.integrators.schemes.splitting import ABA864
+from clvlib.integrators.schemes import ABA864
 
 LONG = np.longdouble
 

@@ -4,22 +4,29 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 import clvlib
-from clvlib.integrators.choice import Choice
-from clvlib.integrators.stepper import Stepper, Timing
+from clvlib.integrators.dynamics import Code, Dynamics
 
 SHEAR = np.array([[2, 1], [0, 0.5]])
 
 
-class ShearSteps(Stepper):
-    def advance(self, x, frame, index):
-        for _ in range(self.timing.steps):
-            x[:] = SHEAR @ x
-            frame[:] = SHEAR @ frame  # a stack of panels, each of shape (n, 4) or (n, 8)
+def shear_steps(x, frame, timing):
+    for _ in range(timing.steps):
+        x[:] = SHEAR @ x
+        frame[:] = SHEAR @ frame  # a stack of panels, each of shape (n, 4) or (n, 8)
+
+
+class ShearDynamics(Dynamics):
+    n, is_interpreted, is_matrix_free = 2, True, True
+
+    def equal_steps(self, scheme, k):
+        return Code(0, np.empty(0), python=shear_steps)
 
 
 class Shear(clvlib.System):
-    def stepping(self, x0, k, steps):
-        return Choice(ShearSteps(2, k, Timing(dt=1.0, steps=1)), scheme="map", interval=1.0)
+    dt = interval = 1.0
+
+    def dynamics(self, x0):
+        return ShearDynamics()
 
 
 def test_its_vectors_are_the_eigenvectors():

@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 
 import clvlib
 from clvlib import systems
-from clvlib.integrators.schemes import ABA864, SRKN14A, schemes_for
+from clvlib.integrators.schemes import ABA864, SRKN14A
 
 HH = systems.henon_heiles()
 TWISTED = clvlib.Hamiltonian("(1 + q^2)*(1 + p^2)/2", q=["q"], p=["p"])
@@ -129,11 +129,10 @@ def test_each_hamiltonian_gets_a_scheme_that_suits_it():
             clvlib.orbit(system, [0.5, 0], 1, scheme=scheme)
 
 
-def test_the_table_of_schemes_agrees_with_the_systems():
-    assert HH.schemes == schemes_for("flow", "hamiltonian", "separable", "quadratic")
-    assert TWISTED.schemes == schemes_for("flow", "hamiltonian")
-    assert clvlib.Flow.schemes == schemes_for("flow")
-    assert clvlib.Map.schemes == schemes_for("map")
+def test_each_system_is_offered_the_schemes_that_suit_it():
+    assert HH.schemes[:2] == ("aba864", "srkn14a") and {"gauss6", "rk4"} <= set(HH.schemes)
+    assert TWISTED.schemes[0] == "gauss6" and "aba864" not in TWISTED.schemes
+    assert clvlib.Flow.schemes[:2] == ("rk4", "gauss6") and clvlib.Map.schemes == ("map",)
 
 
 def test_an_implicit_step_that_cannot_be_solved_is_an_error():

@@ -55,8 +55,6 @@ def emitting_code_in_an_intrinsic(api):
         result = types.Tuple([array, types.float64])
 
         def emit(context, builder, signature, args):
-            python = api.python_api(context, builder)
-            assert python.err_occurred().type == python.get_null_object().type == python.pyobj
             data = api.first_element(context, builder, array, args[0])
             total = api.alloca_once_value(builder, ir.DoubleType()(0))
             with api.for_range(builder, ir.IntType(64)(3)) as loop:
@@ -102,5 +100,4 @@ def test_no_other_file_uses_a_private_interface():
     )
     package = Path(clvlib.__file__).parent
     users = {file.name for file in package.rglob("*.py") if private.search(file.read_text("utf-8"))}
-    users -= {"unrolled.py", "calls.py", "callbacks.py", "jitted.py"}  # FORWARD
     assert users == {"private_api.py"}

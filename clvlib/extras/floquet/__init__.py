@@ -9,15 +9,16 @@ from ...diagnostics import Evidence, crosses_a_jump, energy_jumps, spread_over
 from ...engine import Run, require_memory, restartable
 from ...errors import ConvergenceError, InputError
 from ...inputs import positive, require, whole
-from ...integrators.hops import Hopper, Hops
+from ...integrators.batch import Batch
+from ...integrators.choice import StepOptions
 from ...integrators.stepper import Timing
 from ...results import CovariantVectors, History
 from ...results.classes import listed
-from ...systems.base import Steps, System
+from ...systems.base import System
+from ...systems.differences import points_near
 from ...systems.hamiltonian import Hamiltonian
-from ...systems.returns import points_near
 from .periodic_schur import Mode, modes
-from .shooting import Loop, Path, Shooting, failure
+from .shooting import Loop, Shooting, Trajectory, failure
 
 RTOL = 1e-12
 LOOSEST_RTOL = 1e-8  # beyond it, an open orbit could pass for a closed one
@@ -114,17 +115,16 @@ def floquet_vectors(
         raise InputError("a MatrixSequence has no orbit to close")
     period, points = positive("period", period), whole("points", points)
     rtol = RTOL if rtol is None else min(positive("rtol", rtol), LOOSEST_RTOL)
-    steps = Steps(None, rtol, "dop853", period, period)
+    steps = StepOptions(None, rtol, "dop853", period, period)
     if system.discrete:
         points = _whole_steps(period, system.dt or 1.0)
-        steps = Steps(None, None, None, period, period)
+        steps = StepOptions(None, None, None, period, period)
     if points > MOST_MATRICES:
         name = "the steps in a period" if system.discrete else "points"
         raise InputError(f"{name} must be at most {MOST_MATRICES}, not {points}")
     require_memory(6 * points * system.dim**2, "all N vectors are needed at each point")
 
     with Run(system, x0, steps) as run, np.errstate(all="ignore"):
-        assert run.dynamics
         accuracy = max(run.stepper.rtol or 1e-15, run.dynamics.precision.state / 10)
         shooting = Shooting(run, min(1e3 * accuracy, 1e-5), _step(run, period))
         is_driven = _is_driven(shooting, period)
@@ -152,7 +152,6 @@ def _whole_steps(period: float, dt: float) -> int:
 
 
 def _parts(run: Run) -> int:
-    assert run.dynamics
     return PARTS_FOR_DRIVEN_EQUATIONS if run.dynamics.is_driven else PARTS
 
 
@@ -171,7 +170,6 @@ def _step(run: Run, period: float) -> float:
 def _is_driven(shooting: Shooting, period: float) -> bool:
     """Whether the equations depend on time. If so, they must repeat after `period`."""
     run, dynamics, dt = shooting.run, shooting.run.dynamics, shooting.dt
-    assert dynamics
     if dynamics.is_driven is False:
         return False
     rng = np.random.default_rng(0)
@@ -189,7 +187,7 @@ def _is_driven(shooting: Shooting, period: float) -> bool:
 
     def sides(times: np.ndarray) -> np.ndarray:
         if run.system.discrete:
-            return Hopper(run.stepper, run.x0)(states, Hops(dt, 1, np.round(times / dt)))
+            return Batch(run.stepper, run.x0)(states, Timing(dt, 1, np.round(times / dt)))
         return dynamics.field(times, states)
 
     first, now, later = (np.nan_to_num(sides(t)) for t in (0 * times, times, times + period))
@@ -204,13 +202,14 @@ def _is_driven(shooting: Shooting, period: float) -> bool:
 
 def _is_equilibrium(run: Run) -> bool:
     """Whether the field at x0 is no more than rounding x0 to eight digits could cause."""
-    assert run.dynamics
     field = run.dynamics.field(np.zeros(1), run.x0[None])[0]
     rounding = run.dynamics.sensitivity(0.0, run.x0, 1e-7 * np.abs(run.x0))
     return bool((np.abs(field) <= rounding).all())
 
 
-def _resolved(shooting: Shooting, loop: Loop, fractions: np.ndarray) -> tuple[Path, np.ndarray]:
+def _resolved(
+    shooting: Shooting, loop: Loop, fractions: np.ndarray
+) -> tuple[Trajectory, np.ndarray]:
     """The path through these fractions, and units that suit its matrices.
 
     A matrix that squeezes hard has lost digits of its small directions, so its time is halved.
@@ -231,9 +230,8 @@ def _resolved(shooting: Shooting, loop: Loop, fractions: np.ndarray) -> tuple[Pa
     )
 
 
-def _check_orbit(shooting: Shooting, loop: Loop, path: Path, units: np.ndarray) -> None:
+def _check_orbit(shooting: Shooting, loop: Loop, path: Trajectory, units: np.ndarray) -> None:
     run, dynamics, states = shooting.run, shooting.run.dynamics, path.states
-    assert dynamics
     if not run.system.discrete:
         run.stepper = run.stepper.retimed(Timing(shooting.dt, round(loop.period / shooting.dt)))
         run.stepper.advance(run.stepper.start(states[0]), run.stepper.empty_frame(), 0)
@@ -241,8 +239,8 @@ def _check_orbit(shooting: Shooting, loop: Loop, path: Path, units: np.ndarray) 
     everywhere = shooting.follow(loop, shooting.samples).states
     run.warn(energy_jumps(run, everywhere))
     times = path.fractions * loop.period
-    doubts = (dynamics.doubt_at(times[i], states[i]) for i in spread_over(len(times)))
-    run.warn(next(filter(None, doubts), ""))
+    texts = (dynamics.warning_at(times[i], states[i]) for i in spread_over(len(times)))
+    run.warn(next(filter(None, texts), ""))
 
     small, large = sorted([np.abs(run.x0 / units).max(), np.abs(everywhere / units).max()])
     starts = everywhere if shooting.has_free_period else states[:1]
@@ -261,7 +259,6 @@ def _check_orbit(shooting: Shooting, loop: Loop, path: Path, units: np.ndarray) 
 def _check_multipliers(shooting: Shooting, found: list[Mode], family: int) -> None:
     """Each dimension of a family of orbits explains up to two multipliers of 1."""
     run, dynamics = shooting.run, shooting.run.dynamics
-    assert dynamics
     misses = [np.abs(mode.logarithms + np.log(mode.phases)).min() for mode in found]  # from 1
     for mode, miss in zip(found, misses, strict=True):
         if mode.spread and not (miss < mode.spread and len(mode.phases) <= 2 * family):
@@ -282,7 +279,7 @@ def _check_multipliers(shooting: Shooting, found: list[Mode], family: int) -> No
         )
 
 
-def _goes_round_twice(shooting: Shooting, loop: Loop, path: Path) -> str:
+def _goes_round_twice(shooting: Shooting, loop: Loop, path: Trajectory) -> str:
     """Or more often."""
     is_map = shooting.run.system.discrete
     for turns in range(len(path.matrices) if is_map else 12, 1, -1):
@@ -304,7 +301,7 @@ def _goes_round_twice(shooting: Shooting, loop: Loop, path: Path) -> str:
 
 
 def _result(
-    run: Run, loop: Loop, path: Path, kept: np.ndarray, found: list[Mode]
+    run: Run, loop: Loop, path: Trajectory, kept: np.ndarray, found: list[Mode]
 ) -> FloquetVectors:
     times, states = np.linspace(0, loop.period, len(kept)), path.states[kept]
     logarithms = np.concatenate([mode.logarithms for mode in found])

@@ -15,7 +15,7 @@ import numpy as np
 
 from ...engine import Run
 from ...errors import ConvergenceError, OrbitError
-from ...integrators.rates import enlarged_units
+from ...integrators.choice import enlarged_units
 from ...integrators.stepper import Timing
 from ...kernels.frames import from_panels, to_panels
 
@@ -40,7 +40,7 @@ class Loop(NamedTuple):
         return cls(state[None], np.arange(2.0), period, state, np.ones((1, state.size)))
 
 
-class Path(NamedTuple):
+class Trajectory(NamedTuple):
     """A loop in more detail: the states at some fractions, and the propagators between them."""
 
     fractions: np.ndarray
@@ -85,10 +85,9 @@ class Shooting:
         return change - moduli * np.round(turns)
 
     def field(self, state: np.ndarray) -> np.ndarray:
-        assert self.run.dynamics
         return self.run.dynamics.field(np.zeros(1), state[None])[0]
 
-    def follow(self, loop: Loop, fractions: np.ndarray) -> Path:
+    def follow(self, loop: Loop, fractions: np.ndarray) -> Trajectory:
         """Errors grow along an unstable orbit, so it is taken up again from each node."""
         fractions = np.union1d(fractions, loop.fractions)
         nodes = {fraction: i % len(loop.states) for i, fraction in enumerate(loop.fractions)}
@@ -102,7 +101,7 @@ class Shooting:
                 state = loop.states[i] if i else state
             states.append(state)
             matrices.append(matrix)
-        return Path(fractions, np.array(states), np.array(matrices), float(gap))
+        return Trajectory(fractions, np.array(states), np.array(matrices), float(gap))
 
     def close(self, period: float) -> tuple[Loop, int]:
         """The closed orbit, and the dimension of its family, which is 0 for an isolated orbit."""
@@ -195,7 +194,7 @@ class Shooting:
         least = np.ones(self.run.n) if least is None else least
         return enlarged_units(least, couplings, slowest=self.samples[1])
 
-    def _with_nodes(self, loop: Loop, path: Path, sizes: np.ndarray) -> Loop:
+    def _with_nodes(self, loop: Loop, path: Trajectory, sizes: np.ndarray) -> Loop:
         """A node wherever an error would have grown enough. `sizes` has a row for each sample."""
         n, count = self.run.n, len(path.matrices)
         chosen, product = [0], np.eye(n)
@@ -236,7 +235,6 @@ class Shooting:
 
     def _nearest_in_family(self, loop: Loop) -> tuple[Loop, int]:
         """A family of orbits leaves directions that open no gap. Move along those toward x0."""
-        assert self.run.dynamics
         least_slope = self.tolerance + self.run.dynamics.precision.jacobian
         for _ in range(MOST_ITERATIONS):
             _, singular, right = np.linalg.svd(self._equations(loop)[1], full_matrices=False)

@@ -12,7 +12,8 @@ import numpy as np
 from ...engine import LINEAR_HINT, Progress, Run, is_linear, limits, require_memory, restartable
 from ...errors import AccuracyWarning, InputError
 from ...inputs import real_array, require, whole
-from ...systems.base import Steps, System
+from ...integrators.choice import StepOptions
+from ...systems.base import System
 from .chunks import Task, is_thread_safe, with_values
 from .lanes import fits_in_lanes
 from .result import Scan, Spectra, Status
@@ -91,7 +92,7 @@ def scan(
     require("system", system, System)
     orbits = _Orbits(system, x0, parameters)
     jobs = limits.cores() if jobs is None else whole("jobs", jobs)
-    steps = Steps(dt, rtol, scheme, interval, duration, keeps_points=False)
+    steps = StepOptions(dt, rtol, scheme, interval, duration, keeps_points=False)
     # The first orbit shows any mistake in the arguments, before the work begins.
     starts, values = orbits.chunk(0, 1)
     system = with_values(system, values[0]).for_scan(starts[0], orbits.varied)

@@ -11,11 +11,12 @@ from ...algorithms.spectrum import follow_spectrum
 from ...diagnostics import spread_over
 from ...engine import Cursor, FrameError, Progress, Run, restartable
 from ...errors import InputError, OrbitError
-from ...integrators.control.controlled import Stall
+from ...integrators.choice import StepOptions
+from ...integrators.controlled import Stall
 from ...results import Spectrum
-from ...systems.base import Steps, System
+from ...systems.base import System
 from ...systems.numeric import FunctionSystem
-from .lanes import Lanes
+from .lanes import LaneScan
 from .result import Spectra, Status
 
 COMPARED = 16  # orbits of a chunk; a chunk of slow orbits has no more
@@ -30,7 +31,7 @@ def with_values(system: System, values: np.ndarray) -> System:
 
 def is_thread_safe(run: Run) -> bool:
     """Python code may keep scratch arrays, and numba's simplest thread pool takes one caller."""
-    if run.dynamics is None or run.dynamics.is_interpreted:
+    if run.dynamics.is_interpreted:
         return False
     try:
         return not isinstance(run.system, FunctionSystem) or numba.threading_layer() != "workqueue"
@@ -61,7 +62,7 @@ class Task(NamedTuple):
     """What all the orbits share."""
 
     system: System
-    steps: Steps
+    steps: StepOptions
     k: int
     burn_in: Any
     seed: int
@@ -78,7 +79,7 @@ class Task(NamedTuple):
             count = run.clock.count("duration", self.steps.duration, or_zero=False)
             skipped = run.clock.count("burn_in", self.burn_in)
             with np.errstate(all="ignore"):
-                spectra, is_suspect = Lanes(run, starts, parameters).spectra(skipped, count)
+                spectra, is_suspect = LaneScan(run, starts, parameters).spectra(skipped, count)
             if isinstance(self.system, FunctionSystem):
                 self._confirm(parameters, spectra, ~is_suspect)
         for i in np.flatnonzero(is_suspect).tolist():

@@ -6,22 +6,17 @@ of `kernels/forward_pass.py` operation for operation, so every orbit has the bit
 
 import functools
 from collections.abc import Iterable, Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
 
-from ...integrators.schemes import SCHEMES, SPLITTINGS
-from ...integrators.schemes.operands import Equations
-from ...integrators.schemes.splitting import vectors_ahead
-from ...integrators.unrolled import Traced
+from ...integrators.unrolled import Traced, as_intrinsic, take_steps
 from ...kernels.compiler import register_width, specialise
 from ...kernels.forward_pass import REPEAT_ABOVE
-from ...kernels.lanes import POINTER, load, pointer, shift, store
+from ...kernels.lanes import load, pointer, shift, store
 from ...kernels.records import doubles
-from ...kernels.tracing import DOUBLE, Value, address, fma, in_some_lanes, read, repeat, write
+from ...kernels.tracing import Value, address, fma, in_some_lanes, read, repeat, write
 
 MOST_ENTRIES = 64  # of a frame; more would take long to compile
 # Filled in by `specialise`.
@@ -45,7 +40,7 @@ def advance_all(
         for i in range(len(marks)):
             end = min(marks[i], stop)
             if end > done:
-                cross_intervals(columns, orbits, float(end - done), float(steps), dt)
+                cross_intervals((columns, orbits, float(end - done), float(steps), dt))
                 done = end
                 for row in range(rows):  # if it stops short of the mark, the next call overwrites
                     note = shift(pointer(noted), (i * rows + row) * orbits + first)
@@ -68,10 +63,10 @@ class LaneKernel:
             "x": n,
             "frame": k * n,  # vector by vector
             "divergence": 1,  # summed over the steps
-            "cancellation": 1,  # these four as in `records.Strain`
+            "cancellation": 1,  # these four as in `records.Extremes`
             "distortion": 1,
-            "wildest_step": 1,
-            "wildest_state": n,
+            "worst_step": 1,
+            "worst_state": n,
             "energy_range": 2,
             "parameters": dynamics.parameters.size,
         }
@@ -88,7 +83,7 @@ class LaneKernel:
             (dynamics.identity, scheme, k, self.width),
             c=False,
             WIDTH=self.width,
-            cross_intervals=self._traced(),
+            cross_intervals=as_intrinsic(self._emit_intervals),
         )
 
     def advance(self, table: np.ndarray, steps: int, dt: float) -> None:
@@ -110,58 +105,26 @@ class LaneKernel:
             self._advance_all(table, start, stop, steps, dt, ends, noted)
         return noted
 
-    def _traced(self) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            table, stride, *numbers = args
-            intervals, steps, dt = (Value(builder, number) for number in numbers)
-            rows = (builder.mul(stride, stride.type(i)) for i in range(self.height))
-            places = [address(builder, table, row) for row in rows]
+    def _emit_intervals(self, builder: Any, table: Any, stride: Any, *numbers: Any) -> None:
+        intervals, steps, dt = (Value(builder, number) for number in numbers)
+        rows = (builder.mul(stride, stride.type(i)) for i in range(self.height))
+        places = [address(builder, table, row) for row in rows]
 
-            def interval(turn: Value, values: list[Value]) -> tuple[Value, list[Any]]:
-                named = {name: values[rows] for name, rows in self.rows.items()}
-                named |= self._interval(named, steps, dt)
-                return intervals - 1 - turn, [value for part in named.values() for value in part]
+        def interval(turn: Value, values: list[Value]) -> tuple[Value, list[Any]]:
+            named = {name: values[rows] for name, rows in self.rows.items()}
+            named |= self._interval(named, steps, dt)
+            return intervals - 1 - turn, [value for part in named.values() for value in part]
 
-            start = [read(builder, place, 1, self.width)[0] for place in places]
-            for place, value in zip(places, repeat(interval, start), strict=True):
-                write(builder, place, [value], self.width)
-            return DOUBLE(0.0)
-
-        @intrinsic
-        def traced(context: Any, table: Any, stride: Any, m: Any, s: Any, h: Any) -> Any:
-            real = types.float64
-            return real(POINTER, types.int64, real, real, real), emit
-
-        return traced
-
-    def _steps(
-        self, equations: Equations, start: list[Value], first: Value, steps: Value, dt: Value
-    ) -> list[Value]:
-        """Carry the summed divergence, the state and the vectors over an interval."""
-        weights, n = SPLITTINGS.get(self._scheme), equations.n
-        step = partial(vectors_ahead, weights) if weights else SCHEMES[self._scheme]
-
-        def one_step(turn: Value, values: list[Value]) -> tuple[Value, list[Any]]:
-            (divergence, *z), t = values, (first + turn) * dt
-            if equations.divergence:
-                divergence += equations.divergence(t, z)
-            return steps - 1 - turn, [divergence, *step(equations, t, z, dt)]
-
-        def vectors_drifted(values: list[Value], h: Value) -> list[Value]:
-            assert equations.drift
-            return values[: 1 + n] + equations.drift(first * dt, values[1:], h)[n:]
-
-        if not weights:
-            return repeat(one_step, start)
-        lead = weights.drifts[0] * dt
-        return vectors_drifted(repeat(one_step, vectors_drifted(start, lead)), -1.0 * lead)
+        start = [read(builder, place, 1, self.width)[0] for place in places]
+        for place, value in zip(places, repeat(interval, start), strict=True):
+            write(builder, place, [value], self.width)
 
     def _interval(self, old: dict[str, list[Value]], steps: Value, dt: Value) -> dict[str, Any]:
         """What one interval changes."""
         dynamics, n, (first,) = self._dynamics, self._dynamics.n, old["step"]
         equations = dynamics.equations(old["parameters"])
         start = old["divergence"] + old["x"] + old["frame"]
-        divergence, *z = self._steps(equations, start, first, steps, dt)
+        divergence, *z = take_steps(self._scheme, equations, start, first, steps, dt)
         qr = _factorise([z[start : start + n] for start in range(n, len(z), n)])
         growth = [(a * b).split() for a, b in zip(old["fraction"], qr.lengths, strict=True)]
         new = {
@@ -175,7 +138,7 @@ class LaneKernel:
             "distortion": [old["distortion"][0].at_least(qr.distortion)],
         }
         if self._scheme != "map":
-            for name, now in ("wildest_step", old["step"]), ("wildest_state", old["x"]):
+            for name, now in ("worst_step", old["step"]), ("worst_state", old["x"]):
                 pairs = zip(now, old[name], strict=True)
                 new[name] = [old["distortion"][0].if_below(qr.distortion, *pair) for pair in pairs]
         if dynamics.energy:
@@ -190,7 +153,7 @@ Vector = list[Value]
 class Factorised(NamedTuple):
     frame: list[Value]  # vector by vector
     lengths: list[Value]
-    cancellation: Value  # both as in `records.Strain`, and the worst of any vector
+    cancellation: Value  # both as in `records.Extremes`, and the worst of any vector
     distortion: Value
 
 

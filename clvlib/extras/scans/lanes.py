@@ -12,11 +12,10 @@ from ...diagnostics.invariants import MOST_ENERGY_ERROR, most_volume_error
 from ...diagnostics.orbits import AT_REST
 from ...diagnostics.resolution import MOST_CANCELLATION
 from ...engine import Run
-from ...integrators.control.fixed import FixedSteps
-from ...integrators.schemes import SPLITTINGS
+from ...integrators.choice import StepOptions
+from ...integrators.schemes import SCHEMES
 from ...integrators.unrolled import Traced
 from ...kernels.frames import HUGE, aligned_zeros
-from ...systems.base import Steps
 from ...systems.reading import Read
 from .kernel import LaneKernel, suits
 from .result import Spectra, Status
@@ -26,22 +25,22 @@ SUSPECT_STEP = 1e-3  # relative change of an interval's result when its steps ar
 SUSPECT_STRETCH = 1e6
 
 
-def fits_in_lanes(run: Run, steps: Steps) -> bool:
+def fits_in_lanes(run: Run, steps: StepOptions) -> bool:
     """All orbits must share their steps. A flow's jumps can only be sought one orbit at a time."""
     dynamics, system = run.dynamics, run.system
-    has_one_step = isinstance(run.stepper, FixedSteps) and (steps.dt or system.dt)
-    may_jump = dynamics and dynamics.has_switches and not system.discrete
+    has_one_step = not run.stepper.is_controlled and (steps.dt or system.dt)
+    may_jump = dynamics.has_switches and not system.discrete
     return bool(has_one_step and not may_jump and suits(dynamics, run.scheme, run.k))
 
 
-class Lanes:
+class LaneScan:
     """`starts` and `parameters` have a row for each orbit. `run` has the settings of all."""
 
     def __init__(self, run: Run, starts: np.ndarray, parameters: np.ndarray) -> None:
         assert isinstance(run.dynamics, Traced)
         self._run, self._count = run, len(starts)
         # Shears keep volume, so the last vector shrinks by what the others grow.
-        self._infers_last = run.k == run.n and run.scheme in SPLITTINGS
+        self._infers_last = run.k == run.n and SCHEMES[run.scheme].weights is not None
         self._followed = run.k - self._infers_last
         self._code = LaneKernel(run.dynamics, run.scheme, self._followed)
         padded = np.minimum(
@@ -149,11 +148,11 @@ class Lanes:
         )
 
     def _steps_are_coarse(self, samples: np.ndarray) -> np.ndarray:
-        """Cross an interval with whole and with half steps, from the samples and the wildest."""
+        """Cross an interval with whole and with half steps, from the samples and the worst."""
         rows, clock = self._code.rows, self._run.clock
         whole = np.tile(self._table, len(samples) + 1)
-        for name, wildest in ("x", "wildest_state"), ("step", "wildest_step"):
-            whole[rows[name]] = np.hstack([*samples[:, rows[name]], self[wildest]])
+        for name, worst in ("x", "worst_state"), ("step", "worst_step"):
+            whole[rows[name]] = np.hstack([*samples[:, rows[name]], self[worst]])
         self._forget(whole)
         start, halved, steps = whole[rows["x"]].copy(), whole.copy(), min(clock.steps, 1000)
         halved[rows["step"]] *= 2

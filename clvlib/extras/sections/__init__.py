@@ -20,9 +20,10 @@ from ...engine.run import RandomVectors
 from ...errors import InputError, OrbitError
 from ...geometry.subspaces import orthonormalise_blocks
 from ...inputs import real
-from ...integrators.hops import Hopper, Hops, spanning
+from ...integrators.batch import Batch
+from ...integrators.stepper import Timing
 from ...kernels.frames import from_panels, to_panels
-from ...kernels.records import NO_FRAMES, Samples, Strain
+from ...kernels.records import NO_FRAMES, Extremes, Samples
 from ...results import CovariantVectors
 from ...systems.base import System
 from ...systems.formulas import Point
@@ -85,7 +86,7 @@ class Section(Window):
         # A run without vectors searches faster, and leaves the records of this run as they are.
         run = copy.copy(cursor.run)
         run.k, run.units, run.stepper = 0, np.empty(0), run.stepper.for_vectors(0)
-        run.random, run.strain = RandomVectors(0, run.n, 0), Strain.none(run.n, 0)
+        run.random, run.extremes = RandomVectors(0, run.n, 0), Extremes.none(run.n, 0)
         scout = Cursor(run)
         scout.place(cursor.index, cursor.x, np.empty((run.n, 0)))
         self._search(scout)
@@ -138,14 +139,12 @@ class Section(Window):
     def _drop_those_at_rest(self) -> None:
         """An orbit that has come to rest on the section goes on crossing it by rounding."""
         run, times, states = self._run, self.found.times, self.found.states
-        dynamics = run.dynamics
 
         def is_at_rest(i: int) -> bool:
-            assert dynamics
-            step = run.clock.dt * dynamics.field(times[[i]], states[[i]])
+            step = run.clock.dt * run.dynamics.field(times[[i]], states[[i]])
             return bool((np.abs(step) <= 1e-12 * np.abs(states[i])).all())
 
-        if dynamics and len(times) > 1 and is_at_rest(-1):
+        if len(times) > 1 and is_at_rest(-1):
             count = max(1, bisect.bisect(range(len(times)), False, key=is_at_rest))
             self.found = Crossings._make(array[:count] for array in self.found)
             run.warn(
@@ -176,13 +175,15 @@ class Section(Window):
         states, vectors, rates = result.states, result.vectors, result.growth_rates
         if len(slots) > len(vectors):  # some interval holds two crossings
             vectors = vectors[slots]
-        hop, logarithms = Hopper(run.stepper, run.x0), np.empty((len(slots), run.k))
+        batch, logarithms = Batch(run.stepper, run.x0), np.empty((len(slots), run.k))
         chunk = max(1, NUMBERS // run.n // run.k)
         for part in (slice(start, start + chunk) for start in range(0, len(slots), chunk)):
             frames, rest = to_panels(vectors[part]), found.rest[part]
             first = found.indices[part] * run.clock.steps
-            before = hop(states[slots[part]], Hops(run.clock.dt, found.steps[part], first), frames)
-            hop(before, spanning(found.times[part] - rest, rest, run.clock.dt), frames)
+            before = batch(
+                states[slots[part]], Timing(run.clock.dt, found.steps[part], first), frames
+            )
+            batch.over(before, found.times[part] - rest, rest, frames)
             vectors[part] = from_panels(frames, run.k)
             logarithms[part] = orthonormalise_blocks(vectors[part], blocks)
         growth, spans = np.diff(logarithms, axis=0), np.diff(found.indices) * run.clock.interval

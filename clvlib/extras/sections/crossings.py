@@ -6,8 +6,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...engine import Cursor, Run, require_memory
-from ...integrators.control.controlled import ControlledSteps
-from ...integrators.hops import Hopper, spanning
+from ...integrators.batch import Batch
+from ...integrators.controlled import ControlledSteps
 from ...integrators.stepper import Timing
 
 NUMBERS = 2**15  # in the states that are searched at one go
@@ -28,7 +28,7 @@ class Arcs(NamedTuple):
 
 def arcs_from(start: Cursor, length: int) -> Iterator[Arcs]:
     """All the steps of the next `length` intervals, in batches. The run must have no vectors."""
-    return (_controlled_arcs if start.stepper.rtol else _fixed_arcs)(start, length)
+    return (_controlled_arcs if start.stepper.is_controlled else _fixed_arcs)(start, length)
 
 
 def _fixed_arcs(start: Cursor, length: int) -> Iterator[Arcs]:
@@ -121,7 +121,7 @@ class Search:
     """For the zeros of `height` inside brackets, by taking parts of their steps."""
 
     def __init__(self, run: Run, height: Function) -> None:
-        self._run, self._height, self._hop = run, height, Hopper(run.stepper, run.x0)
+        self._run, self._height, self._batch = run, height, Batch(run.stepper, run.x0)
 
     def crossings(self, brackets: Brackets) -> Crossings:
         """All the rises in these brackets, in the order of time."""
@@ -140,7 +140,7 @@ class Search:
     def _inside(self, brackets: Brackets, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The heights and states at these times into the steps."""
         times = start_times(self._run, brackets)
-        states = self._hop(brackets.states, spanning(times, offsets, self._run.clock.dt))
+        states = self._batch.over(brackets.states, times, offsets)
         return self._height(times + offsets, states), states
 
     def _with_one_rise(self, brackets: Brackets) -> Brackets:

@@ -1,8 +1,7 @@
 """Short runs of steps from many separate points, in one call."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
-import numba
 import numpy as np
 from numba import types
 
@@ -10,27 +9,10 @@ from ..kernels.compiler import specialise
 from ..kernels.frames import copy_numbers
 from ..kernels.lanes import call_c, pointer, record_at, shift
 from ..kernels.records import doubles
-from .stepper import CONTEXT, Stepper, Timing
-
-CONTEXT_TYPE = numba.from_dtype(CONTEXT)
+from .stepper import CONTEXT_TYPE, Stepper, Timing
 
 
-class Hops(NamedTuple):
-    """For each point, or for all alike: `steps` of `dt`, starting at the time `origin * dt`."""
-
-    dt: Any
-    steps: Any
-    origin: Any
-
-
-def spanning(times: np.ndarray, lengths: np.ndarray, dt: float) -> Hops:
-    """From these times over these lengths, in steps of at most dt."""
-    steps = np.maximum(np.ceil(lengths / dt - 1e-6), lengths > 0)
-    widths = np.where(steps > 0, lengths, dt) / np.maximum(steps, 1)
-    return Hops(widths, steps, times / widths)
-
-
-def hop_all(
+def advance_all(
     function: int, address: int, start: int, timings: Any, states: Any, frames: Any, work: Any
 ) -> int:
     """Returns the first point that needs Python. `work` holds a fresh x, an x and a frame."""
@@ -55,25 +37,28 @@ def hop_all(
 _SIGNATURE = types.int64(*[types.int64] * 3, *[doubles(2)] * 3, doubles(1))
 
 
-class Hopper:
-    """Every hop starts its step control afresh, as at the state `typical`."""
+class Batch:
+    """Each run starts its step control afresh, as at the state `typical`."""
 
     def __init__(self, stepper: Stepper, typical: np.ndarray) -> None:
         self._stepper, self._x = stepper.retimed(stepper.timing), stepper.start(typical)
         self._address, self._empty = self._stepper.address(self._x), stepper.empty_frame()
         self._work = np.concatenate([self._empty.ravel(), self._x, self._x])
-        self._hop_all: Any = self._address and specialise(hop_all, _SIGNATURE, (), c=False)
+        self._advance_all: Any = self._address and specialise(advance_all, _SIGNATURE, (), c=False)
 
-    def __call__(self, states: np.ndarray, hops: Hops, frames: Any = None) -> np.ndarray:
-        """The new states. A contiguous stack of `frames`, one for each, is moved in place."""
+    def __call__(self, states: np.ndarray, timing: Timing, frames: Any = None) -> np.ndarray:
+        """The new states. A contiguous stack of `frames`, one for each, is moved in place.
+
+        Each part of the `timing` is one number for all the states, or an array with one for each.
+        """
         states, timings = np.array(states, order="C"), np.empty((3, len(states)))
-        timings[0], timings[1], timings[2] = hops
+        timings[0], timings[1], timings[2] = timing
         size = self._empty.size
         rows = np.empty((0, size)) if frames is None else frames.reshape(len(states), size)
         i, context = 0, self._stepper.context_address
         while i < len(states):
             if self._address:
-                i = self._hop_all(self._address, context, i, timings, states, rows, self._work)
+                i = self._advance_all(self._address, context, i, timings, states, rows, self._work)
             if i < len(states) and timings[1, i]:
                 dt, steps, origin = timings[:, i]
                 x = np.concatenate([states[i], self._x[len(states[i]) :]])
@@ -82,3 +67,10 @@ class Hopper:
                 states[i] = x[: len(states[i])]
             i += 1
         return states
+
+    def over(self, states: np.ndarray, times: Any, lengths: Any, frames: Any = None) -> np.ndarray:
+        """The same from these times and over these lengths, with no step longer than usual."""
+        dt = self._stepper.timing.dt
+        steps = np.maximum(np.ceil(lengths / dt - 1e-6), lengths > 0)
+        widths = np.where(steps > 0, lengths, dt) / np.maximum(steps, 1)
+        return self(states, Timing(widths, steps, times / widths), frames)

@@ -1,1 +1,0 @@
-from .callbacks import Field  # noqa: F401  # FORWARD

@@ -1,1 +1,0 @@
-from ..fixed import FixedSteps  # noqa: F401  # FORWARD

@@ -1,1 +1,0 @@
-from .called import Called as MatrixFree  # noqa: F401  # FORWARD

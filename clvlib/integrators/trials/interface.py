@@ -1,1 +1,0 @@
-from ..step_control import probes  # noqa: F401  # FORWARD

@@ -1,1 +1,0 @@
-from .formulas import Point  # noqa: F401  # FORWARD

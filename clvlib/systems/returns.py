@@ -1,1 +1,0 @@
-from .differences import points_near  # noqa: F401  # FORWARD

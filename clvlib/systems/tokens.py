@@ -1,1 +1,0 @@
-from .formulas import is_from_sympy  # noqa: F401  # FORWARD
