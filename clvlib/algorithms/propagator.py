@@ -91,8 +91,10 @@ def _first_step(run: Run, start: float) -> float:
     dt, system = run.clock.dt, run.system
     if run.stepper.is_controlled:
         return start / dt
+    if start < 0 and system.discrete:
+        raise InputError(f"start cannot be negative for a {system.kind}, but it is {start:g}")
     first = round(start / dt)
-    if not math.isclose(first * dt, start, rel_tol=1e-12) or (first < 0 and system.discrete):
+    if not math.isclose(first * dt, start, rel_tol=1e-12):
         raise InputError(
             f"start must be a whole number of steps, not {start} with steps of {dt:g}: choose "
             "a dt that divides both start and duration"

@@ -121,7 +121,7 @@ class Subspaces:
             f"the {phase} transient did not converge to {tolerance:g} in {length:g} time units, "
             f"at the gap between exponents {gaps}"
         )
-        longer = "raise max_transient" if run.system.length is None else "supply more matrices"
+        longer = "raise max_transient" + (" or supply more matrices" if run.system.length else "")
         if lost := unresolved_vectors(run):
             problem += f". Also, {lost}"
         if self.given:

@@ -37,7 +37,7 @@ class Transients:
         if self.max_transient is not None:
             self.limit = run.clock.count("max_transient", self.max_transient, or_zero=False)
         if self.tolerance >= 1:
-            raise InputError(f"tolerance must be below 1, like every Delta, not {self.tolerance}")
+            raise InputError(f"tolerance must be below 1, since it is a sine, not {self.tolerance}")
         # Twins that each meet noise of their own never agree more closely than this.
         self.tolerance = max(self.tolerance, run.dynamics.precision.delta)
         self.rule = StoppingRule(self.tolerance, self.subspaces)

@@ -40,7 +40,7 @@ def energy_has_moved(run: Run) -> str:
     energy, scale, error = _energy_drift(run) or (0, 0, 0)
     if not scale or error <= MOST_ENERGY_ERROR * scale:
         return ""
-    moved = f"the energy moved by {error:.1e} from {energy:.6g}"
+    moved = f"the energy is not conserved, and moved by {error:.1e} from {energy:.6g}"
     return f"{moved}: {run.remedy}, unless the orbit escapes"
 
 
@@ -135,7 +135,7 @@ def _explanation(run: Run, times: np.ndarray, sines: np.ndarray) -> str:
         return ""
     best = sines[np.median(sines, axis=1).argmin()]
     return (
-        f"the field should lie in the subspace of exponent zero, but leaves it by a sine of "
-        f"{best.max():.2g} near t = {times[best.argmax()]:.6g}, so the vectors there are no better "
-        f"than that: {run.remedy}, and look for a jump in the field"
+        "the field should lie in the subspace of exponent zero, but the sine of the angle between "
+        f"them reaches {best.max():.2g} near t = {times[best.argmax()]:.6g}, so the vectors there "
+        f"are no better than that: {run.remedy}, and look for a jump in the field"
     )

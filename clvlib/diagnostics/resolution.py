@@ -33,7 +33,7 @@ def step_is_too_long(evidence: Evidence) -> str:
         return ""
     return (
         f"dt = {dt:g} does not resolve the motion near t = {step * dt:.6g}, where finer steps give "
-        "another answer. Reduce dt or leave it out, or look for a singularity there"
+        "another answer. Reduce dt, give rtol in its place, or look for a singularity there"
     )
 
 
@@ -106,7 +106,8 @@ def unresolved_vectors(run: Run, volume_is_exact: bool = False) -> str:
     if run.stepper.unresolved().any():
         return (
             f"the system is stiff, and its steps are too long to resolve vector {good + 1}, so "
-            f"that exponent and those after it are unreliable: shorten interval{fewer}"
+            "that exponent and those after it are unreliable: shorten interval to about ten times "
+            f"the fastest decay time{fewer}"
         )
     cause = "shorten interval" if run.clock.steps > 1 else "the Jacobian is singular or nearly so"
     return (

@@ -69,5 +69,6 @@ def twins_agreed_too_soon(
     return (
         f"vector {narrow[0] + 1} stays within {widest[narrow[0]]:.0e} radians of those before it, "
         "so the transients may have stopped too soon. Rescale variables whose units are very "
-        "unequal, or give multiplicities if exponents are equal, or fix both transients"
+        "unequal, or give multiplicities if exponents are equal, or give a long forward_transient "
+        "and backward_transient"
     )

@@ -166,7 +166,7 @@ def blow_up(run: Run, time: float) -> OrbitError:
         "leaves the domain of its equations. Check x0 and the parameters"
     )
     if not (run.system.discrete or run.stepper.is_controlled):
-        message += "; if it should stay bounded, try a smaller dt, or none"
+        message += "; if it should stay bounded, try a smaller dt, or rtol in its place"
     if is_linear(run.dynamics):
         message += LINEAR_HINT
     return OrbitError(message)

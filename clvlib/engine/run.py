@@ -102,7 +102,9 @@ class Run:
     @property
     def remedy(self) -> str:
         """The advice that a warning gives if the integrator is not accurate enough."""
-        return "lower rtol" if self.stepper.is_controlled else "reduce dt or leave it out"
+        if self.stepper.is_controlled:
+            return "lower rtol"
+        return "reduce dt, or give rtol in its place"
 
     def clear_records(self) -> None:
         """Clear the records for the diagnostics, since nothing before now can harm the result."""

@@ -178,7 +178,9 @@ class FunctionSystem(System):
         if self._jvp and self.dim > SMALL and not self._symbolic:
             raise Unreadable("it is large and has a jvp")
         if self.dim > most_variables:
-            raise Unreadable(f"it has more than {most_variables} variables. A jvp would help")
+            raise Unreadable(
+                f"it has more than {most_variables} variables. A jvp makes calls cheaper"
+            )
         args, places = self._arguments(), [*self._places.values()]
         read = functools.partial(Reading, self, self._f, self._order, args, places, room=room)
         # A parameter may be needed as a plain number, as a size is. Whole ones are tried first.

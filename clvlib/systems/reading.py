@@ -183,7 +183,7 @@ class Read(Traced):
         """After a failure: if reading may be its cause, start again and call the function."""
         with contextlib.suppress(InputError):  # with symbolic=True, the run's own error stands
             if has_overflowed or not np.isfinite(self.jacobian(0.0, x0)).all():
-                cause = "Look for the root of a zero, or an exp that overflows"
+                cause = "Look for a sqrt of zero, or an exp that overflows"
                 self.give_up(f"its exact derivative is not finite on this orbit. {cause}")
             if any(kind == "undefined" for kind, _, _ in self.formulas.terms):
                 self.give_up("one of its branches returns nothing")

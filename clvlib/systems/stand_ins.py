@@ -147,7 +147,7 @@ class StandIns:
 
     def _container(self, value: Any) -> Any:
         if len(value) > recording.MOST_OPERATIONS:
-            raise Unreadable("it uses a long table")
+            raise Unreadable("it uses a very long list, tuple or dict")
         if isinstance(value, tuple):
             return getattr(value, "_make", tuple)(map(self, value))
         is_list = isinstance(value, list)

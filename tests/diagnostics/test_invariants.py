@@ -20,7 +20,7 @@ def thermostat(t, s):
 
 @pytest.mark.parametrize("compute", [vectors, spectrum])
 def test_fixed_steps_across_kinks_move_the_field_off_its_subspace(compute):
-    with pytest.warns(AccuracyWarning, match="field should lie.*leave it out"):
+    with pytest.warns(AccuracyWarning, match="field should lie.*give rtol in its place"):
         result = compute(CHUA, [0.7, 0, 0], 3000, dt=0.02)
     assert "field should lie" in result.warnings[0]
 

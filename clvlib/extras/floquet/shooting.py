@@ -230,7 +230,9 @@ class Shooting:
             if not guessed / 2 < loop.period < 2 * guessed:
                 raise failure(f"its period runs off to {loop.period:.6g}")
         if not (gap := np.abs(gaps).max()) < self.tolerance:
-            raise failure(f"Newton's method stalls with a gap of {gap:.1e} of its size")
+            raise failure(
+                f"Newton's method stalls with a relative gap of {gap:.1e} between the ends"
+            )
         return loop
 
     def _nearest_in_family(self, loop: Loop) -> tuple[Loop, int]:
@@ -300,6 +302,6 @@ def _moved(loop: Loop, step: np.ndarray) -> Loop:
 def failure(cause: str) -> ConvergenceError:
     return ConvergenceError(
         f"the orbit will not close: {cause}. Give an x0 and a period nearer to those of a "
-        "periodic orbit, along which every variable comes back to its value. An angle that keeps "
-        "growing does not"
+        "periodic orbit, along which every variable comes back to its value. Replace an angle "
+        "that keeps growing by its sine and cosine"
     )

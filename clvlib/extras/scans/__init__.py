@@ -210,6 +210,6 @@ def _summary(found: Spectra, shape: tuple[int, ...], hint: str) -> tuple[str, ..
     text = f"of {len(found.status)} orbits, {' and '.join(parts)}: see `status`{hint}"
     for status, (i, reason) in sorted(found.reasons.items()):
         place = [int(index) for index in np.unravel_index(i, shape or (1,))]
-        text += f". The first that {'is doubted' if status == Status.DOUBTED else 'failed'}"
+        text += f". The first that {'has a warning' if status == Status.DOUBTED else 'failed'}"
         text += f" is at {place}: {reason}"
     return (text,)

@@ -147,7 +147,9 @@ class Search:
         """Halve the brackets until each is seen to hold one crossing or none."""
         needed = np.maximum(brackets.turns / MOST_TURN, 1).sum()
         require_memory(
-            20 * needed * (self._run.n + 8), "it changes too fast", "the section's search"
+            20 * needed * (self._run.n + 8),
+            "its expression changes too fast",
+            "the section's search",
         )
         single: list[Brackets] = []
         while True:

@@ -1,4 +1,4 @@
-"""A doubtful result carries a warning, and a sound one carries none."""
+"""An unreliable result carries a warning, and a sound one carries none."""
 
 import numpy as np
 import pytest
