@@ -16,7 +16,9 @@ WAIVED = {
     "ES01",  # an extended summary is optional
     "SA01",  # so is See Also
 }
-INTERNAL = {"from_dataset"}  # methods that the API reference leaves out
+# Methods that only the library calls. The API reference leaves them out too.
+INTERNAL = {"dynamics", "for_scan", "from_dataset", "moduli", "parameter_values", "sample"}
+INTERNAL |= {"state", "stepping", "steps_after"}
 PUBLIC = {
     f"{module.__name__}.{name}": getattr(module, name)
     for module in (clvlib, systems, plots, running)

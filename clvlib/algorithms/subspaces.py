@@ -121,7 +121,9 @@ class Subspaces:
             f"the {phase} transient did not converge to {tolerance:g} in {length:g} time units, "
             f"at the gap between exponents {gaps}"
         )
-        longer = "raise max_transient" + (" or supply more matrices" if run.system.length else "")
+        longer = "raise max_transient"
+        if run.system.length:
+            longer += ". If the matrices have run out, shorten duration or supply more"
         if lost := unresolved_vectors(run):
             problem += f". Also, {lost}"
         if self.given:

@@ -63,7 +63,8 @@ def sum_misses_divergence(evidence: Evidence) -> str:
         return ""
     return (
         f"the exponents add up to {exponents.sum():.6g}, but should give the mean divergence "
-        f"{evidence.divergence / duration:.6g}: {evidence.run.remedy}, or shorten interval"
+        f"{evidence.divergence / duration:.6g}: {evidence.run.remedy}. If that fails, shorten "
+        "interval"
     )
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..engine import Run, suitable_units
 from ..integrators.batch import Batch
-from ..integrators.fixed import Probe, probed
+from ..integrators.fixed import StepCheck, vectors_to_check
 from ..integrators.stepper import Timing
 from ..systems.differences import points_near
 from .evidence import Evidence, spread_over
@@ -19,14 +19,14 @@ def step_is_too_long(evidence: Evidence) -> str:
     if run.system.discrete or run.stepper.is_controlled:
         return ""
     dt, steps, extremes = run.clock.dt, run.clock.steps, run.extremes
-    k = probed(run.dynamics, run.k)
-    probe = Probe(run.stepper if k == run.k else run.stepper.for_vectors(k), run.x0)
+    k = vectors_to_check(run.dynamics, run.k)
+    check = StepCheck(run.stepper if k == run.k else run.stepper.for_vectors(k), run.x0)
     firsts, states = map(np.array, zip(*evidence.points(), strict=True))
-    errors = probe.step_errors(states, firsts, dt, STEP_ERROR) / STEP_ERROR
+    errors = check.step_errors(states, firsts, dt, STEP_ERROR) / STEP_ERROR
     excesses = list(zip(errors.tolist(), firsts.tolist(), strict=True))
     if extremes.distortion[0]:
         step = int(extremes.worst_index[0]) * steps
-        error = probe.tangent_error(extremes.worst_state, step, min(steps, 1000), dt)
+        error = check.tangent_error(extremes.worst_state, step, min(steps, 1000), dt)
         excesses.append((error / INTERVAL_ERROR, step))
     excess, step = max(excesses)
     if excess <= 1:

@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..kernels.frames import to_panels
 from .controlled import PAIRS, ControlledSteps, Stall
 from .dynamics import Dynamics
-from .fixed import FixedSteps, Probe, probed
+from .fixed import FixedSteps, StepCheck, vectors_to_check
 from .step_control import probes
 from .stepper import Stepper, Timing
 
@@ -66,13 +66,15 @@ def choose(
     dt = slow_step or dt
     if dt is None:
         fixed_scheme = default_scheme if scheme in PAIRS else scheme
-        probe = Probe(FixedSteps(dynamics, fixed_scheme, probed(dynamics, k), Timing(1, 1)), x0)
-        dt = next((step for step in SHORTER if _resolves(probe, x0, step)), USUAL_STEP)
+        check = StepCheck(
+            FixedSteps(dynamics, fixed_scheme, vectors_to_check(dynamics, k), Timing(1, 1)), x0
+        )
+        dt = next((step for step in SHORTER if _resolves(check, x0, step)), USUAL_STEP)
         if jacobian is not None and (rate := _spectral_radius(jacobian)) and dt >= 1 / rate:
-            # Unequal units have hidden the fastest rate from the probe.
+            # Unequal units have hidden the fastest rate from the check.
             dt = next((step for step in SHORTER if step < 1 / rate), dt)
         if rtol:
-            dt = _suited_to_duration(dt, probe, dynamics, options, x0)
+            dt = _suited_to_duration(dt, check, dynamics, options, x0)
         # Controlled steps cross a long interval at their own pace.
         is_shortened = dt < USUAL_STEP and not (rtol and interval)
     if interval is None:
@@ -90,8 +92,8 @@ def choose(
     return Choice(stepper, scheme, interval, dynamics, is_shortened, bool(slow_step))
 
 
-def _resolves(probe: Probe, x0: np.ndarray, dt: float) -> bool:
-    return probe.step_errors(x0[None], np.zeros(1), dt, RESOLVED)[0] < RESOLVED
+def _resolves(check: StepCheck, x0: np.ndarray, dt: float) -> bool:
+    return check.step_errors(x0[None], np.zeros(1), dt, RESOLVED)[0] < RESOLVED
 
 
 def _jacobian_at(x0: np.ndarray, dynamics: Dynamics) -> np.ndarray | None:
@@ -123,14 +125,14 @@ def _step_if_slow(
 
 
 def _suited_to_duration(
-    dt: float, probe: Probe, dynamics: Dynamics, options: StepOptions, x0: np.ndarray
+    dt: float, check: StepCheck, dynamics: Dynamics, options: StepOptions, x0: np.ndarray
 ) -> float:
     """A longer first step, where the usual one makes a call hopeless: it is slow, or stiff."""
     duration, in_python = options.duration, dynamics.is_interpreted
 
     def longest_resolving(dt: float, limit: float) -> float:
         for longer in LONGER if dt >= USUAL_STEP else []:
-            if longer > limit or not _resolves(probe, x0, longer):
+            if longer > limit or not _resolves(check, x0, longer):
                 break
             dt = longer
         return dt

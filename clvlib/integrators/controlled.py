@@ -153,7 +153,7 @@ class ControlledSteps(Stepper):
         if carry[METHOD] == STIFF:
             controller = self._structs[STIFF].contents
             has_settled = carry[ATTEMPTS] > 5 * self._budget
-            is_stiff = not controller.pair.trial.divergence[0] > step_control.STILL_STIFF
+            is_stiff = not controller.pair.trial.divergence[0] > step_control.STIFF_BELOW
             if controller.may_turn_explicit and has_settled and not is_stiff:
                 carry[METHOD] = EXPLICIT
         elif carry[STEP] < self._longest_explicit and self._may_be_stiff:
@@ -163,7 +163,8 @@ class ControlledSteps(Stepper):
         """Short steps have three causes: fast motion, noise in the field, and stiffness."""
         h, floors = carry[STEP], carry[FLOORS : FLOORS + self.n]
         field, _ = self._linearisation(0).at(t, state)
-        sizes = np.maximum(np.abs(state), 1e-3 * floors / self._tolerance.rounding)
+        peaks = floors / self._tolerance.rounding  # the most that each variable has been
+        sizes = np.maximum(np.abs(state), peaks / 1000)  # so that a zero does not look fast
         if not (h * np.abs(field) < SMALL_CHANGE * sizes).all():
             return  # the motion itself needs these steps
         jacobian = self._linearisation().matrix(t, state)
@@ -171,15 +172,16 @@ class ControlledSteps(Stepper):
             return
         rates = np.linalg.eigvals(jacobian)
         decay, dt = -rates.real.min(), abs(self.timing.dt)
-        # A direction that dies within an interval is lost to the frame in any case.
+        # A direction that dies within an interval is lost to the frame in any case. Explicit
+        # steps need about two attempts for each e-fold of its decay, so it is compared with those.
         dies = decay * dt * self.timing.steps > self._budget / 2
         if h * np.abs(rates).max() < SMALL_CHANGE:
             # Nothing smooth needs steps this short. If it is rounding in the field, allow for it.
             along = state + np.multiply.outer(h * np.arange(NOISE_POINTS), field)
             scatter = noise(np.array([self._linearisation(0).at(t, point)[0] for point in along]))
-            most = 1e-13 * max(1.0, np.abs(state).max())
+            most = 1e-13 * max(1.0, np.abs(state).max())  # more than this is not rounding
             floors[:] = np.fmax(floors, np.minimum(100 * dt * scatter, most))
-        elif dies and rates.real.max() < decay / 10:
+        elif dies and rates.real.max() < decay / 10:  # and nothing grows nearly as fast
             carry[METHOD] = STIFF
 
     def log_steps(self, room: int) -> np.ndarray:

@@ -13,7 +13,7 @@ from .stepper import Stepper, Timing
 from .structs import call_from_python, pack
 
 WORK_PER_CALL = 10**7  # steps times N², after which compiled code returns, so that Ctrl-C is heard
-# Into how many parts a probe cuts a step. With a prime, a round forcing frequency cannot hide.
+# Into how many parts a check cuts a step. With a prime, a round forcing frequency cannot hide.
 PARTS = np.array([1.0, 13.0])
 
 
@@ -56,7 +56,7 @@ class FixedSteps(Stepper):
                 FixedSteps(plain, self._scheme, self.k, self.timing).advance(*start, index)
 
 
-class Probe:
+class StepCheck:
     """Judges a step by taking it again in finer steps, with the state and one tangent vector."""
 
     def __init__(self, stepper: Stepper, x0: np.ndarray) -> None:
@@ -98,8 +98,8 @@ class Probe:
         return float(_ratio(coarse - fine, fine)[0, 1])
 
 
-def probed(dynamics: Dynamics, k: int) -> int:
-    """How many vectors a probe's stepper should take. A run's own k saves compiling another."""
+def vectors_to_check(dynamics: Dynamics, k: int) -> int:
+    """How many vectors a `StepCheck` should take. A run's own k saves compiling another."""
     return 1 if dynamics.is_matrix_free else max(k, 1)
 
 

@@ -6,7 +6,8 @@ in SIMD lanes. The same arithmetic moves them all, so the tangent map is the exa
 discrete step.
 
 To add a scheme, write its step in this file and give it a row in `SCHEMES`. Its numbers are traced
-into machine code (see `kernels.tracing`), so it may do arithmetic on them, but it may not branch.
+into machine code (see `kernels.tracing`), so it may do arithmetic on them, but it may not use
+`if` or `while` on them. `Value.if_below` and `repeat` take their place, as in `gauss6`.
 A splitting scheme needs only its `Weights`. These schemes serve systems that have equations. The
 others are stepped by the loops in `looped`, which know only RK4.
 """
@@ -175,6 +176,7 @@ class Scheme(NamedTuple):
     needs: str = "flow"  # what a system must be, in the words of `schemes_for`
     is_symplectic: bool = False  # `verified_steps` assumes that such a scheme has order 4 or more
     weights: Weights | None = None  # of a splitting scheme
+    is_implicit: bool = False  # it iterates, so a scan cannot give each orbit a lane
 
 
 def _splitting(weights: Weights, needs: str) -> Scheme:
@@ -187,7 +189,7 @@ SCHEMES = {
     "aba864": _splitting(ABA864, needs="separable"),
     "srkn14a": _splitting(SRKN14A, needs="quadratic"),
     "rk4": Scheme(rk4),
-    "gauss6": Scheme(gauss6, is_symplectic=True),
+    "gauss6": Scheme(gauss6, is_symplectic=True, is_implicit=True),
 }
 
 

@@ -3,6 +3,8 @@
 `adaptive_steps` tries a step, takes it if its error is small, and chooses the next. The steps come
 from an `EmbeddedPair`, which is a scheme that estimates its own error. `verified_steps` serves the
 symplectic schemes, whose steps must stay equal.
+
+Both have the signature `ADVANCE`. `stepper.py` describes it, with the `context` and its timing.
 """
 
 import math
@@ -25,13 +27,17 @@ NOTICEABLE = 1e-4  # an error, over what is allowed, that is well above rounding
 HARMLESS = 1e-4  # a tangent error that shows the Jacobian to be moderate
 MANY = 1_000_000  # steps left in an interval, beyond which they are not counted
 LARGEST_BUDGET = 10_000  # attempts, or legs, without a return to Python, which hears Ctrl-C
-STILL_STIFF = -5.0  # the divergence over a step, above which explicit steps are cheaper
+STIFF_BELOW = -5.0  # the divergence over a step, above which explicit steps are cheaper
 PROBES = 4  # tangent vectors whose errors stand in for those of the frame
 
 # All that decides a step is carried in x after the state, so that a checkpoint holds it and a
-# replay takes the same steps. That is the method in use, the length of the next step, the time and
-# the attempts since the interval began, the floor under each variable's allowed error, and the
-# stiff scheme's probe vector.
+# replay takes the same steps:
+#
+#     x = [state (n) | method, step, elapsed, attempts | floors (n) | probe (n)]
+#
+# `step` is the length of the next step. `elapsed` and `attempts` count from the start of the
+# interval. A floor is the absolute error allowed in a variable, and only the stiff scheme uses the
+# probe. The part after the state is called the carry, and these are positions in it.
 METHOD, STEP, ELAPSED, ATTEMPTS, FLOORS = range(5)
 SYMPLECTIC, EXPLICIT, STIFF = range(3)  # the methods
 
@@ -140,6 +146,7 @@ def adaptive_steps(x: Any, frame: Any, index: int, context: Any) -> float:
         if 1 < steps_left < MANY and ABOUT_RIGHT[0] < error < ABOUT_RIGHT[1]:
             steps_left, growth = steps_left - 1, MOST_GROWTH
             continue
+        # Grow by at most `growth`, but keep a longer step that only the interval's end had cut.
         factor = _factor(error)
         wanted, growth = max(h * min(growth, factor), min(wanted, h * factor)), MOST_GROWTH
         if steps_left == 1:
@@ -150,7 +157,7 @@ def adaptive_steps(x: Any, frame: Any, index: int, context: Any) -> float:
         carry[ATTEMPTS] += budget
         return UNFINISHED
 
-    if controller.may_turn_explicit and trial.divergence[0] > STILL_STIFF:
+    if controller.may_turn_explicit and trial.divergence[0] > STIFF_BELOW:
         carry[METHOD] = EXPLICIT
     carry[STEP], carry[ELAPSED], carry[ATTEMPTS] = wanted, 0.0, 0.0
     note_energy(observers, x, context)
@@ -233,7 +240,7 @@ def probes(n: int, width: int, count: int = PROBES) -> np.ndarray:
     return panel
 
 
-LEG = 10  # first steps
+LEG = 10  # steps of the initial size in a leg, which is the stretch that one test covers
 MOST_STEPS = 64 * LEG  # in a leg; beyond that, adaptive steps are far cheaper
 ORDER = 4  # of every symplectic scheme, at least
 
@@ -316,6 +323,7 @@ def _leg_error(verifier: Verifier, x: Any, n: int, t: float, leg: float, steps: 
         size = max(tolerance.units[i], largest(finer))
         tangent = largest(finer - coarser) / (tolerance.tangent_rtol * size)
         worst = max(worst, difference / allowed_error(x, n, i, states[i], tolerance), tangent)
+    # Richardson extrapolation: an error falls like the number of steps to the power ORDER.
     return worst / ((steps / counts[1]) ** ORDER - (steps / counts[0]) ** ORDER)
 
 

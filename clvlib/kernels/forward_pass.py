@@ -118,6 +118,7 @@ def qr_step(
 ) -> bool:
     """Factor the frame as Q R by Gram-Schmidt. Q replaces the frame, and R is written to `r`.
 
+    R is packed as `frames.py` describes.
     Returns False if a vector has vanished or overflowed in interval i.
     """
     frame, lengths = pointer(place.frame), pointer(scratch.lengths)
@@ -139,7 +140,7 @@ def qr_step(
 
 @inlined
 def _note_diagonal(lengths: Any, k: int, r: Any, growth: Growth) -> None:
-    """Put the diagonal into R, and multiply it into the growth of each vector."""
+    """Store one over the diagonal in the packed R, and add it to the growth of each vector."""
     product = pointer(growth.product)
     for j in range(k):
         r[j] = 1.0 / lengths[j]

@@ -167,3 +167,11 @@ def test_pulses_that_the_steps_can_miss_are_named_and_the_remedy_works(period):
 def test_a_gap_that_opens_slowly_raises_no_alarm():
     ramp = clvlib.Flow({"r": "1e-3", "x": "-(1e-3 + r)*x"})
     assert clvlib.lyapunov_spectrum(ramp, [0, 0], 2e4).exponents[1] == pytest.approx(-10, abs=0.01)
+
+
+def test_a_called_function_that_is_driven_need_not_have_a_zero_exponent():
+    def driven(t, s):
+        return [np.cos(t) - s[0], s[0] - 3 * s[1]]
+
+    result = vectors(Flow.from_function(driven, 2, symbolic=False), [0, 0], 30, dt=0.05)
+    assert result.warnings == () and result.exponents == pytest.approx([-1, -3], abs=1e-3)

@@ -182,6 +182,11 @@ def test_the_same_for_a_map_and_silence_for_other_starts():
         clvlib.covariant_vectors(lorenz, on_a_stable_cycle, duration, rtol=1e-9)
 
 
+def test_a_period_of_a_hopeless_length_is_refused():
+    with pytest.raises(clvlib.InputError, match="too long"):
+        floquet_vectors(systems.lorenz63(), CYCLE, 1e9)
+
+
 def test_the_unit_of_a_variable_does_not_matter():
     henon = Map({"x": "1 - 1.4*x^2 + y/1e9", "y": "0.3e9*x"})
     result = floquet_vectors(henon, [0.6, 2e8], 1)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import types
 
+from ...integrators.schemes import SCHEMES
 from ...integrators.unrolled import Traced, as_intrinsic, take_steps
 from ...kernels.compiler import register_width, specialise
 from ...kernels.forward_pass import REPEAT_ABOVE
@@ -25,9 +26,9 @@ cross_intervals: Any = None
 
 
 def suits(dynamics: Any, scheme: str, k: int) -> bool:
-    """The implicit scheme iterates for as long as each orbit needs, so its lanes would part."""
+    """An implicit scheme iterates for as long as each orbit needs, which lanes cannot do."""
     is_traced = isinstance(dynamics, Traced) and len(dynamics.key) * k <= 30_000
-    return is_traced and scheme != "gauss6" and dynamics.n * k <= MOST_ENTRIES
+    return is_traced and not SCHEMES[scheme].is_implicit and dynamics.n * k <= MOST_ENTRIES
 
 
 def advance_all(
