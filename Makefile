@@ -55,7 +55,7 @@ test-quick: lint ## In about a minute: lint, the layers and the released bits (a
 	$(PYTEST) $(QUICK) $(TESTS)
 
 test-unit: $(INSTALLED) ## Unit and property tests
-	$(PYTEST)
+	$(PYTEST) --dist loadfile
 
 test-notebooks: $(INSTALLED) ## Pair check and strict nbval
 	$(CLVLIB) check $(SOURCES)

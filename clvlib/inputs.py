@@ -26,6 +26,11 @@ def real(name: str, value: Any) -> float:
     return number
 
 
+def is_exactly_whole(number: Any) -> bool:
+    """Whether it is a whole number, and so small that a double holds it and its neighbours."""
+    return bool(abs(number) < 2**53 and number % 1 == 0)
+
+
 def positive(name: str, value: Any, or_zero: bool = False) -> float:
     number = real(name, value)
     if number < 0 or (number == 0 and not or_zero):

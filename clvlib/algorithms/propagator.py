@@ -9,7 +9,7 @@ from ..diagnostics import Evidence, crosses_a_jump, energy_jumps, pulses_are_too
 from ..engine import Overflow, Run, blow_up, restartable
 from ..errors import InputError, OrbitError
 from ..inputs import positive, real
-from ..integrators.choice import StepOptions
+from ..integrators.choice import SAME_TIME, StepOptions
 from ..integrators.stepper import Timing
 from ..kernels.frames import from_panels, to_panels
 from ..systems.base import System
@@ -83,7 +83,7 @@ def propagator(
             run.warn(energy_jumps(run, end[None]))
             run.warn(pulses_are_too_short(run, run.x0, start, start + duration))
             run.dynamics.confirm(np.array([start], dtype=float), run.x0[None])
-            run.warn(run.dynamics.warning_at(start + duration, end))
+            run.warn(run.dynamics.warning_along(np.array([start + duration]), end[None]))
         return end, matrix
 
 
@@ -94,7 +94,7 @@ def _first_step(run: Run, start: float) -> float:
     if start < 0 and system.discrete:
         raise InputError(f"start cannot be negative for a {system.kind}, but it is {start:g}")
     first = round(start / dt)
-    if not math.isclose(first * dt, start, rel_tol=1e-12):
+    if not math.isclose(first * dt, start, rel_tol=SAME_TIME):
         raise InputError(
             f"start must be a whole number of steps, not {start} with steps of {dt:g}: choose "
             "a dt that divides both start and duration"

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..diagnostics import Evidence, common_fields, review, spread_over
+from ..diagnostics.invariants import FEWEST_POINTS
 from ..engine import Cursor, FrameError, Run, balanced, restartable
 from ..integrators.choice import StepOptions
 from ..integrators.controlled import Stall
@@ -16,6 +17,7 @@ from ..results import Spectrum
 from ..systems.base import Restart, System
 
 BATCHES = 20  # whose scatter gives the standard errors
+MARKS = 300  # times at which the running exponents are noted
 MOST_FRAME_SIZE = 2000  # numbers in a frame, up to which it is cheap to keep one at every mark
 LOSES_SIX_DIGITS = 1e12  # as a squared cancellation in Gram-Schmidt
 # In e-folds, each with a wide margin for the wandering of finite-time exponents.
@@ -141,7 +143,7 @@ def batch_ends(count: int) -> list[int]:
 def _marks(count: int) -> tuple[np.ndarray, np.ndarray]:
     """After how many intervals the growth is noted, and which of those end a batch."""
     ends = batch_ends(count)
-    marks = np.union1d(ends, np.geomspace(1, count, 300).round().astype(np.int64))
+    marks = np.union1d(ends, np.geomspace(1, count, MARKS).round().astype(np.int64))
     return marks, np.searchsorted(marks, ends)
 
 
@@ -176,7 +178,7 @@ def _evidence(end: Cursor, kept: Samples, growth: np.ndarray, duration: float) -
     if not (frames.size and j):
         return evidence
     converged = growth[:, j - 1] - growth[:, j] > CONVERGED
-    if converged.sum() < 8:
+    if converged.sum() < FEWEST_POINTS:
         return evidence
     evidence.indices, evidence.states = indices[converged].tolist(), states[converged]
     evidence.vectors, evidence.subspaces = frames[converged], [slice(0, j)]

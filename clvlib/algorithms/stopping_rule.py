@@ -17,6 +17,8 @@ from .subspaces import Subspaces
 
 FIRST_TRY = 16  # intervals: too few for most systems, and cheap
 BUFFER = 2**16  # numbers in the frames that are compared in one batch
+LEAST_BATCH = 128  # intervals; with fewer, the calls from Python would cost more than the work
+FORWARD_ROWS, BACKWARD_ROWS = 500, 200  # of a history, before it is thinned; enough for a figure
 
 
 @dataclass
@@ -118,7 +120,7 @@ class ForwardTwins:
         """
         run, done, checkpoint = self.cursor.run, self.elapsed, self.cursor.copy()
         every = min(self._every, limit - done)
-        wanted = min(max(128, done // 4), limit - done) // every
+        wanted = min(max(LEAST_BATCH, done // 4), limit - done) // every
         points = max(1, min(wanted, BUFFER // (run.n * run.k)))
         ours, theirs = self.cursor.samples(points + 1, every), self.twin.samples(points + 1, every)
         self.cursor.advance(points * every, ours)
@@ -135,7 +137,7 @@ class ForwardTwins:
         return len(met) > 0
 
     def _record(self, deltas: np.ndarray, done: int, every: int) -> None:
-        stride = max(1, done // (500 * every))  # a long wait is thinned, but keeps its last row
+        stride = max(1, done // (FORWARD_ROWS * every))  # the last row is always kept
         shown = np.arange(len(deltas) - 1, -1, -stride)[::-1]
         self._counts.append(done + (shown + 1) * every)
         self._deltas.append(deltas[shown])
@@ -161,7 +163,7 @@ class BackwardTwins:
     def history(self, future: Tape) -> History:
         """The same, with Delta noted at many points on the way."""
         backward, end = self.set_out(future), future.cursor.index
-        points = int(np.clip(4 * BUFFER // self._run.k**2, 3, 200))
+        points = int(np.clip(4 * BUFFER // self._run.k**2, 3, BACKWARD_ROWS))
         counts = np.unique(np.linspace(len(future), end - backward.index, points).astype(int))
         deltas = self._visit(backward, (end - counts).tolist())
         return History(counts * self._run.clock.interval, deltas)

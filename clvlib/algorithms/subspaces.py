@@ -185,5 +185,5 @@ def _has_no_trend(times: np.ndarray, values: np.ndarray, resolution: float) -> b
     t, y = (a.reshape(BATCHES, -1).mean(axis=1) - a.mean() for a in (times, values))
     slope = (t * y).sum() / (t * t).sum()
     error = np.sqrt(((y - slope * t) ** 2).sum() / (BATCHES - 2) / (t * t).sum())
-    is_flat = abs(slope) < 3 * error + 1e-3 * resolution
+    is_flat = abs(slope) < 3 * error + 1e-3 * resolution  # the second term allows for rounding
     return bool(is_flat and abs(slope) + 3 * error < resolution)

@@ -17,6 +17,10 @@ MOST_SUM_ERROR = 1e-3  # relative to the largest exponent in magnitude
 END_EFFECT = 1.0  # e-folds; at the ends of a run, fixed steps sample the divergence crudely
 MOST_SINE, QUANTILE = 0.01, 0.995  # this share of the points must have the field within this sine
 WORST_SINE = 0.3  # for the other points, since a rare near-tangency magnifies any error
+FEWEST_POINTS = 8  # that can show whether an orbit keeps moving
+MOST_POINTS, MOST_COSTLY_POINTS = 2000, 400  # at which the field is compared with the vectors
+SPEED_RANGE = 1e3  # a larger change of the typical speed means rest or escape
+CLEAR_DECAY = 10  # e-folds, which show that an exponent is negative
 
 
 def _energy_drift(run: Run) -> tuple[float, float, float] | None:
@@ -79,7 +83,7 @@ def steady_field(run: Run, times: np.ndarray, states: np.ndarray) -> np.ndarray 
     That is so if it depends on time, or if the orbit comes to rest or runs away.
     """
     dynamics = run.dynamics
-    if run.system.discrete or dynamics.is_driven or len(times) < 8:
+    if run.system.discrete or dynamics.is_driven or len(times) < FEWEST_POINTS:
         return None
     field = dynamics.field(times, states)
     if dynamics.is_driven is None:
@@ -92,7 +96,8 @@ def steady_field(run: Run, times: np.ndarray, states: np.ndarray) -> np.ndarray 
     quarter = len(speeds) // 4
     first, last = _lower_quantile(speeds[:quarter], 0.5), _lower_quantile(speeds[-quarter:], 0.5)
     is_moving = (speeds > noise * sizes).sum() > 0.9 * len(speeds)
-    if not (is_moving and np.isfinite(speeds).all() and first / 1e3 < last < first * 1e3):
+    is_steady = first / SPEED_RANGE < last < first * SPEED_RANGE
+    if not (is_moving and np.isfinite(speeds).all() and is_steady):
         return None
     return field / units
 
@@ -102,10 +107,11 @@ def field_leaves_its_subspace(evidence: Evidence) -> str:
     if vectors is None or exponents is None:
         return ""
     # With too few vectors, the zero exponent may be among those left out.
-    if run.k < run.n and exponents.min() * evidence.duration > -10:
+    if run.k < run.n and exponents.min() * evidence.duration > -CLEAR_DECAY:
         return ""
     costly = run.dynamics.is_driven is None or run.n > 8
-    chosen = spread_over(len(vectors), min(400 if costly else 2000, 8 + 10**6 // vectors[0].size))
+    fitting = FEWEST_POINTS + 10**6 // vectors[0].size  # in a few megabytes
+    chosen = spread_over(len(vectors), min(MOST_COSTLY_POINTS if costly else MOST_POINTS, fitting))
     field = steady_field(run, evidence.times(chosen), evidence.states[chosen])
     if field is None or not evidence.subspaces:
         return ""

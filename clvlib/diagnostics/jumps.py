@@ -13,10 +13,17 @@ from ..engine import Run
 from ..integrators.controlled import ControlledSteps, Stall
 from ..integrators.roughness import RoughStep
 from ..integrators.stepper import Timing
+from ..kernels.frames import NOT_ZERO
+from ..systems.base import RTOL
 from ..systems.hamiltonian import Hamiltonian
 from .evidence import Evidence, spread_over
 
 HALVINGS = 70  # enough to reach two neighbouring floats
+# The steps that are followed again: if the equations have a switch, and at least for a function.
+RETRACED, RETRACED_COMPILED, RETRACED_COSTLY = 10**6, 4000, 80
+RETRACED_ONE_IN = 200  # steps of a function's long run, so that the check adds little time
+LEAST_JUMP = 0.01  # of the field's change over a step; bisection leaves far less of a slope
+LINES, LINE_POINTS = 32, 257  # along which the energy is followed
 
 
 def crosses_a_jump(evidence: Evidence) -> str:
@@ -38,14 +45,14 @@ def _retraced(evidence: Evidence) -> ControlledSteps:
     """Follow parts of the orbit again: long ones if the equations are known to have a switch."""
     run, indices = evidence.run, evidence.indices
     length = max(1, abs(indices[-1] - indices[0])) * run.clock.steps
-    wanted = 10**6 if run.dynamics.has_switches else max(length // 200, 80)
-    if not (run.dynamics.is_interpreted or run.dynamics.is_matrix_free):
-        wanted = max(wanted, 4000)
+    is_costly = run.dynamics.is_interpreted or run.dynamics.is_matrix_free
+    least = RETRACED_COSTLY if is_costly else RETRACED_COMPILED
+    wanted = RETRACED if run.dynamics.has_switches else max(length // RETRACED_ONE_IN, least)
     starts = sorted(evidence.points(9), key=lambda point: point[0])
     starts = starts[:-1] or starts
     steps = max(1, min(wanted, length) // len(starts))
-    stepper = ControlledSteps(run.dynamics, "dop853", 0, Timing(run.clock.dt, steps), 1e-9)
-    stepper.most_attempts = 2 * steps + 500
+    stepper = ControlledSteps(run.dynamics, "dop853", 0, Timing(run.clock.dt, steps), RTOL)
+    stepper.most_attempts = 2 * steps + 500  # room to pass a few jumps, but not to slide
     for first, state in starts:
         stepper.context["origin"] = first
         with contextlib.suppress(Stall):  # as on sliding along a jump, which is noted by then
@@ -67,11 +74,11 @@ def _is_a_jump(run: Run, step: RoughStep) -> bool:
     low, high, reach = step.before, step.after, np.maximum(np.abs(step.before), np.abs(run.x0))
     rounding = dynamics.precision.state * explained(reach + 1e-3)
     f_low, f_high = field(np.array([low, high]))
-    rounding += dynamics.precision.state * np.abs(f_low) + 1e-300
+    rounding += dynamics.precision.state * np.abs(f_low) + NOT_ZERO
     first = np.abs(f_high - f_low)
     i = np.argmax(first / (rounding + explained(np.abs(high - low))))
     last = _rise_after_bisection(lambda states: field(states)[:, i], low[None], high[None])[0]
-    return bool(last > max(0.01 * first[i], 100 * rounding[i]))
+    return bool(last > max(LEAST_JUMP * first[i], 100 * rounding[i]))
 
 
 def energy_jumps(run: Run, states: np.ndarray) -> str:
@@ -82,8 +89,8 @@ def energy_jumps(run: Run, states: np.ndarray) -> str:
     system = run.system
     if not (isinstance(system, Hamiltonian) and system.may_jump()):
         return ""
-    corners = np.vstack([run.x0, states[spread_over(len(states), 32)]])
-    lines = np.linspace(corners[:-1], corners[1:], 257, axis=1)
+    corners = np.vstack([run.x0, states[spread_over(len(states), LINES)]])
+    lines = np.linspace(corners[:-1], corners[1:], LINE_POINTS, axis=1)
     energies = system.energy(lines)
     changes = np.nan_to_num(np.diff(energies))
     steepest = np.abs(changes - np.median(changes, axis=1, keepdims=True)).argmax(axis=1)

@@ -7,14 +7,16 @@ from ..errors import OrbitError
 from ..integrators.batch import Batch
 from ..integrators.step_control import probes
 from ..integrators.stepper import Timing
-from ..kernels.frames import to_panels
+from ..kernels.frames import NOT_ZERO, to_panels
 from .evidence import Evidence
 
 AT_REST = 4e-16  # the relative change in one step that rounding alone can make
 MOVED = 1e-3  # a relative distance that rounding cannot explain
 # How near to x0 a periodic orbit returns, relative to its size. Chaos seldom comes so near so soon.
 NEAR_FOR_A_FLOW, NEAR_FOR_A_MAP = 2e-5, 1e-9
-MOST_RETURNS = 6
+MOST_RETURNS = 6  # passages near x0 that are examined
+OPENING = 40, 300  # the fewest and the most intervals in which a return to x0 is sought
+UNSTABLE = 1e-3  # e-folds in an interval, well above the error of a neutral eigenvalue
 
 
 def is_at_rest(run: Run, state: np.ndarray, index: int) -> bool:
@@ -49,7 +51,7 @@ def _is_unstable(run: Run, state: np.ndarray, index: int) -> bool:
         return False
     roots = np.linalg.eigvals(jacobian)
     growth = np.abs(roots).max() - 1 if run.system.discrete else roots.real.max() * run.clock.dt
-    return bool(growth * run.clock.steps > 1e-3)
+    return bool(growth * run.clock.steps > UNSTABLE)
 
 
 def _a_vector_keeps_growing(run: Run, state: np.ndarray, index: int) -> bool:
@@ -70,7 +72,7 @@ def left_a_cycle(end: Cursor) -> str:
     run, scout, interval = end.run, end.copy(), end.run.clock.interval
     if run.system.length is not None or not end.log_growth().max() > 0:
         return ""
-    count = min(300, max(40, end.index // 20))  # a small share of a long run's work
+    count = int(np.clip(end.index // 20, *OPENING))  # a small share of a long run's work
     scout.place(0, run.stepper.start(run.x0), end.matrix())
     opening = scout.samples(count + 1, 1, with_frames=False)
     try:
@@ -104,7 +106,7 @@ def _returns_to_x0(run: Run, states: np.ndarray, sizes: np.ndarray) -> tuple[np.
     starts, returns, delays = indices * run.clock.interval, states[indices], np.zeros(len(indices))
     velocity = run.dynamics.field(np.zeros(1), run.x0[None])[0] / sizes
     for _ in range(5 if indices.size else 0):
-        delays -= (returns - run.x0) / sizes @ velocity / (velocity @ velocity + 1e-300)
+        delays -= (returns - run.x0) / sizes @ velocity / (velocity @ velocity + NOT_ZERO)
         delays = delays.clip(0, run.clock.interval)
         returns = Batch(run.stepper, run.x0).over(states[indices], starts, delays)
     return starts + delays, returns

@@ -4,13 +4,17 @@ import numpy as np
 
 from ..engine import Run, suitable_units
 from ..integrators.batch import Batch
-from ..integrators.fixed import StepCheck, vectors_to_check
+from ..integrators.fixed import MOST_CHECKED, StepCheck, vectors_to_check
 from ..integrators.stepper import Timing
 from ..systems.differences import points_near
 from .evidence import Evidence, spread_over
 
 STEP_ERROR, INTERVAL_ERROR = 0.01, 0.1  # the largest relative errors that give no warning
 MOST_CANCELLATION = 1e13  # in Gram-Schmidt; it leaves three digits
+FEWEST_TIMES = 2**11  # at which the forcing is tried; a longer run gets one in every 20 steps
+PULSE = 20  # times the spread of the values around it, by which a value must stand out
+SAME_MOTION = 1e-4  # the relative difference from finer steps, if the steps have felt a pulse
+LOST_SHARE = 0.1  # of the first vector's components; a few are near zero in any vector
 
 
 def step_is_too_long(evidence: Evidence) -> str:
@@ -26,7 +30,7 @@ def step_is_too_long(evidence: Evidence) -> str:
     excesses = list(zip(errors.tolist(), firsts.tolist(), strict=True))
     if extremes.distortion[0]:
         step = int(extremes.worst_index[0]) * steps
-        error = check.tangent_error(extremes.worst_state, step, min(steps, 1000), dt)
+        error = check.tangent_error(extremes.worst_state, step, min(steps, MOST_CHECKED), dt)
         excesses.append((error / INTERVAL_ERROR, step))
     excess, step = max(excesses)
     if excess <= 1:
@@ -45,16 +49,16 @@ def pulses_are_too_short(run: Run, state: np.ndarray, start: float, end: float) 
     dynamics, dt = run.dynamics, run.clock.dt
     if not dynamics.is_driven or run.system.discrete:
         return ""
-    count = int(np.clip((end - start) / dt / 20, 2**11, 2**17 // run.n + 2**11))
+    count = int(np.clip((end - start) / dt / 20, FEWEST_TIMES, 2**17 // run.n + FEWEST_TIMES))
     times = np.random.default_rng(0).uniform(start, end, count)
     beside = points_near(state)[0]  # the forcing may multiply a zero
 
     def stands_out(times: np.ndarray, width: float) -> np.ndarray:
         states = np.broadcast_to(beside, (len(times), run.n))
-        offsets = width * np.array([0, -1.7, -1, 1, 2.3])
+        offsets = width * np.array([0, -1.7, -1, 1, 2.3])  # uneven, so that no period fits them
         here, *around = (dynamics.field(times + offset, states) for offset in offsets)
         spread = np.ptp(around, axis=0) + 1e-9 * np.abs(here)
-        return times[(np.abs(here - around[0]) > 20 * spread).any(axis=1)]
+        return times[(np.abs(here - around[0]) > PULSE * spread).any(axis=1)]
 
     width, pulses = dt / 2, stands_out(times, dt / 2)
     if not pulses.size:
@@ -75,14 +79,14 @@ def pulses_are_too_short(run: Run, state: np.ndarray, start: float, end: float) 
 def _is_noticed(run: Run, state: np.ndarray, time: float, width: float) -> bool:
     """Controlled steps can feel the tails of a smooth pulse. Cross it from many starting times."""
     dt, parts = run.clock.dt, np.ceil(run.clock.dt / width)
-    if parts > 1000:
+    if parts > MOST_CHECKED:
         return False
     batch, origins = Batch(run.stepper, run.x0), time / dt - np.linspace(3, 7, 29)
     starts = np.tile(state, (len(origins), 1))
     usual = batch(starts, Timing(dt, 10, origins))
     fine = batch(starts, Timing(dt / parts, 10 * parts, origins * parts))
     change = np.abs(fine - state) + 0.01 * np.abs(state)
-    return bool((np.abs(usual - fine) <= 1e-4 * change).all())
+    return bool((np.abs(usual - fine) <= SAME_MOTION * change).all())
 
 
 def _cancelled(run: Run) -> np.ndarray:
@@ -133,7 +137,7 @@ def tails_are_lost(run: Run, vectors: np.ndarray) -> str:
         return ""
     sizes = np.abs(vectors[spread_over(len(vectors))])
     is_lost = sizes < 0.1 * run.dynamics.precision.jacobian * sizes.max(axis=1, keepdims=True)
-    if is_lost[..., 0].mean() < 0.1:
+    if is_lost[..., 0].mean() < LOST_SHARE:
         return ""
     return (
         "the vectors are so localised that finite differences lose their tails. A tail can grow "

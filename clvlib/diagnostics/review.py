@@ -8,6 +8,7 @@ from . import invariants, jumps, orbits, resolution
 from .evidence import Evidence, spread_over
 
 COMPARED = 29  # points at which read equations meet their function; every fourth makes eight
+EXACT_VOLUME = 0.1  # e-folds; a vector that had lost its digits would be off by more
 
 
 def _jacobian_is_wrong(evidence: Evidence) -> str:
@@ -39,7 +40,7 @@ SYMPTOMS = invariants.field_leaves_its_subspace, invariants.sum_misses_divergenc
 def review(evidence: Evidence) -> None:
     """Add to the warnings of the run."""
     run = evidence.run
-    volume_is_exact = invariants.volume_error(evidence) < 0.1
+    volume_is_exact = invariants.volume_error(evidence) < EXACT_VOLUME
     found = [resolution.unresolved_vectors(run, volume_is_exact)]
     found.append(jumps.energy_jumps(run, evidence.states) or invariants.energy_has_moved(run))
     if run.system.length is None:  # a sequence of matrices has no orbit

@@ -9,6 +9,7 @@ from ..results import History
 from .evidence import spread_over
 
 NARROW = 1e-3  # radians between two vectors, or the size of a component in all of them
+TANGENT = 1e-6  # radians; wider angles are common, however loose the tolerance is
 
 
 def fixed_transient_is_short(phase: str, delta: float, tolerance: float) -> str:
@@ -36,7 +37,7 @@ def stopped_at_a_tangency(
 ) -> str:
     """Delta cannot show an error below the angles between the vectors where a transient ends."""
     angles = np.abs(np.linalg.qr(vectors[0 if phase == "forward" else -1])[1].diagonal())
-    narrow = [j for j in boundaries[:-1] if angles[j] < min(100 * tolerance, 1e-6)]
+    narrow = [j for j in boundaries[:-1] if angles[j] < min(100 * tolerance, TANGENT)]
     if not narrow:
         return ""
     return (
@@ -57,6 +58,7 @@ def twins_agreed_too_soon(
     """
     sample = vectors[spread_over(len(vectors))]
     components = np.abs(sample).max(axis=(0, 2))
+    # A Delta that has lost three quarters of its digits in a quarter of the time fell too fast.
     early = (h.delta[np.searchsorted(h.times, h.times[-1] / 4)].max() for h in stopped.values())
     is_suspect = components.min() < NARROW or any(delta < tolerance**0.75 for delta in early)
     if not (stopped and is_suspect):

@@ -15,6 +15,9 @@ from ..kernels.frames import aligned_zeros, from_panels, to_panels
 from ..kernels.records import NO_ROWS, NO_SAMPLES, Growth, Samples, Stretch
 from .cursor import Cursor
 
+# In bytes: large enough for huge pages, and small enough to read between two Ctrl-C checks.
+LARGEST_BLOCK = 2**23
+
 
 class Tape:
     """The R factors from where `cursor` is now. It moves that cursor, and uses `budget` bytes."""
@@ -22,8 +25,7 @@ class Tape:
     def __init__(self, cursor: Cursor, budget: float) -> None:
         self.cursor, self.start = cursor, cursor.index
         self._width = cursor.run.k * (cursor.run.k + 1) // 2
-        # Large enough for huge pages, and small enough to read back between two Ctrl-C checks.
-        block_bytes = min(max(budget / 16, 2**12), 2**23)
+        block_bytes = min(max(budget / 16, 2**12), LARGEST_BLOCK)
         self._block = max(1, int(block_bytes / (8 * self._width)))
         self._budget = budget - 2 * self._block * 8 * self._width  # replays need room too
         self._checkpoint_bytes = cursor.frame.nbytes + cursor.x.nbytes + 1500  # and its objects

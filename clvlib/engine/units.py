@@ -8,7 +8,7 @@ do not depend on the units, so the engine may choose its own and convert the vec
 import numpy as np
 
 from ..geometry.subspaces import orthonormal, orthonormalise_blocks
-from ..integrators.choice import balancing_units
+from ..integrators.choice import LEAST_GROWTH, balancing_units
 from ..kernels.records import Samples
 from .cursor import Cursor
 from .run import Run
@@ -26,7 +26,7 @@ def suitable_units(run: Run, state: np.ndarray, index: int) -> np.ndarray | None
         if not np.isfinite(jacobian).all() or not np.isfinite(x[: run.n]).all():
             break
         sizes = np.maximum(sizes, np.abs(jacobian))
-    return balancing_units(sizes, slowest=1.0 if run.system.discrete else 0.01 / interval)
+    return balancing_units(sizes, slowest=1.0 if run.system.discrete else LEAST_GROWTH / interval)
 
 
 def balanced(cursor: Cursor) -> Cursor:

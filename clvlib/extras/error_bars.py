@@ -23,6 +23,7 @@ from ..algorithms.ginelli import FUTURE_SHARE, RawResult, Window
 from ..algorithms.stopping_rule import FIRST_TRY, BackwardTwins, ForwardTwins, StoppingRule
 from ..algorithms.transients import Transients
 from ..engine import BackwardPass, Cursor, Tape
+from ..engine.tape import LARGEST_BLOCK
 from ..geometry.stacks import subspace_errors
 from ..geometry.subspaces import orthonormal
 from ..kernels.records import Extremes, Samples
@@ -139,7 +140,7 @@ class _PendingPieces:
         point_bytes = 8 * (n + 1) * (k + 1)
         self.interval_bytes = 4 * k * (k + 1) + point_bytes * points / window.length
 
-        piece_bytes = np.clip(budget / 16, 2**18, 2**23)
+        piece_bytes = np.clip(budget / 16, 2**18, LARGEST_BLOCK)
         # There are at most about a thousand pieces, since each has a checkpoint.
         self._length = int(max(piece_bytes / self.interval_bytes, window.length / 1000)) + 1
         self._tape_budget = max(2 * piece_bytes, budget / 8)

@@ -10,11 +10,10 @@ import numba
 import numpy as np
 
 from ..kernels.compiler import inlined, outlined, specialise
-from ..kernels.frames import aligned_zeros
+from ..kernels.frames import NOT_ZERO, aligned_zeros
 from ..kernels.lanes import fma, if_below, largest, pointer, registers, shift, sqrt, zeros
 
 LANES = 8
-TINY = 1e-300  # added to a divisor, so that a vector of zeros stays one
 SMALLEST_ANGLE = 1e-100  # stands for an exact tangency, whose cotangent would be infinite
 LANCZOS_TOLERANCE = 1e-12  # the relative gain in two steps at which the iteration stops
 NEGLIGIBLE = 1e-9  # far below 1 / k, which is the least top eigenvalue of an X that is not zero
@@ -108,7 +107,7 @@ def _scale(vector: Any, factor: Any, n: int) -> None:
 @inlined
 def _normalise(vector: Any, n: int) -> Any:
     length = sqrt(_dot(vector, vector, n))
-    _scale(vector, 1.0 / (length + TINY), n)
+    _scale(vector, 1.0 / (length + NOT_ZERO), n)
     return length
 
 
@@ -192,7 +191,7 @@ def _largest_singular_value(x: Any, rows: int, count: int, k: int, work: Any) ->
         return sqrt(total)
 
     # The method reduces X Xᵀ / total, whose eigenvalues are at most 1, to a tridiagonal matrix.
-    most, scale = 2 * k + 8, 1.0 / (total + TINY)
+    most, scale = 2 * k + 8, 1.0 / (total + NOT_ZERO)
     older, latest, diagonal = work, shift(work, k), shift(work, 2 * k)
     squares = shift(diagonal, most)  # of the entries beside the diagonal
     for i in range(rows):  # an irregular start, which no symmetry makes orthogonal to the answer
@@ -233,7 +232,7 @@ def _least_minor(diagonal: Any, squares: Any, size: int, value: Any) -> Any:
 def _top_eigenvalue(diagonal: Any, squares: Any, size: int) -> Any:
     """By bisection, from a little above 1 down to the rounding of a double."""
     low, width = zeros(LANES), 1.001
-    for _ in range(50):
+    for _ in range(50):  # the bits of a double, nearly
         width /= 2
         low = if_below(0.0, _least_minor(diagonal, squares, size, low + width), low, low + width)
     return low

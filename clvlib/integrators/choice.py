@@ -24,6 +24,11 @@ SLOW_RATE = 0.05  # below this, the usual interval wastes over nine tenths of th
 FEWEST_INTERVALS = 20  # in a slow system's run: one for each batch of the standard errors
 MOST_FOR_EIGENVALUES = 100  # the dimension above which they cost more than they save
 WORTH_BALANCING = 1e3  # the least ratio of two units for which variables are scaled
+LEAST_GROWTH = 0.01  # e-folds in an interval; a slower rate would ask for needlessly large units
+SAME_TIME = 1e-12  # the relative difference between two times that rounding explains
+# A lengthened step leaves at least so many in a run. Steps that call Python cost more.
+FEWEST_STEPS, FEWEST_COSTLY_STEPS = 1e5, 1e4
+PILOT_ATTEMPTS = 5000  # in an interval, after which a trial of the stiff scheme is given up
 
 
 class StepOptions(NamedTuple):
@@ -51,7 +56,7 @@ class Choice(NamedTuple):
 
 def covering(name: str, length: float, unit: float) -> int:
     """The fewest units that reach `length`, forgiving the rounding in numbers such as 0.1."""
-    if length / unit > 1e15:
+    if length / unit > 1e15:  # a double could no longer count them
         raise InputError(f"{name} = {length:g} is more than 1e15 times the step of {unit:g}")
     return math.ceil(length / unit * (1 - 1e-13))
 
@@ -80,13 +85,13 @@ def choose(
     if interval is None:
         interval = float(f"{USUAL_STEPS * dt:.15g}")
     steps = max(1, covering("interval", interval, dt))
-    if not math.isclose(steps * dt, interval, rel_tol=1e-12):
+    if not math.isclose(steps * dt, interval, rel_tol=SAME_TIME):
         if scheme == "map":
             raise InputError(f"interval must be a multiple of {dt:g}, not {interval}")
         dt = interval / steps
 
     if jacobian is not None:
-        dynamics.units = balancing_units(np.abs(jacobian), 0.01 / interval)
+        dynamics.units = balancing_units(np.abs(jacobian), LEAST_GROWTH / interval)
     given = dynamics, scheme, k, Timing(dt, steps)
     stepper = ControlledSteps(*given, rtol) if rtol else FixedSteps(*given)
     return Choice(stepper, scheme, interval, dynamics, is_shortened, bool(slow_step))
@@ -147,13 +152,14 @@ def _suited_to_duration(
         # The first step also limits how coarsely the field is sampled, so it is kept if it can be.
         if duration / dt <= (HOPELESS_IN_PYTHON if in_python else HOPELESS_INTERVALS):
             return dt
-        return longest_resolving(dt, min(options.interval / USUAL_STEPS, duration / 1e4))
+        longest = min(options.interval / USUAL_STEPS, duration / FEWEST_COSTLY_STEPS)
+        return longest_resolving(dt, longest)
     if not is_hopeless(dt):
         return dt
-    fewest_steps = 1e4 if in_python else 1e5
+    fewest_steps = FEWEST_COSTLY_STEPS if in_python else FEWEST_STEPS
     longest = 10.0 ** math.floor(math.log10(duration / fewest_steps))
     dt = longest_resolving(dt, longest)
-    while is_hopeless(dt) and longest > 20 * dt:
+    while is_hopeless(dt) and longest > 20 * dt:  # a smaller gain is not worth a trial
         if _is_stiff_and_slow(dynamics, options, x0, longest):
             return longest
         longest /= 10
@@ -163,13 +169,13 @@ def _suited_to_duration(
 def _is_stiff_and_slow(dynamics: Dynamics, options: StepOptions, x0: np.ndarray, dt: float) -> bool:
     """Whether the stiff scheme crosses two such intervals, with a vector that hardly changes."""
     pilot = ControlledSteps(dynamics, options.scheme, 1, Timing(dt, USUAL_STEPS), options.rtol)
-    pilot.most_attempts = 5000
+    pilot.most_attempts = PILOT_ATTEMPTS
     x, frame = pilot.start(x0), to_panels(probes(dynamics.n, 4)[:, :1])
     try:
         for index in range(2):
             frame /= np.abs(frame).max()
             pilot.advance(x, frame, index)
-            if not 1e-50 < np.abs(frame).max() < 1e50:
+            if not 1e-50 < np.abs(frame).max() < 1e50:  # lost, even after a fast start
                 return False
     except Stall:
         return False

@@ -28,6 +28,9 @@ PAIRS = {"dop853": EXPLICIT, "lobatto6": STIFF}  # the names of the embedded pai
 MOST_DISCREPANCY = 1e-3  # in a vector's growth over a stiff step; the two halves do far better
 SMALL_CHANGE = 0.01  # a relative change in one step that no smooth motion makes necessary
 
+BUDGET = 100  # attempts in one interval, after which we ask why it takes so many
+STALLED = 100_000  # attempts in one interval, besides a budget for each of its first steps
+MOST_FLOOR = 1e-13  # relative to the state; a larger scatter of the field is not rounding
 TOO_LARGE = (
     f"The stiff scheme needs the whole Jacobian, which is not built above N = {MOST_DENSE}: give a "
     "TangentModel a stepper that suits the stiffness"
@@ -57,8 +60,8 @@ class ControlledSteps(Stepper):
             raise InputError(f"scheme {scheme!r} does not suit this system. {TOO_LARGE}")
         # An implicit step costs more in a large system, so explicit ones get longer to succeed.
         extra_attempts = n**2 if self._may_be_stiff else 0
-        self._budget = 100 + extra_attempts
-        self.most_attempts = 100_000 + 100 * timing.steps + 10 * extra_attempts
+        self._budget = BUDGET + extra_attempts
+        self.most_attempts = STALLED + BUDGET * timing.steps + 10 * extra_attempts
         # Sample at least as finely as fixed steps would, wherever a narrow feature may hide.
         self._longest_explicit = math.inf if dynamics.is_polynomial else 2 * abs(timing.dt)
 
@@ -85,7 +88,7 @@ class ControlledSteps(Stepper):
     def start(self, state: np.ndarray) -> np.ndarray:
         carry = np.zeros(FLOORS)
         carry[METHOD], carry[STEP] = self._first_method, abs(self.timing.dt)
-        floors = np.maximum(self._tolerance.rounding * np.abs(state), 1e-290)
+        floors = np.maximum(self._tolerance.rounding * np.abs(state), step_control.LEAST_FLOOR)
         return np.concatenate([state, carry, floors, step_control.probes(self.n, 1, 1)[:, 0]])
 
     def address(self, x: np.ndarray) -> int:
@@ -152,7 +155,7 @@ class ControlledSteps(Stepper):
             )
         if carry[METHOD] == STIFF:
             controller = self._structs[STIFF].contents
-            has_settled = carry[ATTEMPTS] > 5 * self._budget
+            has_settled = carry[ATTEMPTS] > 5 * self._budget  # so the method does not flicker
             is_stiff = not controller.pair.trial.divergence[0] > step_control.STIFF_BELOW
             if controller.may_turn_explicit and has_settled and not is_stiff:
                 carry[METHOD] = EXPLICIT
@@ -179,7 +182,7 @@ class ControlledSteps(Stepper):
             # Nothing smooth needs steps this short. If it is rounding in the field, allow for it.
             along = state + np.multiply.outer(h * np.arange(NOISE_POINTS), field)
             scatter = noise(np.array([self._linearisation(0).at(t, point)[0] for point in along]))
-            most = 1e-13 * max(1.0, np.abs(state).max())  # more than this is not rounding
+            most = MOST_FLOOR * max(1.0, np.abs(state).max())
             floors[:] = np.fmax(floors, np.minimum(100 * dt * scatter, most))
         elif dies and rates.real.max() < decay / 10:  # and nothing grows nearly as fast
             carry[METHOD] = STIFF

@@ -145,8 +145,11 @@ class Dynamics(ABC):
         return ""
 
     def warning_along(self, times: np.ndarray, states: np.ndarray) -> str:
-        """The same for some points that are spread along an orbit."""
-        return first_warning(self.warning_at, times, states)
+        """The first warning from a few of these points, after `confirm` has seen them all."""
+        self.confirm(times, states)
+        count = min(MOST_CHECKS, len(times))
+        chosen = [i * (len(times) - 1) // max(count - 1, 1) for i in range(count)]
+        return next(filter(None, (self.warning_at(float(times[i]), states[i]) for i in chosen)), "")
 
     def confirm(self, times: np.ndarray, states: np.ndarray) -> None:
         """Equations that were read from a function must agree with it at these points."""
@@ -155,10 +158,3 @@ class Dynamics(ABC):
     def reconsider(self, x0: np.ndarray, has_overflowed: bool) -> None:
         """After a failure: if reading may be the cause, start again and call the function."""
         return
-
-
-def first_warning(warning_at: Callable[..., str], times: np.ndarray, states: np.ndarray) -> str:
-    """The first warning that a few of these points give. It may be empty."""
-    count = min(MOST_CHECKS, len(times))
-    chosen = [i * (len(times) - 1) // max(count - 1, 1) for i in range(count)]
-    return next(filter(None, (warning_at(float(times[i]), states[i]) for i in chosen)), "")

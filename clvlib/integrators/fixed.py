@@ -15,6 +15,9 @@ from .structs import call_from_python, pack
 WORK_PER_CALL = 10**7  # steps times N², after which compiled code returns, so that Ctrl-C is heard
 # Into how many parts a check cuts a step. With a prime, a round forcing frequency cannot hide.
 PARTS = np.array([1.0, 13.0])
+MOST_CHECKED = 1000  # steps of one interval, so that a check stays cheap
+# An error is compared with the change of the state. At rest, this share of its size stands in.
+LEAST_CHANGE = 1e-6
 
 
 class FixedSteps(Stepper):
@@ -84,7 +87,7 @@ class StepCheck:
         starts, errors = np.array([(x, self._vector) for x in states]), np.full(len(states), np.inf)
         for firsts in steps, steps + 1:
             coarse, fine = self._coarse_and_fine(starts, firsts, 1, dt)
-            change = abs(fine - starts) + 1e-6 * abs(starts)  # at rest there is only rounding
+            change = abs(fine - starts) + LEAST_CHANGE * abs(starts)
             errors = np.fmin(errors, _ratio(coarse - fine, change).max(axis=1))
             if errors.max() < allowed:
                 break
@@ -109,5 +112,5 @@ def probe_vector(n: int) -> np.ndarray:
 
 
 def _ratio(error: np.ndarray, size: np.ndarray) -> np.ndarray:
-    ratio = np.abs(error).max(axis=-1) / (np.abs(size).max(axis=-1) + 1e-250)
+    ratio = np.abs(error).max(axis=-1) / (np.abs(size).max(axis=-1) + 1e-250)  # above underflow
     return np.fmin(ratio, np.inf)  # for NaN

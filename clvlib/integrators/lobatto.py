@@ -200,7 +200,7 @@ def _probe_error(work: _Work, x: Any) -> float:
     size, error = _first_lane_size(halves, n), 0.0
     for i in range(n):
         new = halves[i * WIDTH]
-        scale = max(abs(new), min(size, 1.0) * abs(probe[i]), 1e-3 * size)
+        scale = max(abs(new), min(size, 1.0) * abs(probe[i]), 1e-3 * size)  # never zero
         error = max(error, abs(new - whole[i * WIDTH]) / scale)
     return error
 

@@ -153,9 +153,7 @@ class Looped(Dynamics):
     form: int = DENSE
     product_row: Any = _stored_row
     trace: Any = _dense_trace
-    is_fused: bool = (
-        True  # whether RK4 moves the state with one rounding, or with two as NumPy does
-    )
+    is_fused: bool = True  # RK4 moves the state with one rounding, and not with NumPy's two
 
     def equal_steps(self, scheme: str, k: int) -> Code:
         n, width = self.n, lane_width(k)

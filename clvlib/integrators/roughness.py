@@ -13,7 +13,7 @@ from ..kernels.compiler import outlined, specialise
 from ..kernels.frames import copy_numbers
 from ..kernels.lanes import POINTER
 from .dynamics import Linearisation, evaluate
-from .step_control import FLOORS, Tolerance
+from .step_control import FLOORS, LEAST_FLOOR, Tolerance
 from .structs import Doubles, Struct, pack, unpack
 
 
@@ -55,7 +55,7 @@ def note_roughness(x: Any, new: Any, t: float, h: float, data: int) -> float:
         is_driven |= search.later_field[i] != search.other_field[i]
     if is_driven:
         # A moving threshold may have overtaken the state. Then it lay just beside it at time t.
-        reach = min(0.01, 1e4 * tolerance.rtol)
+        reach = min(0.01, 1e4 * tolerance.rtol)  # small, but far beyond a step's error
         for sign in -1.0, 1.0:
             for j in range(n):
                 size = x[n + FLOORS + j] / tolerance.rounding
@@ -77,7 +77,7 @@ def _compare(search: _Search, x: Any, other: Any, t: float, must_match: bool) ->
         change, over_step = search.other_field[i] - f[i], search.later_field[i] - f[i]
         if must_match and not abs(change - over_step) < 0.5 * abs(over_step):
             continue
-        explained = rounding * abs(f[i]) + 1e-290 + reach
+        explained = rounding * abs(f[i]) + LEAST_FLOOR + reach
         for entry in range(linearisation.starts[i], linearisation.starts[i + 1]):
             j = linearisation.columns[entry]
             moved = abs(other[j] - x[j]) + rounding * abs(x[j])

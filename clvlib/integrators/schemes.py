@@ -17,6 +17,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+from ..kernels.frames import NOT_ZERO
 from ..kernels.tracing import Value, fma, repeat
 
 Shear = Callable[[Any, list[Any], Any], list[Any]]  # (t, z, h) -> z
@@ -63,7 +64,7 @@ def _largest(values: Sequence[Value]) -> Value:
 
 def _settle(update: Callable[[list[Value]], list[Any]], z: list[Value]) -> list[Value]:
     """Iterate three stage increments of `z` until rounding stops them; NaN if they diverge."""
-    enough = SETTLED * _largest([value.call("fabs", value) for value in z]) + 1e-300
+    enough = SETTLED * _largest([value.call("fabs", value) for value in z]) + NOT_ZERO
 
     def iterate(turn: Value, values: list[Value]) -> tuple[Value, list[Any]]:
         previous, *old = values

@@ -28,6 +28,7 @@ HARMLESS = 1e-4  # a tangent error that shows the Jacobian to be moderate
 MANY = 1_000_000  # steps left in an interval, beyond which they are not counted
 LARGEST_BUDGET = 10_000  # attempts, or legs, without a return to Python, which hears Ctrl-C
 STIFF_BELOW = -5.0  # the divergence over a step, above which explicit steps are cheaper
+LEAST_FLOOR = 1e-290  # of an error, so that a variable can stay at exactly zero
 PROBES = 4  # tangent vectors whose errors stand in for those of the frame
 
 # All that decides a step is carried in x after the state, so that a checkpoint holds it and a

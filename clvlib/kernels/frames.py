@@ -17,6 +17,7 @@ from .lanes import fma, keep, load, shift, sqrt, store, store_some, zeros
 
 WIDTH = 8  # filled in by `specialise`
 TINY, HUGE = 1e-100, 1e100  # lengths whose squares and products are safely inside the doubles
+NOT_ZERO = 1e-300  # added to a divisor or a bound, so that an exact zero does no harm
 
 
 def lane_width(k: int) -> int:

@@ -64,6 +64,7 @@ class Result:
         """
         exponents = self.exponents.copy()
         if self.settings["scheme"] != "map" and exponents.max() < 0:
+            # A flow's zero exponent comes out slightly negative, by a few e-folds over the run.
             exponents[exponents > max(-5 / self.settings["duration"], exponents.min() / 100)] = 0
         return kaplan_yorke_dimension(exponents, len(self.settings["variables"]))
 

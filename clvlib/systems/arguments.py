@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..inputs import COMPLEX_HINT
+from ..inputs import COMPLEX_HINT, is_exactly_whole
 
 OTHER_ORDER = {"t, x": "x, t", "x, t": "t, x"}
 _TIME_NAMES = {"t", "_t", "t_", "time", "_time", "tt"}
@@ -52,8 +52,9 @@ def numbers_among(args: tuple[Any, ...], function: Any, order: str) -> dict[str,
     """By the function's name for it, the position of each argument that a double can hold."""
     names, found = _names(function)[len(order.split(", ")) :], {}
     for place, (name, value) in enumerate(zip(names, args, strict=False)):
-        is_whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
-        if (is_whole and abs(value) < 2**53) or (isinstance(value, float) and math.isfinite(value)):
+        is_integer = isinstance(value, int | np.integer) and not isinstance(value, bool)
+        is_float = isinstance(value, float) and math.isfinite(value)
+        if is_float or (is_integer and is_exactly_whole(value)):
             found[name] = place
     return found
 

@@ -16,6 +16,7 @@ from ..integrators.schemes import SCHEMES
 from .formulas import is_from_sympy
 
 RTOL = 1e-9
+MAP_PATIENCE = 100_000  # a step of a map does as much as many small steps of a flow
 MOST_VARIABLES = 10**8  # their names alone would take 7 GB
 
 

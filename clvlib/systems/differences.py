@@ -14,19 +14,24 @@ from ..integrators.callbacks import Field
 from ..integrators.called import Called, Differences
 from ..integrators.dynamics import MOST_DENSE, NOISE_POINTS, Precision, noise
 from ..integrators.step_control import probes
+from ..kernels.frames import NOT_ZERO
 
 # The steps that are tried, starting from the best one for doubles of size 1.
 STEPS = 6e-6 * 10.0 ** np.array([0, -1, 1, -2, 2, -3, 3, -4, 4, -6, 6, -8, 8, -10, 10, -12, 12])
 SINGLE = 800.0  # how many times longer the best step is for float32
 SMALL = 32  # the dimension up to which a Jacobian is built and checked column by column
 SINGLE_NOISE = 1e-6  # relative, in a function that computes in float32
+DOUBLE_NOISE = 1e-11  # more than a long computation in doubles shows
+NEAR = 0.05  # relative distance from x0 of the points at which a function is tried
+# The relative errors that are allowed in an entry of a supplied derivative.
+ENTRY_ERROR, SINGLE_ENTRY_ERROR = 1e-4, 1e-2
 
 
 def points_near(x0: np.ndarray) -> list[np.ndarray]:
     """Look near x0, not at it: a start is often special, with zeros that hide a mistake."""
     rng = np.random.default_rng(0)
     scale = np.where(x0 == 0, np.abs(x0).max() or 1.0, np.abs(x0))
-    return [x0 + 0.05 * scale * rng.uniform(0.2, 1, x0.size) for _ in range(2)]
+    return [x0 + NEAR * scale * rng.uniform(0.2, 1, x0.size) for _ in range(2)]
 
 
 def directions(n: int, count: int = 3) -> np.ndarray:
@@ -43,7 +48,7 @@ def is_single_precision(f: Field, points: list[np.ndarray]) -> bool:
             values = np.array([f(0.0, x * (1 + spacing * i)) for i in range(NOISE_POINTS)])
             size = np.abs(values).max(axis=0) + np.ptp(values, axis=0) / (NOISE_POINTS * spacing)
             levels.append(np.max(noise(values) / size, initial=0, where=size > 0))
-    return bool(np.min(levels) > 1e-11 and np.max(levels) < 10 * SINGLE_NOISE)
+    return bool(np.min(levels) > DOUBLE_NOISE and np.max(levels) < 10 * SINGLE_NOISE)
 
 
 def finest_delta(times: Callable[[np.ndarray], np.ndarray], n: int) -> float:
@@ -53,6 +58,7 @@ def finest_delta(times: Callable[[np.ndarray], np.ndarray], n: int) -> float:
     error, size = np.abs(0.61 * u + 0.37 * v - mixed).sum(), np.abs(mixed).sum()
     if not error > 1e-13 * size > 0:
         return 0.0
+    # The next power of ten that is a hundred times that error.
     return min(1e-3, 10.0 ** math.ceil(math.log10(100 * error / size)))
 
 
@@ -180,9 +186,9 @@ class Derivative:
         largest = size.max(axis=0)
         if self.is_a_step:
             size = np.fmin(size, np.abs(given - basis))
-        allowed = 1e-4 * size + 1e-7 * np.minimum(rows, largest) + 1e-12 * rows
+        allowed = ENTRY_ERROR * size + 1e-7 * np.minimum(rows, largest) + 1e-12 * rows
         if self.is_single:
-            allowed = 1e-2 * size + 1e-3 * rows
+            allowed = SINGLE_ENTRY_ERROR * size + 1e-3 * rows
         # Rounding may reach any row, even one that the step damps to nothing.
         return self.slack * allowed + 1e-16 * np.maximum(largest, self.is_a_step)
 
@@ -191,7 +197,7 @@ class Derivative:
         vectors = directions(self.x.size)
         vectors[:, 2] *= np.abs(self.x) / (np.abs(self.x).max() or 1.0)
         given = self.times(vectors)
-        scale = _magnitudes(given[:, :2]).max(axis=1, keepdims=True) + 1e-300
+        scale = _magnitudes(given[:, :2]).max(axis=1, keepdims=True) + NOT_ZERO
         close = scale * (1e-3 if self.is_single else 1e-7)
         excess = self._miss(vectors, given, close)[0] / close
         spoilt = np.flatnonzero(excess.max(axis=0) > 1)

@@ -11,13 +11,13 @@ import numpy as np
 from numba.extending import is_jitted
 
 from ..errors import InputError
-from ..inputs import switch
+from ..inputs import is_exactly_whole, switch
 from ..integrators.callbacks import Callback, as_c_function
 from ..integrators.called import Called
 from ..integrators.dynamics import Dynamics, Precision
 from . import arguments, differences
 from .arguments import OTHER_ORDER, checked, is_out_of_domain, names_the_time, remedy, timed
-from .base import Restart, System, numbered_names
+from .base import MAP_PATIENCE, Restart, System, numbered_names
 from .differences import SINGLE_NOISE, SMALL, Derivative, directions, points_near
 from .reading import MISREAD, Read, Reading
 from .recording import Unreadable
@@ -87,7 +87,7 @@ class FunctionSystem(System):
             self.schemes = ("rk4",)
         else:
             self.dt = self.interval = 1.0
-            self.patience = 100_000
+            self.patience = MAP_PATIENCE
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"_c_functions": _MachineCode()} | state)
@@ -112,7 +112,7 @@ class FunctionSystem(System):
         for name, value in self.parameter_values().items():
             given = args[self._places[name]]
             if value != given:
-                is_whole = not isinstance(given, float) and value % 1 == 0 and abs(value) < 2**53
+                is_whole = not isinstance(given, float) and is_exactly_whole(value)
                 args[self._places[name]] = int(value) if is_whole else value
         return tuple(args)
 

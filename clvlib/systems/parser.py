@@ -15,7 +15,7 @@ from sympy import Expr
 from sympy.core.function import AppliedUndef
 
 from ..errors import InputError
-from ..inputs import COMPLEX_HINT, real
+from ..inputs import COMPLEX_HINT, is_exactly_whole, real
 from .formulas import apply
 from .functions import CONDITIONS, JUMPS, PARTIALS, call, choose
 
@@ -224,7 +224,7 @@ def _constant(number: float) -> Expr:
     """A whole number is kept exact, as far as a double holds it exactly."""
     if not math.isfinite(value := float(number)):
         raise InputError("a constant is infinite, not real or too large")
-    return sympy.Integer(value) if value % 1 == 0 and abs(value) < 2**53 else sympy.Float(value)
+    return sympy.Integer(value) if is_exactly_whole(value) else sympy.Float(value)
 
 
 def _limited(expression: Expr) -> Expr:

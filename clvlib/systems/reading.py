@@ -13,9 +13,9 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ..errors import InputError
-from ..integrators.dynamics import first_warning
 from ..integrators.fixed import probe_vector
 from ..integrators.unrolled import Traced
+from ..kernels.frames import NOT_ZERO
 from .arguments import timed
 from .base import System
 from .differences import points_near
@@ -130,7 +130,7 @@ class Read(Traced):
         at = _Jittered(self.formulas.terms, self.parameters, times, states.T)
         for side, exact, errors in zip(self.formulas.sides, found.T, error.T, strict=True):
             scatter = np.abs(at(side) - exact).max(axis=0)  # NaN at the edge of a domain
-            if ((errors > 2 * scatter + 1e-300) | ~np.isfinite(errors)).any():
+            if ((errors > 2 * scatter + NOT_ZERO) | ~np.isfinite(errors)).any():
                 return False
         return True
 
@@ -189,8 +189,4 @@ class Read(Traced):
                 self.give_up("one of its branches returns nothing")
 
     def warning_at(self, t: float, x: np.ndarray) -> str:
-        return self.warning_along(np.array([t]), x[None])
-
-    def warning_along(self, times: np.ndarray, states: np.ndarray) -> str:
-        self.confirm(times, states)
-        return first_warning(self.check_jacobian, times, states)
+        return self.check_jacobian(t, x)

@@ -20,7 +20,7 @@ from ..inputs import switch
 from ..integrators.schemes import schemes_for
 from ..integrators.unrolled import Traced
 from ..kernels.compiler import read_cache, write_cache
-from .base import System
+from .base import MAP_PATIENCE, System
 from .formulas import Formulas, Point, is_from_sympy
 from .numeric import FunctionSystem
 
@@ -231,7 +231,7 @@ class Map(SymbolicSystem):
 
     kind, _label = "Map", "next {}"
     dt = interval = 1.0
-    patience = 100_000
+    patience = MAP_PATIENCE
 
     def moduli(self) -> np.ndarray:
         """Find the range that each variable is wrapped into.

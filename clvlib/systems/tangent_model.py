@@ -11,7 +11,7 @@ from ..integrators.dynamics import Code, Dynamics, Precision
 from ..integrators.stepper import Timing
 from ..kernels.frames import from_panels, lane_width
 from .arguments import checked, is_out_of_domain
-from .base import System, numbered_names
+from .base import MAP_PATIENCE, System, numbered_names
 from .differences import Derivative, directions, finest_delta, is_single_precision, points_near
 
 GROSS = 100  # a tangent is refused if its error is this many times the one that earns a warning
@@ -48,7 +48,7 @@ class TangentModel(System):
     """
 
     kind = "TangentModel"
-    patience = 100_000
+    patience = MAP_PATIENCE
 
     def __init__(self, step: Callable[..., Any], dim: int, dt: float = 1.0) -> None:
         if not callable(step):

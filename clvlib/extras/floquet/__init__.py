@@ -10,8 +10,9 @@ from ...engine import Run, require_memory, restartable
 from ...errors import ConvergenceError, InputError
 from ...inputs import positive, require, whole
 from ...integrators.batch import Batch
-from ...integrators.choice import StepOptions
+from ...integrators.choice import SAME_TIME, StepOptions
 from ...integrators.stepper import Timing
+from ...kernels.frames import NOT_ZERO
 from ...results import CovariantVectors, History
 from ...results.classes import listed
 from ...systems.base import System
@@ -28,6 +29,11 @@ PARTS_FOR_DRIVEN_EQUATIONS, PARTS = 2**14, 2**8
 MOST_PARTS = 1e5  # slow motion needs no more, however many time units it takes
 MOST_SQUEEZE = 1e3  # of one direction against another, by one matrix
 MOST_MATRICES = 200_000
+LOOSEST_GAP = 1e-5  # between the ends of an orbit that counts as closed, even in float32
+MARGIN = 100  # times the tolerance of the closing, beyond which an error is not explained by it
+SHORTEST_PART = 1e-12  # of a period; the times of a shorter one would be mostly rounding
+SINGULAR = 1e-10  # a singular value of a map's Jacobian, once each row has the size 1
+MOST_TURNS = 12  # of a flow's cycle, that a given period is suspected of holding
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -126,14 +132,14 @@ def floquet_vectors(
 
     with Run(system, x0, steps) as run, np.errstate(all="ignore"):
         accuracy = max(run.stepper.rtol or 1e-15, run.dynamics.precision.state / 10)
-        shooting = Shooting(run, min(1e3 * accuracy, 1e-5), _step(run, period))
+        shooting = Shooting(run, min(1e3 * accuracy, LOOSEST_GAP), _step(run, period))
         is_driven = _is_driven(shooting, period)
         shooting.has_free_period = not (system.discrete or is_driven or _is_equilibrium(run))
         loop, family = shooting.close(period)
 
         fractions = np.arange(points + 1) / points
         path, units = _resolved(shooting, loop, fractions)
-        if path.gap > 100 * shooting.tolerance:
+        if path.gap > MARGIN * shooting.tolerance:
             raise failure(f"followed again with other steps, it has a gap of {path.gap:.1e}")
         error = max(accuracy, path.gap) * np.sqrt(len(path.matrices))
         found = modes(path.matrices, error + run.dynamics.precision.jacobian, units)
@@ -146,7 +152,7 @@ def floquet_vectors(
 
 
 def _whole_steps(period: float, dt: float) -> int:
-    if not np.isclose(round(period / dt) * dt, period, rtol=1e-12, atol=0):
+    if not np.isclose(round(period / dt) * dt, period, rtol=SAME_TIME, atol=0):
         raise InputError(f"period must be a whole number of steps of {dt:g}, not {period:g}")
     return round(period / dt)
 
@@ -215,7 +221,7 @@ def _resolved(
     A matrix that squeezes hard has lost digits of its small directions, so its time is halved.
     """
     units = shooting.units(shooting.follow(loop, shooting.samples).matrices)
-    while len(fractions) <= 2 * MOST_MATRICES and np.diff(fractions).min() > 1e-12:
+    while len(fractions) <= 2 * MOST_MATRICES and np.diff(fractions).min() > SHORTEST_PART:
         path = shooting.follow(loop, fractions)
         scaled = np.nan_to_num(path.matrices * units / units[:, None], nan=0, posinf=0, neginf=0)
         singular = np.linalg.svd(scaled, compute_uv=False)
@@ -239,17 +245,17 @@ def _check_orbit(shooting: Shooting, loop: Loop, path: Trajectory, units: np.nda
     everywhere = shooting.follow(loop, shooting.samples).states
     run.warn(energy_jumps(run, everywhere))
     times = path.fractions * loop.period
-    texts = (dynamics.warning_at(times[i], states[i]) for i in spread_over(len(times)))
+    texts = (dynamics.warning_along(times[[i]], states[[i]]) for i in spread_over(len(times)))
     run.warn(next(filter(None, texts), ""))
 
     small, large = sorted([np.abs(run.x0 / units).max(), np.abs(everywhere / units).max()])
     starts = everywhere if shooting.has_free_period else states[:1]
     moved = np.abs(shooting.difference(starts, run.x0) / units).max(axis=1).min()
-    if moved > 0.5 * large and small > 1e-9 * large:
+    if moved > 0.5 * large and small > 1e-9 * large:  # unless one of the two is the origin
         run.warn(f"the orbit that closed, through {states[0]}, is far from x0")
     rows = path.matrices * units
-    rows /= np.abs(rows).max(axis=2, keepdims=True) + 1e-300
-    if run.system.discrete and np.linalg.svd(rows, compute_uv=False).min() < 1e-10:
+    rows /= np.abs(rows).max(axis=2, keepdims=True) + NOT_ZERO
+    if run.system.discrete and np.linalg.svd(rows, compute_uv=False).min() < SINGULAR:
         run.warn(
             "the Jacobian is singular or nearly so on this orbit, so the last multipliers cannot "
             "be told from 0, and their exponents and vectors are unreliable"
@@ -268,7 +274,7 @@ def _check_multipliers(shooting: Shooting, found: list[Mode], family: int) -> No
                 f"cannot be told apart. They share a subspace and are given their mean, from "
                 f"which each may differ by a fraction of {mode.spread:.0e}"
             )
-    allowed = max(1e-6, 100 * shooting.tolerance, 10 * dynamics.precision.jacobian)
+    allowed = max(1e-6, MARGIN * shooting.tolerance, 10 * dynamics.precision.jacobian)
     if shooting.has_free_period and min(misses) > allowed and not run.warnings:
         cause = "The cycle magnifies errors, as it does if it passes very near to an equilibrium"
         if dynamics.precision.jacobian:
@@ -282,15 +288,14 @@ def _check_multipliers(shooting: Shooting, found: list[Mode], family: int) -> No
 def _goes_round_twice(shooting: Shooting, loop: Loop, path: Trajectory) -> str:
     """Or more often."""
     is_map = shooting.run.system.discrete
-    for turns in range(len(path.matrices) if is_map else 12, 1, -1):
+    for turns in range(len(path.matrices) if is_map else MOST_TURNS, 1, -1):
         i = np.searchsorted(path.fractions, 1 / turns, side="right") - 1
         state = path.states[i]
         if path.fractions[i] < 1 / turns:
             if is_map:
                 continue
-            state = shooting.propagate(state, path.fractions[i] * loop.period, loop.period / turns)[
-                0
-            ]
+            start = path.fractions[i] * loop.period
+            state, _ = shooting.propagate(state, start, loop.period / turns)
         miss = np.abs(shooting.difference(state, path.states[0]) / loop.sizes[0]).max()
         if miss < max(1e-7, 10 * shooting.tolerance):
             return (

@@ -10,9 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kernels.frames import NOT_ZERO
+
 SEPARATED = 1e-13  # what may be left between two clusters
 WIDEST = np.log(1e3)  # range of growth in a cluster
-MOST_TURNS = 200
+MOST_PASSES = 200  # round the cycle, going forward
+LEAST_GAP = 0.1  # e-folds in a period, between two clusters
+E_FOLDS = 40  # by which the backward pass shrinks an error, to below rounding
 
 
 class Mode(NamedTuple):
@@ -41,7 +45,7 @@ def modes(matrices: np.ndarray, error: float, units: np.ndarray) -> list[Mode]:
             size = np.abs(product).max()
             product, logarithm = product / size, logarithm + np.log(size)
         for values, spread, start in _eigenspaces(wrap[cluster, cluster] @ product, error):
-            moduli = np.maximum(np.abs(values), 1e-300)
+            moduli = np.maximum(np.abs(values), NOT_ZERO)
             bases, growth = _carried(start, blocks, embeddings)
             found.append(Mode(logarithm + np.log(moduli), values / moduli, bases, growth, spread))
     # Among equal moduli, rounding should not choose the order.
@@ -56,7 +60,7 @@ def _qr(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     q, r = np.linalg.qr(matrix[order])
     signs = np.where(r.diagonal() < 0, -1.0, 1.0)
     r *= signs[:, None]
-    np.fill_diagonal(r, np.maximum(r.diagonal(), 1e-300))
+    np.fill_diagonal(r, np.maximum(r.diagonal(), NOT_ZERO))
     return (q * signs)[np.argsort(order)], r
 
 
@@ -64,22 +68,19 @@ def _forward(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[slice],
     count, n, _ = matrices.shape
     q, r = np.empty((count + 1, n, n)), np.empty((count, n, n))
     q[-1] = _qr(np.random.default_rng(0).random((n, n)) - 0.5)[0]
-    for turn in range(1, MOST_TURNS + 1):
+    for turn in range(1, MOST_PASSES + 1):
         q[0] = q[-1]
         for i, matrix in enumerate(matrices):
             q[i + 1], r[i] = _qr(matrix @ q[i])
         wrap, growth = q[0].T @ q[-1], np.log(r.diagonal(0, 1, 2)).sum(axis=0)
         # Equal growth can leave two directions apart, but the backward pass would not converge.
-        ends = [
-            j
-            for j in range(1, n)
-            if np.abs(wrap[j:, :j]).max() < SEPARATED and growth[:j].min() > growth[j:].max() + 0.1
-        ]
+        apart = [j for j in range(1, n) if np.abs(wrap[j:, :j]).max() < SEPARATED]
+        ends = [j for j in apart if growth[:j].min() > growth[j:].max() + LEAST_GAP]
         clusters = [slice(*pair) for pair in pairwise([0, *ends, n])]
         if turn > 1 and all(np.ptp(growth[cluster]) < WIDEST for cluster in clusters):
             break
     gaps = [growth[:j].min() - growth[j:].max() for j in ends]
-    return q, r, clusters, max(turn, int(40 / min(gaps, default=40))) + 2
+    return q, r, clusters, max(turn, int(E_FOLDS / min(gaps, default=E_FOLDS))) + 2
 
 
 def _backward(r: np.ndarray, wrap: np.ndarray, cluster: slice, turns: int) -> np.ndarray:
@@ -105,7 +106,7 @@ def _eigenspaces(matrix: np.ndarray, error: float) -> list[tuple[np.ndarray, flo
 
     values, left, right = eig(matrix, left=True)
     blur = 10 * error * np.linalg.norm(matrix, 2)
-    conditions = 1 / np.maximum(np.abs((left.conj() * right).sum(axis=0)), 1e-300)
+    conditions = 1 / np.maximum(np.abs((left.conj() * right).sum(axis=0)), NOT_ZERO)
     reach = np.minimum(blur * conditions, np.sqrt(blur * np.linalg.norm(matrix, 2)))
     overlap = np.abs(values[:, None] - values) <= reach[:, None] + reach
     _, same = connected_components(overlap)
@@ -122,7 +123,7 @@ def _eigenspaces(matrix: np.ndarray, error: float) -> list[tuple[np.ndarray, flo
         spread = 0.0
         if len(set(members)) < len(members):
             uncertainty = (np.abs(values - means) + reach)[groups == group].max()
-            spread = float(uncertainty / max(abs(members[0]), 1e-300))
+            spread = float(uncertainty / max(abs(members[0]), NOT_ZERO))
         spaces.append((members[np.argsort(-members.imag)], spread, basis))
     return spaces
 

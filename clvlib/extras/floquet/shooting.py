@@ -23,6 +23,7 @@ SAMPLES = 64  # along a flow's orbit; the nodes are chosen among them
 MOST_ITERATIONS = 80
 MOST_UNKNOWNS = 1000
 MOST_GROWTH = 3.0  # of a tangent vector from one node to the next, where the unknowns allow
+VERY_NEAR = 1e-3  # a return to x0, relative to the orbit's size, that chance does not explain
 
 
 class Loop(NamedTuple):
@@ -147,7 +148,7 @@ class Shooting:
                 point = self.propagate(state, start, time)[0] if time > start else state
                 is_off_time = not 0.75 < time / period < 1.3
                 distance = np.abs((point - x0) / self._scale).max()
-                if distance < 1e-3 or not is_off_time:
+                if distance < VERY_NEAR or not is_off_time:
                     found.append((is_off_time, time if is_off_time else distance, time, point))
             state = new
         if not found:

@@ -20,6 +20,7 @@ from ...kernels.records import doubles
 from ...kernels.tracing import Value, address, fma, in_some_lanes, read, repeat, write
 
 MOST_ENTRIES = 64  # of a frame; more would take long to compile
+LONGEST_KEY = 30_000  # characters of the equations, times k, for the same reason
 # Filled in by `specialise`.
 WIDTH = 8
 cross_intervals: Any = None
@@ -27,7 +28,7 @@ cross_intervals: Any = None
 
 def suits(dynamics: Any, scheme: str, k: int) -> bool:
     """An implicit scheme iterates for as long as each orbit needs, which lanes cannot do."""
-    is_traced = isinstance(dynamics, Traced) and len(dynamics.key) * k <= 30_000
+    is_traced = isinstance(dynamics, Traced) and len(dynamics.key) * k <= LONGEST_KEY
     return is_traced and not SCHEMES[scheme].is_implicit and dynamics.n * k <= MOST_ENTRIES
 
 

@@ -13,6 +13,7 @@ from ...diagnostics.orbits import AT_REST
 from ...diagnostics.resolution import MOST_CANCELLATION
 from ...engine import Run
 from ...integrators.choice import StepOptions
+from ...integrators.fixed import LEAST_CHANGE, MOST_CHECKED
 from ...integrators.schemes import SCHEMES
 from ...integrators.unrolled import Traced
 from ...kernels.frames import HUGE, aligned_zeros
@@ -43,9 +44,8 @@ class LaneScan:
         self._infers_last = run.k == run.n and SCHEMES[run.scheme].weights is not None
         self._followed = run.k - self._infers_last
         self._code = LaneKernel(run.dynamics, run.scheme, self._followed)
-        padded = np.minimum(
-            np.arange(len(starts) + -len(starts) % self._code.width), len(starts) - 1
-        )
+        spare = -len(starts) % self._code.width  # lanes, which repeat the last orbit
+        padded = np.pad(np.arange(len(starts)), (0, spare), "edge")
         self._table = aligned_zeros(self._code.height, len(padded))
         self["x"][:], named = starts[padded].T, parameters.shape[1]
         self["parameters"][:named] = parameters[padded].T
@@ -113,9 +113,8 @@ class LaneScan:
             mismatch = np.abs(growth[-1].sum(axis=0) - self["divergence"][0] * run.clock.dt)
             is_suspect |= mismatch > most_volume_error(growth[-1])
         if energy is not None:  # the terms' size, which the diagnostic uses, is at least this
-            is_suspect |= np.abs(self["energy_range"] - energy).max(
-                axis=0
-            ) > MOST_ENERGY_ERROR * np.abs(energy)
+            drift = np.abs(self["energy_range"] - energy).max(axis=0)
+            is_suspect |= drift > MOST_ENERGY_ERROR * np.abs(energy)
 
         has_escaped = ~np.isfinite(self["x"]).all(axis=0)
         order = np.argsort(-exponents, axis=0)
@@ -143,9 +142,8 @@ class LaneScan:
     def _is_at_rest(self) -> np.ndarray:
         table, x = self._table.copy(), self["x"]
         self._code.advance(table, 1, self._run.clock.dt)
-        return np.abs(table[self._code.rows["x"]] - x).max(axis=0) <= AT_REST * np.abs(x).max(
-            axis=0
-        )
+        moved = np.abs(table[self._code.rows["x"]] - x).max(axis=0)
+        return moved <= AT_REST * np.abs(x).max(axis=0)
 
     def _steps_are_coarse(self, samples: np.ndarray) -> np.ndarray:
         """Cross an interval with whole and with half steps, from the samples and the worst."""
@@ -154,13 +152,14 @@ class LaneScan:
         for name, worst in ("x", "worst_state"), ("step", "worst_step"):
             whole[rows[name]] = np.hstack([*samples[:, rows[name]], self[worst]])
         self._forget(whole)
-        start, halved, steps = whole[rows["x"]].copy(), whole.copy(), min(clock.steps, 1000)
+        start, halved = whole[rows["x"]].copy(), whole.copy()
+        steps = min(clock.steps, MOST_CHECKED)
         halved[rows["step"]] *= 2
         self._code.advance(whole, steps, clock.dt)
         self._code.advance(halved, 2 * steps, clock.dt / 2)
 
         difference, first = np.abs(whole - halved), rows["frame"].start
-        moved = (np.abs(halved[rows["x"]] - start) + 1e-6 * np.abs(start)).max(axis=0)
+        moved = (np.abs(halved[rows["x"]] - start) + LEAST_CHANGE * np.abs(start)).max(axis=0)
         errors = [
             difference[rows["x"]].max(axis=0) / (moved + 1e-250),
             difference[first : first + self._run.n].max(axis=0),

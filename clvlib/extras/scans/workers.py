@@ -26,7 +26,7 @@ POLL_SECONDS = 0.5  # between looks for Ctrl-C on Windows, and for workers that 
 SAME_VALUE = 1e-11  # relative; another machine's maths library may round differently
 
 _lock = threading.RLock()  # held while a task that is not safe in threads runs
-_opened: dict[bytes, tuple[Any, bool]] = {}  # opening a pickled again would compile it again
+_opened: dict[bytes, tuple[Any, bool]] = {}  # loading a task again would compile it again
 
 
 class Workers:
@@ -211,7 +211,7 @@ def disconnect(client: Any, seconds: float = 5.0) -> None:
 
 
 def share(client: Any, pickled: bytes) -> Any:
-    """As a task, the pickled stays with the scheduler. Scattered data is lost with its worker."""
+    """As a task, the data stays with the scheduler. Scattered data is lost with its worker."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         return client.submit(bytes, pickled, pure=False)

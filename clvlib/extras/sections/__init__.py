@@ -29,6 +29,8 @@ from ...systems.base import System
 from ...systems.formulas import Point
 from .crossings import NUMBERS, Brackets, Crossings, Search, arcs_from, start_times
 
+BARELY_MOVING = 1e-12  # the relative change in a step below which rounding can decide a crossing
+
 
 class Height:
     """How far an expression in the variables and t is above a value."""
@@ -142,7 +144,7 @@ class Section(Window):
 
         def is_at_rest(i: int) -> bool:
             step = run.clock.dt * run.dynamics.field(times[[i]], states[[i]])
-            return bool((np.abs(step) <= 1e-12 * np.abs(states[i])).all())
+            return bool((np.abs(step) <= BARELY_MOVING * np.abs(states[i])).all())
 
         if len(times) > 1 and is_at_rest(-1):
             count = max(1, bisect.bisect(range(len(times)), False, key=is_at_rest))

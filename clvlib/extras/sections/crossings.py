@@ -13,6 +13,8 @@ from ...integrators.stepper import Timing
 NUMBERS = 2**15  # in the states that are searched at one go
 MOST_HALVINGS = 16  # of a step in which the orbit may touch the section
 MOST_TURN = 1 / 12  # of a periodic function in the height, between two samples
+MOST_ITERATIONS, ROOT_TOLERANCE = 60, 1e-14  # of the search for a zero, which ends near rounding
+MOST_MISS = 0.01  # of the rise over a step; a larger height at the zero shows a jump
 
 Function = Callable[[np.ndarray, np.ndarray], np.ndarray]  # of times, and a state for each
 
@@ -129,7 +131,7 @@ class Search:
         offsets, states, miss = self._root(single)
         # The height may have jumped over zero. Rounding does that too, but by very little.
         rise, largest = single.high - single.low, np.nanmax(np.abs(brackets.high), initial=0)
-        is_true = (np.abs(miss) < 0.01 * rise) | (rise < 1e-6 * largest)
+        is_true = (np.abs(miss) < MOST_MISS * rise) | (rise < 1e-6 * largest)
         steps = np.floor(single.elapsed / dt + 1e-6)
         rest = single.elapsed - steps * dt + offsets
         times = (single.indices * self._run.clock.steps + steps) * dt + rest
@@ -174,7 +176,7 @@ class Search:
         todo, brackets = np.flatnonzero(brackets.low), brackets.only(brackets.low)
         older, newer = brackets.left, brackets.left + brackets.width
         older_height, newer_height = brackets.low, brackets.high
-        for _ in range(60):
+        for _ in range(MOST_ITERATIONS):
             if not todo.size:
                 break
             guess = newer - newer_height * (newer - older) / (newer_height - older_height)
@@ -183,8 +185,8 @@ class Search:
             heights[todo], has_passed = height, np.sign(height) != np.sign(newer_height)
             older = np.where(has_passed, newer, older)
             older_height = np.where(has_passed, newer_height, older_height / 2)
-            more = np.abs(height) > 1e-14 * (brackets.high - brackets.low)
-            more &= np.abs(guess - newer) > 1e-14 * (brackets.left + brackets.width)
+            more = np.abs(height) > ROOT_TOLERANCE * (brackets.high - brackets.low)
+            more &= np.abs(guess - newer) > ROOT_TOLERANCE * (brackets.left + brackets.width)
             todo, brackets = todo[more], brackets.only(more)
             older, older_height = older[more], older_height[more]
             newer, newer_height = guess[more], height[more]
