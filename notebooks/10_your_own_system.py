@@ -143,7 +143,7 @@ my_start = [1, 1, 20]
 print(clvlib.lyapunov_spectrum(my_system, my_start, 1000, burn_in=100))
 
 # %% [markdown]
-# Look at the last line. The library has *read* the function: it called it once on symbols instead
+# Look at the last line. The engine has *read* the function: it called it once on symbols instead
 # of numbers, and recorded the arithmetic. From that record it derived the exact Jacobian and
 # compiled the steps, so the function runs as fast as typed equations.
 #

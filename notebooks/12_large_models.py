@@ -59,7 +59,7 @@ report = start("12_large_models", globals())
 # second. On a ring of length $L$ the allowed wavenumbers are $q = 2\pi m / L$, so at $L = 22$ just
 # three waves grow. That is enough for chaos.
 #
-# The library keeps the waves $m = 1$ to 16. Each has a sine and a cosine, so $N = 32$.
+# The engine keeps the waves $m = 1$ to 16. Each has a sine and a cosine, so $N = 32$.
 
 # %%
 ks = systems.kuramoto_sivashinsky(length=22)
@@ -82,7 +82,7 @@ report.figure(fig, "flame_front", alt=alt, times=path.times, u=u)
 #
 # The shortest wave decays at a rate of over 400, so an ordinary scheme would need tiny steps. This
 # system has a stepper of its own, which treats the linear terms exactly
-# ([Cox and Matthews (2002)](../docs/bibliography.md#cox-2002)). It reaches the library as a
+# ([Cox and Matthews (2002)](../docs/bibliography.md#cox-2002)). It reaches the engine as a
 # `TangentModel`: one function `step(t, x, V)`, which moves the state and some deviation vectors
 # one step on. Ginelli's algorithm asks for nothing else, so any simulation code that can do this
 # can have CLVs. You will write one in Exercise 2.
@@ -273,7 +273,7 @@ report.record(participation_ratio=ratio)
 # %% [markdown]
 # A ring four times as long does not give a wider vector.
 #
-# Without a `jvp`, the library takes differences along each vector, at two calls of the map apiece.
+# Without a `jvp`, the engine takes differences along each vector, at two calls of the map apiece.
 # Those cannot see a component ten digits below the peak. Where many lie that deep, it warns you and
 # asks for the `jvp`.
 #
@@ -293,7 +293,7 @@ report.record(participation_ratio=ratio)
 # <details><summary>Solution</summary>
 #
 # A small shift changes $u$ in proportion to $u_x$. That multiplies wave $m$ by $im$, up to a
-# constant. We never told the library about this symmetry, so it is a fair test, and the distance
+# constant. We never told the engine about this symmetry, so it is a fair test, and the distance
 # should be no more than about the tolerance.
 #
 # </details>
@@ -311,7 +311,7 @@ print(f"within ten times the tolerance all along the window: {miss.max() < 10 * 
 # <details><summary>Solution</summary>
 #
 # The step returns both the new state and the new vectors. With the slip, everything still runs and
-# would give plausible numbers. But the library first compares the vectors' step with differences
+# would give plausible numbers. But the engine first compares the vectors' step with differences
 # of the state's, and refuses. Its error names an entry of the Jacobian that is wrong.
 #
 # </details>

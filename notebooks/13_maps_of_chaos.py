@@ -126,7 +126,7 @@ report.figure(fig, "chaotic_fraction", alt=alt, energies=energies, shares=[*frac
 #
 # ## 2. Where do the directions meet?
 #
-# One chaotic orbit visits the whole sea. With `section=`, the library keeps its vectors just where
+# One chaotic orbit visits the whole sea. With `section=`, the engine keeps its vectors just where
 # it crosses the plane. We colour each crossing by the angle between the unstable and the stable
 # vector.
 
