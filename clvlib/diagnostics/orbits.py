@@ -31,6 +31,9 @@ def landed_on_unstable_point(evidence: Evidence) -> str:
     run, index, end = evidence.run, evidence.indices[-1], evidence.states[-1]
     if evidence.exponents is None:
         return ""
+    before = evidence.before_last
+    if before is not None and np.abs(end - before).max() > MOVED * np.abs(before).max():
+        return ""  # the usual case, told without another step; a scan repeats this for each orbit
     if not is_at_rest(run, end, index) or is_at_rest(run, run.x0, 0):
         return ""
     # The exponents cannot tell: they remember any chaos that came before a stable point.
