@@ -52,9 +52,9 @@ def test_a_sequence_that_is_short_or_damaged():
     sequence = clvlib.MatrixSequence(matrices)
     with pytest.raises(InputError, match="has 100"):
         spectrum(sequence, None, 101)
-    with pytest.raises(ConvergenceError, match="more matrices"):
+    with pytest.raises(ConvergenceError, match="matrices have run out"):
         vectors(sequence, None, 90, multiplicities=[1, 1])
-    with pytest.raises(ConvergenceError, match="more matrices"):
+    with pytest.raises(ConvergenceError, match="matrices have run out"):
         vectors(sequence, None, 50, multiplicities=[1, 1], max_transient=1e6)
     matrices[70, 0, 1] = np.nan
     with pytest.raises(OrbitError, match="t = 70 and 71"):

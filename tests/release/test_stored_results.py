@@ -54,4 +54,6 @@ def test_pickled_systems(release):
     stored, fresh = pickle.loads((release / "systems.pickle").read_bytes()), all_systems()
     assert len(stored) >= 6
     for name, pair in stored.items():
-        assert np.array_equal(clvlib.orbit(*pair, 1).states, clvlib.orbit(*fresh[name], 1).states)
+        old, new = clvlib.orbit(*pair, 1).states, clvlib.orbit(*fresh[name], 1).states
+        # This pickle holds values of NumPy's exp, whose last bit depends on the processor.
+        assert_allclose(old, new, rtol=0, atol=1e-14 if name == "kuramoto" else 0)
