@@ -164,4 +164,5 @@ class Looped(Dynamics):
         compiled = specialise(loop, ADVANCE, key, c=True, **constants, **helpers)
         rows = n * max(panel_count(k), 1) if self.form == MATRIX_FREE else n
         stride = n * n if self.form == DENSE else 2 * n + 1
-        return Code(compiled.address, self.parameters, 3 * rows * width + 2 * n + stages * stride)
+        spare = n * width + n if scheme == "map" else 3 * rows * width + 2 * n
+        return Code(compiled.address, self.parameters, spare + stages * stride)

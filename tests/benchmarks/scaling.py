@@ -27,8 +27,10 @@ def call(duration):
     return result
 call(s.interval)
 call({duration})
-mib = 2 ** (20 if sys.platform == "darwin" else 10)
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / mib)
+if sys.platform == "linux":  # where getrusage would count the peak of the parent process too
+    print(int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 2**10)
+else:
+    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20)
 tracemalloc.start()
 result = call({duration})
 held, peak = tracemalloc.get_traced_memory()
