@@ -56,4 +56,4 @@ def test_pickled_systems(release):
     for name, pair in stored.items():
         old, new = clvlib.orbit(*pair, 1).states, clvlib.orbit(*fresh[name], 1).states
         # This pickle holds values of NumPy's exp, whose last bit depends on the processor.
-        assert_allclose(old, new, rtol=0, atol=1e-14 if name == "kuramoto" else 0)
+        assert_allclose(old, new, rtol=0, atol=1e-14 if name == "kuramoto" else 0, equal_nan=False)
