@@ -10,6 +10,7 @@ CELL_TIMEOUT ?= 3600
 JOBS ?= auto
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= \
 	$(BIN)/python -m pytest -q -n $(JOBS) --maxprocesses 8
+NBVAL := --nbval --nbval-current-env --nbval-cell-timeout $(CELL_TIMEOUT)
 QUICK := tests/test_layers.py tests/algorithms/test_arguments.py \
 	$(addprefix tests/release/test_,bits.py interface.py stored_results.py)
 
@@ -44,7 +45,10 @@ lab: $(INSTALLED) ## Install JupyterLab and open the notebooks
 	$(BIN)/python -m pip install --quiet --requirement requirements.txt --editable '.[lab]'
 	$(BIN)/jupyter lab notebooks
 
-test: lint test-unit test-notebooks ## Lint, types, unit tests and notebooks
+# The notebooks and the unit tests share one pool, so that no core waits between the two.
+test: lint ## Lint, types, unit tests and notebooks
+	$(CLVLIB) check notebooks
+	$(PYTEST) --dist loadfile --no-loadscope-reorder $(NBVAL) notebooks tests
 
 lint: $(INSTALLED) ## ruff and mypy
 	$(BIN)/ruff check .
@@ -59,8 +63,7 @@ test-unit: $(INSTALLED) ## Unit and property tests
 
 test-notebooks: $(INSTALLED) ## Pair check and strict nbval
 	$(CLVLIB) check $(SOURCES)
-	$(PYTEST) --dist loadfile --nbval --nbval-current-env \
-		--nbval-cell-timeout $(CELL_TIMEOUT) -o python_files= $(SOURCES:.py=.ipynb)
+	$(PYTEST) --dist loadfile $(NBVAL) -o python_files= $(SOURCES:.py=.ipynb)
 
 test-notebooks-generic: ## The same, compiled for a CPU with no vector extensions
 	NUMBA_CPU_NAME=generic $(MAKE) test-notebooks

@@ -163,11 +163,9 @@ def covariant_vectors(
         cursor.burn_in(skipped)
         estimate = four_phases(balanced(cursor), window, transients, budget)
         burn_in = skipped * run.clock.interval
-        result = checked_vectors(
-            estimate, window, transients, burn_in=burn_in, error_bars=error_bars
-        )
+        result = checked_vectors(estimate, burn_in=burn_in, error_bars=error_bars)
         if error_bars:
-            result = replace(result, errors=second_estimate(estimate, window, transients, budget))
+            result = replace(result, errors=second_estimate(estimate, budget))
         if section is not None:
             result = window.carry(result, transients.orthonormal_blocks())
         return result

@@ -65,6 +65,14 @@ def real_array(name: str, values: Any) -> np.ndarray:
     return array
 
 
+def real_states(name: str, values: Any, n: int) -> np.ndarray:
+    """`values` as one state of n numbers, or as a stack of them."""
+    states = real_array(name, values)
+    if states.shape[-1:] != (n,):
+        raise InputError(f"a state needs {n} numbers, but {name} has shape {states.shape}")
+    return states
+
+
 def switch(name: str, value: Any) -> bool:
     """`value` as a bool. Text is refused, because "false" would count as true."""
     if not isinstance(value, int | np.bool_) or value not in (0, 1):

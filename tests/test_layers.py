@@ -22,6 +22,7 @@ LAYERS = [
     "systems",
     "integrators",
     "kernels",
+    "drafts",
     "inputs",
     "errors",
     "version",

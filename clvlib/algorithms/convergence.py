@@ -11,7 +11,6 @@ from ..errors import InputError
 from ..geometry.subspaces import distance, orthonormal
 from ..inputs import real, real_array, switch, whole
 from ..integrators.choice import StepOptions
-from ..kernels.records import Samples
 from ..results import Convergence
 from ..systems.base import System
 from .spectrum import spectrum_along
@@ -107,18 +106,21 @@ def forward_convergence(
 
         run.progress.phase("seeds", (2 * len(starts) + 1) * counts[-1])
         cursors = [reference, *(reference.copy(q) for pair in starts for q in pair)]
-        visits = [_visit(cursor, counts) for cursor in cursors]
+        visits = [cursor.samples_at(reference.index + np.array(counts)) for cursor in cursors]
+        for cursor, visit in zip(cursors, visits, strict=True):
+            cursor.advance(counts[-1], visit)
         states, q = visits[0].states, np.array([visit.frames for visit in visits])
 
         review(Evidence(run, visits[0].points(), states))
         return Convergence(
             direction="forward",
+            times=np.array(counts) * run.clock.interval,
             multiplicities=subspaces.multiplicities,
             states=states,
             vectors=q[1::2].copy(),
             exponents=reference.log_growth() / ((lead + counts[-1]) * run.clock.interval),
             spectrum=spectrum,
-            **_deltas(run, counts, q, [slice(0, end) for end in subspaces.boundaries], lead),
+            **_deltas(q, [slice(0, end) for end in subspaces.boundaries], lead),
             **_settings(run, lead, skipped, n_seeds=len(starts)),
         )
 
@@ -218,7 +220,6 @@ def backward_convergence(
         )
         cursor = Cursor(run)
         if frame is not None:
-            frame = real_array("frame", frame)
             cursor = cursor.copy(_orthonormal_frames(run, "frame", frame, stack=()))
         run.progress.phase("burn-in", skipped)
         cursor.burn_in(skipped)
@@ -228,7 +229,7 @@ def backward_convergence(
         run.progress.phase("forward", length)
         tape, start = Tape(cursor, storage), cursor.index + counts[-1]
         points = [start - count for count in counts]
-        kept = cursor.samples_at(np.array(points[::-1], dtype=np.int64))
+        kept = cursor.samples_at(np.array(points[::-1]))
         tape.record(length, kept)
         states, q = kept.states[::-1].copy(), kept.frames[::-1]
 
@@ -242,30 +243,26 @@ def backward_convergence(
         review(Evidence(run, points, states))
         return Convergence(
             direction="backward",
+            times=np.array(counts) * run.clock.interval,
             multiplicities=subspaces.multiplicities,
             states=states,
             vectors=_product(q, c[1::2]),
             exponents=cursor.log_growth() / (length * run.clock.interval),
             # Q is orthonormal, so Delta can be taken between the coefficients.
-            **_deltas(run, counts, c, subspaces.columns, lead),
+            **_deltas(c, subspaces.columns, lead),
             **_settings(run, lead, skipped, n_seeds=n_seeds, center_correction=correct),
         )
 
 
-def _deltas(
-    run: Run, counts: list[int], bases: np.ndarray, groups: list[slice], lead: int
-) -> dict[str, Any]:
+def _deltas(bases: np.ndarray, groups: list[slice], lead: int) -> dict[str, Any]:
     """Both methods. `bases` holds the reference's, and then each seed's followed by its twin's."""
     reference, seeds, twins = bases[:1], bases[1::2], bases[2::2]
 
     def delta_to(others: np.ndarray) -> np.ndarray:
         return np.stack([distance(seeds[..., g], others[..., g]) for g in groups], axis=-1)
 
-    return {
-        "times": np.array(counts) * run.clock.interval,
-        "direct": delta_to(reference) if lead else None,  # to an estimate that has long converged
-        "indirect": delta_to(twins),  # to an estimate that started at the same time
-    }
+    # The reference has long converged, whereas a twin started together with its seed.
+    return {"direct": delta_to(reference) if lead else None, "indirect": delta_to(twins)}
 
 
 def _settings(run: Run, lead: int, skipped: int, **more: Any) -> dict[str, Any]:
@@ -312,17 +309,10 @@ def _starting_frames(run: Run, frames: Any, n_seeds: Any) -> np.ndarray:
 def _orthonormal_frames(
     run: Run, name: str, frames: np.ndarray, stack: tuple[int, ...]
 ) -> np.ndarray:
-    shape = (*stack, run.n, run.k)
+    frames, shape = real_array(name, frames), (*stack, run.n, run.k)
     if frames.shape != shape or (np.linalg.matrix_rank(frames) < run.k).any():
         raise InputError(
             f"{name} must have independent columns and the shape {shape}; its shape is "
             f"{frames.shape}"
         )
     return orthonormal(frames)
-
-
-def _visit(cursor: Cursor, counts: list[int]) -> Samples:
-    """The states and frames that `cursor` has after each of `counts` intervals."""
-    kept = cursor.samples_at(cursor.index + np.array(counts, dtype=np.int64))
-    cursor.advance(counts[-1], kept)
-    return kept

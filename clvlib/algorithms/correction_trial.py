@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..engine import BackwardPass, Cursor, Run, Tape, memory_budget, require_memory, restartable
-from ..inputs import whole
 from ..integrators.choice import StepOptions
 from ..systems.base import System
 from .center_correction import center_correction
+from .ginelli import Window
 from .subspaces import Subspaces
 
 
@@ -39,22 +39,20 @@ def with_and_without_correction(
     """
     steps = StepOptions(dt, None, None, None, duration, every)
     with Run(system, x0, steps, k=sum(multiplicities), seed=seed) as run:
-        length = run.clock.count("duration", duration, or_zero=False)
+        window, subspaces = Window(run, duration, every), Subspaces(run, multiplicities).columns
         lead = run.clock.count("transient", transient, or_zero=False)
-        subspaces, every = Subspaces(run, multiplicities).columns, whole("every", every)
-        points = length // every + 1
-        require_memory(3 * points * run.n * run.k, "raise `every`")
+        require_memory(3 * window.points * run.n * run.k, "raise `every`")
 
         cursor = Cursor(run)
         cursor.advance(lead)
-        kept, tape = cursor.samples(points, every), Tape(cursor, memory_budget(memory))
-        tape.record(length, kept)
+        kept, tape = window.samples(cursor), Tape(cursor, memory_budget(memory))
+        tape.record(window.length, kept)
         tape.record(lead)
 
         start, found = run.random.coefficients(1, subspaces), []
         for enabled in False, True:
             backward = BackwardPass(tape, start, center_correction(subspaces, enabled))
-            backward.back_to(kept.origin + length)
+            backward.back_to(kept.origin + window.length)
             vectors = kept._replace(frames=kept.frames.copy())
             backward.make_vectors(vectors)
             found.append(vectors.frames)

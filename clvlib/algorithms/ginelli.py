@@ -45,8 +45,10 @@ class Window:
 
 
 class RawResult(NamedTuple):
-    """What the four phases have found."""
+    """What the four phases have found, and where."""
 
+    window: Window
+    transients: Transients
     kept: Samples  # its frames are the covariant vectors
     growth_rates: np.ndarray
     end: Cursor  # at the end of the window; it knows the growth over it
@@ -81,4 +83,4 @@ def four_phases(cursor: Cursor, window: Window, transients: Transients, budget: 
     backward_pass = BackwardPass(tape, backward.first[None], transients.correction())
     growth_rates = backward_pass.make_vectors(kept)
 
-    return RawResult(kept, growth_rates, cursor, forward, backward_delta)
+    return RawResult(window, transients, kept, growth_rates, cursor, forward, backward_delta)

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..diagnostics import Evidence, common_fields, review, spread_over
-from ..diagnostics.invariants import FEWEST_POINTS
+from ..diagnostics import FEWEST_POINTS, Evidence, common_fields, review, spread_over
 from ..engine import Cursor, FrameError, Run, balanced, restartable
 from ..integrators.choice import StepOptions
 from ..integrators.controlled import Stall
@@ -174,8 +173,6 @@ def _evidence(end: Cursor, kept: Samples, growth: np.ndarray, duration: float) -
     run, indices, states, frames = end.run, kept.indices, kept.states, kept.frames
     exponents = growth[-1] / duration
     evidence = Evidence(run, indices.tolist(), states, exponents, duration, end.divergence)
-    if len(indices) >= FEWEST_POINTS:  # in a shorter run, even the last interval matters
-        evidence.before_last = run.extremes.latest_state.copy()
     j = (exponents * duration < -CLEARLY_NEGATIVE).argmax()  # or 0, if there is none
     if not (frames.size and j):
         return evidence

@@ -16,6 +16,8 @@ from ..results import History
 from .subspaces import Subspaces
 
 FIRST_TRY = 16  # intervals: too few for most systems, and cheap
+MARGIN, MOST_LENGTHENING = 1.1, 2.0  # factors from one try of a transient to the next
+FALLING = 0.1  # a larger Delta is still that of two random frames, and shows no rate
 BUFFER = 2**16  # numbers in the frames that are compared in one batch
 LEAST_BATCH = 128  # intervals; with fewer, the calls from Python would cost more than the work
 FORWARD_ROWS, BACKWARD_ROWS = 500, 200  # of a history, before it is thinned; enough for a figure
@@ -58,18 +60,18 @@ class StoppingRule:
     def lengthen(self, delta_after: Callable[[int], float], length: int, limit: int) -> None:
         """Try longer and longer transients, until one ends in agreement or has length `limit`."""
         while (delta := delta_after(length)) >= self.tolerance and length < limit:
-            # Aim a tenth beyond where Delta would arrive at its present rate, but at most double.
-            factor = 1.1 * (_binary_digits(self.tolerance) + 1) / _binary_digits(delta)
-            length = min(math.ceil(length * min(2.0, factor)), limit)
+            # Aim a little beyond where Delta would arrive at its present rate.
+            factor = MARGIN * (_binary_digits(self.tolerance) + 1) / _binary_digits(delta)
+            length = min(math.ceil(length * min(MOST_LENGTHENING, factor)), limit)
 
     def _forecast(self, run: Run, deltas: np.ndarray, intervals: int) -> None:
         """Delta falls from about 1 at the rate of the gap, so the slowest one tells the wait."""
         if not (intervals and deltas.size and deltas.max() >= self.tolerance):
             return
         j, time = self.subspaces.boundaries[deltas.argmax()], intervals * run.clock.interval
-        gap = -math.log(min(deltas.max(), 0.1)) / time
+        gap = -math.log(min(deltas.max(), FALLING)) / time
         wait = -math.log(self.tolerance) / gap
-        size, bound = ("about", "about") if deltas.max() < 0.1 else ("below", "over")
+        size, bound = ("about", "about") if deltas.max() < FALLING else ("below", "over")
         run.progress.remark(
             f"gap after exponent {j} {size} {gap:.1g}: wait {bound} {wait:.1g} time units"
         )

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ..diagnostics import is_at_rest, steady_field, unresolved_vectors
-from ..diagnostics.orbits import MOVED
+from ..diagnostics import MOVED, is_at_rest, steady_field, unresolved_vectors
 from ..engine import Cursor, Run
 from ..errors import ConvergenceError, InputError
 from ..geometry.subspaces import distance
 from ..inputs import whole
+from ..results import listed
 
 E_FOLDS = 25  # about as many as Delta must fall through
 POINTS, BATCHES = 256, 16  # at which the area of a plane is measured, to find its trend
@@ -58,11 +58,8 @@ class Subspaces:
         if not k <= sum(sizes) <= n:
             wanted = f"{n}" if k == n else f"k={k}, or to at most N={n}"
             raise InputError(f"multiplicities {sizes} add up to {sum(sizes)}, not to {wanted}")
-        if k not in ends:
-            after = next(end for end in ends if end > k)
-            raise InputError(
-                f"k={k} cuts through a subspace of multiplicities {sizes}: use k={after}"
-            )
+        if (after := min(end for end in ends if end >= k)) > k:
+            raise InputError(f"k={k} cuts through a subspace of sizes {sizes}: use k={after}")
         return [end for end in ends if end <= k]
 
     @property
@@ -112,11 +109,7 @@ class Subspaces:
     ) -> None:
         """Remove the boundaries whose Delta is `stuck`, or fail if the user has fixed them."""
         run, k = self._run, self._run.k
-        gaps = ", ".join(
-            f"{j} and {j + 1} (Delta = {delta:.1e})" for j, delta in list(stuck.items())[:6]
-        )
-        if len(stuck) > 6:
-            gaps += " and more"
+        gaps = listed([f"{j} and {j + 1} (Delta = {delta:.1e})" for j, delta in stuck.items()])
         problem = (
             f"the {phase} transient did not converge to {tolerance:g} in {length:g} time units, "
             f"at the gap between exponents {gaps}"
@@ -126,15 +119,12 @@ class Subspaces:
             longer += ". If the matrices have run out, shorten duration or supply more"
         if lost := unresolved_vectors(run):
             problem += f". Also, {lost}"
-        if self.given:
+        if self.given or k in stuck:
+            cut = f"k={k} cuts through a degenerate subspace: change k"
+            remedy = "change or omit multiplicities" if self.given else cut
             raise ConvergenceError(
-                f"{problem}. If they are equal, as on a regular orbit, change or omit "
-                f"multiplicities; if they are only close, {longer}"
-            )
-        if k in stuck:
-            raise ConvergenceError(
-                f"{problem}. If they are equal, k={k} cuts through a degenerate subspace: change "
-                f"k. If they are only close, {longer}"
+                f"{problem}. If they are equal, as on a regular orbit, {remedy}. If they are only "
+                f"close, {longer}"
             )
         self.boundaries = [j for j in self.boundaries if j not in stuck]
         run.warn(
@@ -154,8 +144,6 @@ def is_zero_pair(cursor: Cursor, j: int, resolution: float, limit: int) -> bool:
     fluctuates, which a copy of `cursor` shows by looking ahead for at most `limit` intervals.
     """
     run, scout, stride = cursor.run, cursor.copy(), 1
-    if run.dynamics.is_driven:
-        return False
     while POINTS * stride <= limit:
         times, states, areas = np.empty(POINTS), np.empty((POINTS, run.n)), np.empty(POINTS)
         for i in range(POINTS):

@@ -54,18 +54,14 @@ class Transients:
         """Twins that span the filtration, with enough of the orbit left for the window."""
         lengths = self.forward_length, window_length, self.backward_length
         spare = self.run.clock.intervals_left(cursor.index + sum(filter(None, lengths)))
-        if self.at_x0:
-            twins = self._over_the_past(cursor)
-        elif self.forward_length is None:
-            twins = self.forward_twins(cursor)
-            self.wait(twins, spare / 2 if self.backward_length is None else spare)
-        else:
-            twins = self.forward_twins(cursor)
-            twins.run_for(self.forward_length)
-
+        twins = self._over_the_past(cursor) if self.at_x0 else self.forward_twins(cursor)
         if self.forward_length is None:
+            if not self.at_x0:
+                self.wait(twins, spare / 2 if self.backward_length is None else spare)
             self.merge_unconverged(twins, self.tolerance)
         else:
+            if not self.at_x0:
+                twins.run_for(self.forward_length)
             self.run.warn(fixed_transient_is_short("forward", self._delta(twins), self.tolerance))
         return twins
 

@@ -4,25 +4,23 @@ from typing import Any
 
 import numpy as np
 
-from ..diagnostics import Evidence, common_fields, left_a_cycle, review, tails_are_lost
-from ..diagnostics.transients import stopped_at_a_tangency, twins_agreed_too_soon, zero_pair_differs
+from ..diagnostics import Evidence, common_fields, review, tails_are_lost
+from ..diagnostics.transients import twins_agreed_too_soon, zero_pair_differs
 from ..engine import to_users_units
 from ..results import CovariantVectors, History
-from .ginelli import RawResult, Window
-from .transients import Transients
+from .ginelli import RawResult
 
 WELL_CONVERGED = 1e-6  # the Delta below which the vectors are good enough to test against the field
 
 
-def checked_vectors(
-    estimate: RawResult, window: Window, transients: Transients, **settings: Any
-) -> CovariantVectors:
-    run, subspaces, kept = transients.run, transients.subspaces, estimate.kept
+def checked_vectors(estimate: RawResult, **settings: Any) -> CovariantVectors:
+    window, transients, kept = estimate.window, estimate.transients, estimate.kept
+    run, subspaces, end = transients.run, transients.subspaces, estimate.end
     interval, tolerance = run.clock.interval, transients.tolerance
     forward, backward = estimate.forward_twins.history(), estimate.backward_delta
     forward = History(forward.times, subspaces.at_boundaries(forward.delta))
     duration = window.length * interval
-    exponents = estimate.end.log_growth() / duration
+    exponents = end.log_growth() / duration
 
     if j := subspaces.zero_pair:
         run.warn(zero_pair_differs(exponents[j - 1 : j + 1], window.length, run.clock))
@@ -34,22 +32,15 @@ def checked_vectors(
         settings[f"{phase}_transient"] = None if length is None else length * interval
         if length is None:
             stopped[phase] = history
-    too_soon = twins_agreed_too_soon(kept.frames, subspaces.boundaries, stopped, tolerance)
-    for phase in stopped:
-        run.warn(
-            too_soon or stopped_at_a_tangency(phase, kept.frames, subspaces.boundaries, tolerance)
-        )
+    run.warn(twins_agreed_too_soon(kept.frames, subspaces.boundaries, stopped, tolerance))
 
     for columns in subspaces.columns:
         exponents[columns] = np.sort(exponents[columns])[::-1]
-    evidence = Evidence(
-        run, kept.points(), kept.states, exponents, duration, estimate.end.divergence
-    )
+    evidence = Evidence(run, kept.points(), kept.states, exponents, duration, end.divergence)
     if max(forward.delta[-1].max(), backward.delta[-1].max()) < WELL_CONVERGED:
         evidence.vectors, evidence.subspaces = kept.frames, subspaces.columns
     review(evidence)
     run.warn(tails_are_lost(run, kept.frames))
-    run.warn(left_a_cycle(estimate.end))
 
     to_users_units(run, kept, estimate.growth_rates, transients.orthonormal_blocks())
     settings |= {

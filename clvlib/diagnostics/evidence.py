@@ -6,12 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..engine import Run
+from ..integrators.dynamics import spread_over
 
-
-def spread_over(count: int, wanted: int = 8) -> np.ndarray:
-    """Up to `wanted` evenly spaced positions in a sequence of this length."""
-    wanted = min(wanted, count)
-    return np.arange(wanted) * (count - 1) // max(wanted - 1, 1)
+FEWEST_POINTS = 8  # that can show whether an orbit keeps moving
+MOVED = 1e-3  # a relative distance that rounding cannot explain
 
 
 @dataclass
@@ -22,7 +20,6 @@ class Evidence:
     exponents: np.ndarray | None = None
     duration: float = 0.0  # over which those were measured
     divergence: float = 0.0  # of a flow, integrated over that time
-    before_last: np.ndarray | None = None  # the state one interval before the last, if known
     # Converged vectors at the points, and groups of their columns, one of which holds the field.
     vectors: np.ndarray | None = None
     subspaces: Sequence[slice] = ()

@@ -10,16 +10,17 @@ import numpy as np
 from ..engine import Run
 from ..geometry.subspaces import distance
 from ..systems.hamiltonian import Hamiltonian
-from .evidence import Evidence, spread_over
+from .evidence import FEWEST_POINTS, MOVED, Evidence, spread_over
 
-MOST_ENERGY_ERROR = 1e-3  # relative to the size of the energy's terms
+MOST_ENERGY_ERROR, ZERO = 1e-3, 1e-14  # relative to the size of the energy's terms
 MOST_SUM_ERROR = 1e-3  # relative to the largest exponent in magnitude
 END_EFFECT = 1.0  # e-folds; at the ends of a run, fixed steps sample the divergence crudely
 MOST_SINE, QUANTILE = 0.01, 0.995  # this share of the points must have the field within this sine
 WORST_SINE = 0.3  # for the other points, since a rare near-tangency magnifies any error
-FEWEST_POINTS = 8  # that can show whether an orbit keeps moving
 MOST_POINTS, MOST_COSTLY_POINTS = 2000, 400  # at which the field is compared with the vectors
 SPEED_RANGE = 1e3  # a larger change of the typical speed means rest or escape
+# An orbit moves if, at this share of its points, a step changes it by this many rounding errors.
+MOVING_SHARE, MOVING = 0.9, 1e4
 CLEAR_DECAY = 10  # e-folds, which show that an exponent is negative
 
 
@@ -37,7 +38,7 @@ def energy_error(run: Run) -> float | None:
     if (drift := _energy_drift(run)) is None:
         return None
     energy, scale, error = drift
-    return error if abs(energy) <= 1e-14 * scale else error / abs(energy)
+    return error if abs(energy) <= ZERO * scale else error / abs(energy)
 
 
 def energy_has_moved(run: Run) -> str:
@@ -92,10 +93,10 @@ def steady_field(run: Run, times: np.ndarray, states: np.ndarray) -> np.ndarray 
             return None
     units = run.units if run.units.size else 1.0
     speeds, sizes = (np.abs(values / units).max(axis=1) for values in (field, states))
-    noise = min(1e4 * dynamics.precision.state, 1e-3) / run.clock.dt  # a speed relative to x
+    noise = min(MOVING * dynamics.precision.state, MOVED) / run.clock.dt  # a speed relative to x
     quarter = len(speeds) // 4
     first, last = _lower_quantile(speeds[:quarter], 0.5), _lower_quantile(speeds[-quarter:], 0.5)
-    is_moving = (speeds > noise * sizes).sum() > 0.9 * len(speeds)
+    is_moving = (speeds > noise * sizes).sum() > MOVING_SHARE * len(speeds)
     is_steady = first / SPEED_RANGE < last < first * SPEED_RANGE
     if not (is_moving and np.isfinite(speeds).all() and is_steady):
         return None

@@ -22,7 +22,9 @@ HALVINGS = 70  # enough to reach two neighbouring floats
 # The steps that are followed again: if the equations have a switch, and at least for a function.
 RETRACED, RETRACED_COMPILED, RETRACED_COSTLY = 10**6, 4000, 80
 RETRACED_ONE_IN = 200  # steps of a function's long run, so that the check adds little time
-LEAST_JUMP = 0.01  # of the field's change over a step; bisection leaves far less of a slope
+# A jump is at least this share of the change over a step, since bisection leaves far less of a
+# slope. It is also this many rounding errors of the field, or this share of the energy.
+LEAST_JUMP, ABOVE_ROUNDING, LEAST_ENERGY_JUMP = 0.01, 100, 1e-9
 LINES, LINE_POINTS = 32, 257  # along which the energy is followed
 
 
@@ -48,7 +50,7 @@ def _retraced(evidence: Evidence) -> ControlledSteps:
     is_costly = run.dynamics.is_interpreted or run.dynamics.is_matrix_free
     least = RETRACED_COSTLY if is_costly else RETRACED_COMPILED
     wanted = RETRACED if run.dynamics.has_switches else max(length // RETRACED_ONE_IN, least)
-    starts = sorted(evidence.points(9), key=lambda point: point[0])
+    starts = sorted(evidence.points(9), key=lambda point: point[0])  # the ends of eight parts
     starts = starts[:-1] or starts
     steps = max(1, min(wanted, length) // len(starts))
     stepper = ControlledSteps(run.dynamics, "dop853", 0, Timing(run.clock.dt, steps), RTOL)
@@ -72,13 +74,13 @@ def _is_a_jump(run: Run, step: RoughStep) -> bool:
 
     # Rounding makes tiny jumps of its own, of about this size.
     low, high, reach = step.before, step.after, np.maximum(np.abs(step.before), np.abs(run.x0))
-    rounding = dynamics.precision.state * explained(reach + 1e-3)
+    rounding = dynamics.precision.state * explained(reach + 1e-3)  # even for a variable near zero
     f_low, f_high = field(np.array([low, high]))
     rounding += dynamics.precision.state * np.abs(f_low) + NOT_ZERO
     first = np.abs(f_high - f_low)
     i = np.argmax(first / (rounding + explained(np.abs(high - low))))
     last = _rise_after_bisection(lambda states: field(states)[:, i], low[None], high[None])[0]
-    return bool(last > max(LEAST_JUMP * first[i], 100 * rounding[i]))
+    return bool(last > max(LEAST_JUMP * first[i], ABOVE_ROUNDING * rounding[i]))
 
 
 def energy_jumps(run: Run, states: np.ndarray) -> str:
@@ -96,7 +98,7 @@ def energy_jumps(run: Run, states: np.ndarray) -> str:
     steepest = np.abs(changes - np.median(changes, axis=1, keepdims=True)).argmax(axis=1)
     low, high = (lines[np.arange(len(lines)), steepest + i] for i in (0, 1))
     first = np.abs(system.energy(high) - system.energy(low))
-    rounding = 1e-9 * np.abs(energies).max(axis=1)
+    rounding = LEAST_ENERGY_JUMP * np.abs(energies).max(axis=1)
     if not (_rise_after_bisection(system.energy, low, high) > first / 2 + rounding).any():
         return ""
     return (

@@ -3,16 +3,17 @@
 import numpy as np
 
 from ..engine import Run, suitable_units
-from ..integrators.batch import Batch
-from ..integrators.fixed import MOST_CHECKED, StepCheck, vectors_to_check
-from ..integrators.stepper import Timing
+from ..integrators.fixed import MOST_CHECKED, StepCheck
+from ..integrators.stepper import Batch, Timing
 from ..systems.differences import points_near
 from .evidence import Evidence, spread_over
 
 STEP_ERROR, INTERVAL_ERROR = 0.01, 0.1  # the largest relative errors that give no warning
 MOST_CANCELLATION = 1e13  # in Gram-Schmidt; it leaves three digits
-FEWEST_TIMES = 2**11  # at which the forcing is tried; a longer run gets one in every 20 steps
-PULSE = 20  # times the spread of the values around it, by which a value must stand out
+FEWEST_TIMES, STEPS_PER_TIME = 2**11, 20  # at which the forcing is tried, in a small share of a run
+# A pulse stands out by this many times the spread around it. Its relative height and width are at
+# least this, or it could be rounding.
+PULSE, LEAST_PULSE = 20, 1e-9
 SAME_MOTION = 1e-4  # the relative difference from finer steps, if the steps have felt a pulse
 LOST_SHARE = 0.1  # of the first vector's components; a few are near zero in any vector
 
@@ -23,8 +24,7 @@ def step_is_too_long(evidence: Evidence) -> str:
     if run.system.discrete or run.stepper.is_controlled:
         return ""
     dt, steps, extremes = run.clock.dt, run.clock.steps, run.extremes
-    k = vectors_to_check(run.dynamics, run.k)
-    check = StepCheck(run.stepper if k == run.k else run.stepper.for_vectors(k), run.x0)
+    check = StepCheck(run.stepper, run.x0)
     firsts, states = map(np.array, zip(*evidence.points(), strict=True))
     errors = check.step_errors(states, firsts, dt, STEP_ERROR) / STEP_ERROR
     excesses = list(zip(errors.tolist(), firsts.tolist(), strict=True))
@@ -49,7 +49,8 @@ def pulses_are_too_short(run: Run, state: np.ndarray, start: float, end: float) 
     dynamics, dt = run.dynamics, run.clock.dt
     if not dynamics.is_driven or run.system.discrete:
         return ""
-    count = int(np.clip((end - start) / dt / 20, FEWEST_TIMES, 2**17 // run.n + FEWEST_TIMES))
+    most = FEWEST_TIMES + 2**17 // run.n  # a megabyte of states
+    count = int(np.clip((end - start) / dt / STEPS_PER_TIME, FEWEST_TIMES, most))
     times = np.random.default_rng(0).uniform(start, end, count)
     beside = points_near(state)[0]  # the forcing may multiply a zero
 
@@ -57,13 +58,13 @@ def pulses_are_too_short(run: Run, state: np.ndarray, start: float, end: float) 
         states = np.broadcast_to(beside, (len(times), run.n))
         offsets = width * np.array([0, -1.7, -1, 1, 2.3])  # uneven, so that no period fits them
         here, *around = (dynamics.field(times + offset, states) for offset in offsets)
-        spread = np.ptp(around, axis=0) + 1e-9 * np.abs(here)
+        spread = np.ptp(around, axis=0) + LEAST_PULSE * np.abs(here)
         return times[(np.abs(here - around[0]) > PULSE * spread).any(axis=1)]
 
     width, pulses = dt / 2, stands_out(times, dt / 2)
     if not pulses.size:
         return ""
-    while stands_out(pulses, width).size and width > 1e-9 * dt:
+    while stands_out(pulses, width).size and width > LEAST_PULSE * dt:
         width /= 2
     if run.stepper.is_controlled and _is_noticed(run, beside, pulses[0], width):
         return ""
@@ -77,7 +78,10 @@ def pulses_are_too_short(run: Run, state: np.ndarray, start: float, end: float) 
 
 
 def _is_noticed(run: Run, state: np.ndarray, time: float, width: float) -> bool:
-    """Controlled steps can feel the tails of a smooth pulse. Cross it from many starting times."""
+    """Controlled steps can feel the tails of a smooth pulse. Cross it from many starting times.
+
+    Each crossing is ten steps long, and has the pulse at another place near its middle.
+    """
     dt, parts = run.clock.dt, np.ceil(run.clock.dt / width)
     if parts > MOST_CHECKED:
         return False
@@ -85,7 +89,7 @@ def _is_noticed(run: Run, state: np.ndarray, time: float, width: float) -> bool:
     starts = np.tile(state, (len(origins), 1))
     usual = batch(starts, Timing(dt, 10, origins))
     fine = batch(starts, Timing(dt / parts, 10 * parts, origins * parts))
-    change = np.abs(fine - state) + 0.01 * np.abs(state)
+    change = np.abs(fine - state) + STEP_ERROR * np.abs(state)
     return bool((np.abs(usual - fine) <= SAME_MOTION * change).all())
 
 

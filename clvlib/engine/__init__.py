@@ -1,6 +1,6 @@
 """The machinery under the algorithms: the two passes, their storage, memory and progress."""
 
-from .cursor import LINEAR_HINT, Cursor, FrameError, blow_up, is_linear
+from .cursor import Cursor, FrameError, blow_up, hint_if_linear
 from .limits import memory_budget, require_memory
 from .progress import Progress
 from .run import Overflow, Run, restartable

@@ -10,19 +10,15 @@ from typing import Self
 import numpy as np
 
 from ..errors import InputError, OrbitError
-from ..integrators.dynamics import Dynamics
+from ..integrators.dynamics import ANY_TIME, Dynamics
 from ..integrators.stepper import Stepper, Timing
-from ..kernels import forward_pass
-from ..kernels.forward_pass import Output, Place, Scratch, StepperCall
+from ..kernels.compiler import specialise
+from ..kernels.forward_pass import Output, Place, Scratch, StepperCall, forward
 from ..kernels.frames import TINY, aligned_zeros, from_panels, to_panels
 from ..kernels.records import NO_ROWS, NO_SAMPLES, NO_STRETCH, Growth, Samples, Stretch
 from .run import Overflow, Run
 
 SINGULAR_POINTS = 3  # that a burn-in may pass
-LINEAR_HINT = (
-    ". The system is linear, so every orbit has the same exponents and vectors: start at x0 = 0, "
-    "which cannot escape"
-)
 
 
 class FrameError(OrbitError):
@@ -40,7 +36,7 @@ class Cursor:
 
     def __init__(self, run: Run, stepper: Stepper | None = None) -> None:
         self.run, self.stepper = run, stepper or run.stepper
-        self._forward = forward_pass.compiled(run.n, run.k, run.unroll)
+        self._forward = specialise(forward, calls_python=run.dynamics.is_interpreted, **run.sizes)
         padded = run.k // 8 * 8 + 8  # whole registers are stored
         rows = aligned_zeros(3 + padded, padded)
         self._scratch = Scratch(rows[0], rows[1], rows[3:].ravel(), rows[2, :1])
@@ -167,19 +163,19 @@ def blow_up(run: Run, time: float) -> OrbitError:
     )
     if not (run.system.discrete or run.stepper.is_controlled):
         message += "; if it should stay bounded, try a smaller dt, or rtol in its place"
-    if is_linear(run.dynamics):
-        message += LINEAR_HINT
-    return OrbitError(message)
+    return OrbitError(message + hint_if_linear(run.dynamics))
 
 
-def is_linear(dynamics: Dynamics) -> bool:
-    """Whether the right side of a sum of two states is the sum of their right sides."""
+def hint_if_linear(dynamics: Dynamics) -> str:
+    """It is linear if the right side of a sum of two states is the sum of their right sides."""
     a, b = np.random.default_rng(0).uniform(-1, 1, (2, dynamics.n)) * [[1], [1e6]]  # near and far
     try:
-        first, second, both = dynamics.field(np.full(3, 0.37), np.array([a, b, a + b]))
+        first, second, both = dynamics.field(np.full(3, ANY_TIME), np.array([a, b, a + b]))
     except Exception:  # it has no right side, or these states are outside its domain
-        return False
-    return np.abs(first + second - both).max() < 1e-12 * np.abs(both).max()
+        return ""
+    is_linear = np.abs(first + second - both).max() < 1e-12 * np.abs(both).max()  # but for rounding
+    hint = ". The system is linear, so all orbits have the same exponents: start at x0 = 0"
+    return hint if is_linear else ""
 
 
 def _frame_error(run: Run, timing: Timing, index: int, scratch: Scratch) -> FrameError:

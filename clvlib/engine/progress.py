@@ -7,6 +7,8 @@ from typing import Any
 
 from ..inputs import switch
 
+SLICE_SECONDS, DELAY_SECONDS = 0.025, 2.0  # too short to notice; and before a bar appears unasked
+
 
 def _someone_is_watching() -> bool:
     """True in a terminal or a live notebook; papermill and nbval do not allow input."""
@@ -20,7 +22,7 @@ class Progress:
     """One bar, which starts again for each phase."""
 
     def __init__(self, show: bool | None) -> None:
-        self._delay = 2.0 if show is None else 0.0
+        self._delay = DELAY_SECONDS if show is None else 0.0
         self._show = _someone_is_watching() if show is None else switch("progress", show)
         self._bar: Any = None
         self._slice = 1
@@ -55,10 +57,10 @@ class Progress:
             self._bar = None
 
     def slices(self, start: int, stop: int) -> Iterator[tuple[int, int]]:
-        """Ranges that cover start to stop, and grow until each takes 25 to 100 ms."""
+        """Ranges that cover start to stop, and grow until each takes at least `SLICE_SECONDS`."""
         while start < stop:
             end, began = min(stop, start + self._slice), time.perf_counter()
             yield start, end
-            if end - start == self._slice and time.perf_counter() - began < 0.025:
+            if end - start == self._slice and time.perf_counter() - began < SLICE_SECONDS:
                 self._slice *= 4
             start = end

@@ -11,6 +11,7 @@ from ..errors import AccuracyWarning, ConvergenceError, InputError, OrbitError
 from ..geometry.subspaces import orthonormal
 from ..inputs import positive, whole
 from ..integrators.choice import HOPELESS_STEPS, Choice, StepOptions, covering
+from ..kernels.frames import lane_width
 from ..kernels.records import Extremes
 from ..systems.base import Restart, System
 from ..version import __version__
@@ -85,7 +86,7 @@ class Run:
         require_memory(FRAMES * self.n * self.k, "ask for fewer vectors with `k`", "the frames")
         self.random = RandomVectors(seed, self.n, self.k)
         choice = system.stepping(self.x0, self.k, steps)
-        self.stepper, self.scheme, self.dynamics = choice.stepper, choice.scheme, choice.dynamics
+        self.stepper, self.dynamics = choice.stepper, choice.stepper.dynamics
         self.units = np.empty(0)
         self.clock = Clock(system, choice)
         self.progress = Progress(progress)
@@ -93,11 +94,11 @@ class Run:
         self.warnings: list[str] = [system.caveat] if system.caveat else []
 
     @property
-    def unroll(self) -> bool:
-        """Whether the two passes are worth compiling for these sizes."""
-        return (
-            not self.dynamics.is_interpreted and self.k > 0 and self.n <= self.system.unroll_up_to
-        )
+    def sizes(self) -> dict[str, Any]:
+        """The constants of the two passes. Where unrolling is not worth a compile, sizes are 0."""
+        unroll = self.k and self.n <= self.system.unroll_up_to and not self.dynamics.is_interpreted
+        n, k = (self.n, self.k) if unroll else (0, 0)
+        return {"N": n, "K": k, "WIDTH": lane_width(self.k)}
 
     @property
     def remedy(self) -> str:
@@ -125,7 +126,7 @@ class Run:
             "variables": list(system.names),
             "parameters": system.parameter_values(),
             "x0": self.x0.tolist(),
-            "scheme": self.scheme,
+            "scheme": self.stepper.scheme,
             "dt": self.clock.dt,
             "rtol": self.stepper.rtol,
             "interval": self.clock.interval,
@@ -162,7 +163,7 @@ class Clock:
         self._system, self._is_shortened = system, choice.is_shortened
         self.is_lengthened = choice.is_lengthened
         most_steps = system.patience
-        if choice.dynamics.is_interpreted:
+        if choice.stepper.dynamics.is_interpreted:
             most_steps = min(most_steps, MOST_PYTHON_STEPS)
         # Controlled steps can cross an interval of many first steps at little cost.
         fewest_intervals = 1000 if choice.stepper.is_controlled else 100

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kernels import backward_pass
-from ..kernels.backward_pass import Coefficients, Output
+from ..kernels.backward_pass import Coefficients, Output, backward
+from ..kernels.compiler import specialise
 from ..kernels.frames import aligned_zeros, from_panels, to_panels
 from ..kernels.records import NO_ROWS, NO_SAMPLES, Growth, Samples, Stretch
 from .cursor import Cursor
@@ -93,7 +93,7 @@ class BackwardPass:
         run = self._run = tape.cursor.run
         self.index = tape.cursor.index
         self._blocks, self._factors = tape.backward(), Stretch(self.index, NO_ROWS)
-        self._backward = backward_pass.compiled(run.n, run.k, run.unroll, correction.function)
+        self._backward = specialise(backward, correct=correction.function, **run.sizes)
         self._coefficients = Coefficients(
             to_panels(matrices), correction.ends, Growth.none(run.k), aligned_zeros(run.k + 8)
         )

@@ -23,9 +23,7 @@ def suitable_units(run: Run, state: np.ndarray, index: int) -> np.ndarray | None
     for i in range(index, index + 3):
         scout.advance(x, scout.empty_frame(), i)
         jacobian = run.dynamics.jacobian((i + 1) * interval, x[: run.n])
-        if not np.isfinite(jacobian).all() or not np.isfinite(x[: run.n]).all():
-            break
-        sizes = np.maximum(sizes, np.abs(jacobian))
+        sizes = np.maximum(sizes, np.nan_to_num(np.abs(jacobian), posinf=0))
     return balancing_units(sizes, slowest=1.0 if run.system.discrete else LEAST_GROWTH / interval)
 
 

@@ -19,7 +19,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..algorithms.ginelli import FUTURE_SHARE, RawResult, Window
+from ..algorithms.ginelli import FUTURE_SHARE, RawResult
 from ..algorithms.stopping_rule import FIRST_TRY, BackwardTwins, ForwardTwins, StoppingRule
 from ..algorithms.transients import Transients
 from ..engine import BackwardPass, Cursor, Tape
@@ -65,15 +65,13 @@ class StaggeredTransients(Transients):
         super().wait(twins, spare)
 
 
-def second_estimate(
-    first: RawResult, window: Window, transients: Transients, budget: float
-) -> np.ndarray:
+def second_estimate(first: RawResult, budget: float) -> np.ndarray:
     """Delta from the vectors of `first` to a second estimate, by point and subspace."""
-    cursor = _in_other_units(first.forward_twins.twin)
+    cursor, transients = _in_other_units(first.forward_twins.twin), first.transients
     run, end, subspaces = cursor.run, first.end.index, transients.subspaces.columns
-    pending, correction = _PendingPieces(first, window, transients, budget), transients.correction()
+    pending, correction = _PendingPieces(first, budget), transients.correction()
     first_length = round(first.backward_delta.times[-1] / run.clock.interval)
-    run.progress.phase("error bars", 2 * window.length)
+    run.progress.phase("error bars", 2 * first.window.length)
 
     lag = usual_lag = 2 * first_length + FIRST_TRY
     while True:
@@ -131,18 +129,16 @@ class _PendingPieces:
     The newest are stored, as far as the budget goes. The others are recorded again when needed.
     """
 
-    def __init__(
-        self, first: RawResult, window: Window, transients: Transients, budget: float
-    ) -> None:
-        self._first, self._end, self._transients = first.kept, first.end.index, transients
-        points, n, k = first.kept.frames.shape
-        self.errors = np.empty((points, len(transients.subspaces.columns)))
+    def __init__(self, first: RawResult, budget: float) -> None:
+        self._first, self._end, self._transients = first.kept, first.end.index, first.transients
+        (points, n, k), length = first.kept.frames.shape, first.window.length
+        self.errors = np.empty((points, len(first.transients.subspaces.columns)))
         point_bytes = 8 * (n + 1) * (k + 1)
-        self.interval_bytes = 4 * k * (k + 1) + point_bytes * points / window.length
+        self.interval_bytes = 4 * k * (k + 1) + point_bytes * points / length
 
         piece_bytes = np.clip(budget / 16, 2**18, LARGEST_BLOCK)
         # There are at most about a thousand pieces, since each has a checkpoint.
-        self._length = int(max(piece_bytes / self.interval_bytes, window.length / 1000)) + 1
+        self._length = int(max(piece_bytes / self.interval_bytes, length / 1000)) + 1
         self._tape_budget = max(2 * piece_bytes, budget / 8)
         # The rest of the budget is for the future's tape, and for pieces that are recorded again.
         room = 0.7 * budget - 2 * piece_bytes

@@ -6,10 +6,9 @@ entry [i, j] is the register `columns[j * n + i]`.
 
 from typing import Any
 
-import numba
 import numpy as np
 
-from ..kernels.compiler import inlined, outlined, specialise
+from ..kernels.compiler import Indices, Stack, Vector, inlined, outlined, specialise
 from ..kernels.frames import NOT_ZERO, aligned_zeros
 from ..kernels.lanes import fma, if_below, largest, pointer, registers, shift, sqrt, zeros
 
@@ -52,14 +51,10 @@ def _run(kernel: Any, output: np.ndarray, stacks: list[np.ndarray], *extras: Any
     """Call `kernel(*stacks, output, scratch, *extras)` on one piece of the points at a time."""
     points, n, k = stacks[0].shape
     scratch = aligned_zeros(LANES * (2 * n * k + k * k + 7 * k + 16))  # enough for each kernel
-    kinds = [numba.float64[:, :, ::1]] * (len(stacks) + 1) + [
-        *map(numba.typeof, (scratch, *extras))
-    ]
-    compiled = specialise(kernel, numba.void(*kinds), kinds, c=False)
     size = LANES * (OPERATIONS_PER_CALL // (n * k * k) + 1)
     for start in range(0, points, size):
         pieces = [np.ascontiguousarray(stack[start : start + size], float) for stack in stacks]
-        compiled(*pieces, output[start : start + size], scratch, *extras)
+        specialise(kernel)(*pieces, output[start : start + size], scratch, *extras)
     return output
 
 
@@ -128,7 +123,7 @@ def _factorise(columns: Any, n: int, k: int, r: Any, passes: int) -> None:
             r[j * k + j] = _normalise(shift(columns, j * n), n)
 
 
-def _bases(stack: Any, output: Any, scratch: Any) -> None:
+def _bases(stack: Stack, output: Stack, scratch: Vector) -> None:
     points, n, k = stack.shape
     for first in range(0, points, LANES):
         columns = _gather(stack, first, pointer(scratch))
@@ -136,7 +131,9 @@ def _bases(stack: Any, output: Any, scratch: Any) -> None:
         _scatter(output, first, pointer(scratch))
 
 
-def _errors(one: Any, other: Any, output: Any, scratch: Any, units: Any, ends: Any) -> None:
+def _errors(
+    one: Stack, other: Stack, out: Stack, scratch: Vector, units: Vector, ends: Indices
+) -> None:
     points, n, k = one.shape
     for first in range(0, points, LANES):
         found = a = _gather(one, first, pointer(scratch))  # the results overwrite used columns
@@ -156,10 +153,10 @@ def _errors(one: Any, other: Any, output: Any, scratch: Any, units: Any, ends: A
                 total, b = total + _dot(b, b, n) / square, shift(b, n)
             found[subspace] = if_below(total, 1.0, sqrt(total), 1.0)  # NaN counts as far, too
             a = shift(a, size * n)
-        _scatter(output, first, pointer(scratch))
+        _scatter(out, first, pointer(scratch))
 
 
-def _cotangents(stack: Any, output: Any, scratch: Any) -> None:
+def _cotangents(stack: Stack, output: Stack, scratch: Vector) -> None:
     """The cotangent of the angle at every split, for about k³ operations at each point.
 
     With V = Q R, the vectors after the first j span the columns of [X; I] in the basis Q. The

@@ -4,7 +4,5 @@
 - What one step is: `schemes` has the fixed steps, and `dop853` and `lobatto` are embedded pairs.
 - How an interval is divided into steps: `choice` picks `fixed` or `controlled`. The step size
   controllers of the latter are in `step_control`.
-- How many short runs are made at once, for checks and sections: `batch`.
-- How compiled code is reached: `structs` carries data to it, and `callbacks` leads from it to a
-  user's function.
+- How a kernel gets its data: `structs`.
 """

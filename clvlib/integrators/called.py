@@ -2,25 +2,164 @@
 
 A small system gets the whole Jacobian. A large one is matrix-free: its Jacobian is only ever
 applied to the tangent vectors, so that nothing of size N by N is made.
+
+The file has three parts. The first puts the user's functions, plain or jitted, behind one C
+function, the `Callback`. The second is the class `Called`, and the third is its kernels.
 """
 
+import contextvars
 import dataclasses
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
+import numba
 import numpy as np
+from numba import types
 
-from ..kernels.compiler import inlined, specialise
+from ..kernels.compiler import Pointer, c_function, inlined, signature_of
 from ..kernels.frames import aligned_zeros, copy_numbers, from_panels, lane_width, to_panels
-from ..kernels.lanes import call_c, larger, largest, load, shift, zeros
-from .callbacks import Callback, Field, Jvp, through_python
-from .dynamics import LINEARISE, MULTIPLY, Code, Dynamics, Linearisation, Precision, evaluate
+from ..kernels.lanes import call_c, intrinsic, larger, largest, load, pointer_at, shift, zeros
+from ..kernels.tracing import address
+from .dynamics import Code, Dynamics, Linearisation, Precision, evaluate
 from .looped import DENSE, MATRIX_FREE, Looped
-from .structs import Doubles, call_from_python, pack, unpack
+from .structs import Address, Doubles, call_from_python, pack, unpack
 
+Field = Callable[[float, np.ndarray], np.ndarray]
+Jvp = Callable[[float, np.ndarray, np.ndarray], np.ndarray]
+
+# From the stable part of Python's C interface. An object is passed as its address.
+_WORD = types.int64
+_external: Any = types.ExternalFunction
+_call_object = _external("PyObject_CallNoArgs", _WORD(_WORD))
+_drop_reference = _external("Py_DecRef", types.void(_WORD))
+_pending_exception = _external("PyErr_Occurred", _WORD())
 SHORTENING, MOST_ATTEMPTS = 0.01, 6  # of a difference step that is too long for its place
 UNLIKE = 1e3  # a ratio of two one-sided slopes that only a jump explains
+
+
+class Callback(NamedTuple):
+    """The C function `call(t, x, vectors, k, out, data)`, and its last argument.
+
+    With k = 0 it writes the field into `out`, and else the Jacobian times the (n, k) `vectors`.
+    """
+
+    call: int
+    data: Address
+    owner: Address = None  # of the machine code, which must stay alive
+
+
+class _Mailbox(NamedTuple):
+    """Compiled code leaves its question here and calls Python, which leaves its answer."""
+
+    n: int
+    field: Address  # these two are Python functions that take no arguments
+    product: Address
+    time_and_k: Doubles
+    x: Doubles
+    parcel: Doubles  # the vectors, and then the answer
+
+
+def through_python(n: int, k: int, f: Field, jvp: Jvp | None) -> Callback:
+    """Python functions as a C one, with room for k vectors. It needs the interpreter's lock.
+
+    If one raises, or Ctrl-C arrives, the field is NaN until the compiled code gives up and the
+    exception comes out. A ctypes callback would print the exception and carry on.
+    """
+    time_and_k, x, parcel = np.zeros(2), np.zeros(n), np.zeros(n * max(k, 1) if jvp else n)
+    numbers, value = time_and_k.data, parcel[:n]
+
+    def field() -> None:
+        value[...] = f(numbers[0], x)
+
+    def product() -> None:
+        assert jvp
+        vectors = parcel[: n * int(numbers[1])].reshape(n, -1)
+        vectors[...] = jvp(numbers[0], x, vectors)
+
+    with np.errstate(all="ignore"):  # the engine reports an overflow, with its time
+        quietly = contextvars.copy_context().run
+    functions = functools.partial(quietly, field), functools.partial(quietly, product)
+    mailbox = _Mailbox(n, *functions, time_and_k, x, parcel)
+    return Callback(c_function(_call_python), pack(mailbox))
+
+
+def _call_python(t: float, x: Pointer, vectors: Pointer, k: int, out: Pointer, data: int) -> float:
+    mailbox, is_finite = unpack(data, _Mailbox), True
+    mailbox.time_and_k[0], mailbox.time_and_k[1] = t, k
+    for i in range(mailbox.n):
+        mailbox.x[i] = x[i]
+        is_finite &= math.isfinite(x[i])
+    copy_numbers(vectors, mailbox.parcel, mailbox.n * k)
+    if is_finite and not _pending_exception():
+        _drop_reference(_call_object(mailbox.product if k else mailbox.field))
+    has_answer = is_finite and not _pending_exception()
+    for i in range(mailbox.n * max(k, 1)):
+        out[i] = mailbox.parcel[i] if has_answer else math.nan
+    return 0.0
+
+
+def jitted_callback(
+    f: Any, derivative: Any, is_jvp: bool, n: int, args: tuple[Any, ...], places: list[int]
+) -> Any:
+    """Jitted functions of (t, x, args) as a numba `cfunc`. A `jvp` gets V as its first `args`.
+
+    Its data are the present values of the `args` at these `places`, and then room for a state.
+    """
+    value, slopes = numba.njit(f, inline="always"), numba.njit(derivative, inline="always")
+    current, count = _with_values(places), len(places)
+
+    @numba.njit
+    def fill(t: float, x: Any, vectors: Any, k: int, out: Any, data: Any) -> None:
+        given, state = current(args, data), numba.carray(shift(data, count), n)
+        for i in range(n):  # the function may overwrite its argument
+            state[i] = x[i]
+        if k == 0:
+            _write(np.asarray(value(t, state, given)), out, n)
+        elif is_jvp:
+            with_vectors = (numba.carray(vectors, (n, k)),) + given
+            _write(np.asarray(slopes(t, state, with_vectors)), out, n * k)
+        else:
+            _write(np.asarray(slopes(t, state, given)), out, n * k)
+
+    def call(t: float, x: Pointer, vectors: Pointer, k: int, out: Pointer, data: int) -> float:
+        try:
+            fill(t, x, vectors, k, out, pointer_at(data))
+        except Exception:  # stop the orbit; the step is then repeated in Python, which raises
+            out[0] = np.nan
+        return 0.0
+
+    return numba.cfunc(signature_of(call))(call)
+
+
+@numba.njit(forceinline=True)
+def _write(array: np.ndarray, out: Any, size: int) -> None:
+    if array.size != size:
+        raise ValueError
+    for i, value in enumerate(array.flat):
+        out[i] = value
+
+
+def _with_values(places: list[int]) -> Any:
+    """numba freezes a tuple. This reads its numbers anew, so that new ones compile nothing."""
+
+    @intrinsic
+    def current(context: Any, args: Any, values: Any) -> Any:
+        kinds = [types.unliteral(kind) if i in places else kind for i, kind in enumerate(args)]
+        result = types.Tuple(kinds)
+
+        def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+            items = [builder.extract_value(given[0], i) for i in range(len(kinds))]
+            for j, i in enumerate(places):
+                number = builder.load(address(builder, given[1], j))
+                items[i] = context.cast(builder, number, types.float64, kinds[i])
+            # The other items are frozen constants, so there are no references to count.
+            return context.make_tuple(builder, result, items)
+
+        return result(args, values), emit
+
+    return current
 
 
 class Differences(NamedTuple):
@@ -45,7 +184,7 @@ class Called(Dynamics):
     is_matrix_free: bool = False
     differences: Differences = Differences(np.empty(0), 0.0, 0.0)
     precision: Precision = Precision()
-    check: Callable[[float, np.ndarray], str] | None = None  # gives the warning at a point
+    check: Any = None
 
     def __post_init__(self) -> None:
         self.is_interpreted, self.has_differences = not self.compiled, not self.jvp
@@ -61,10 +200,9 @@ class Called(Dynamics):
         matrix = np.empty(n * columns if self.jvp and not is_whole else 0)
         setup = _Setup(n, callback, bool(self.jvp), self.differences, matrix, *aligned_zeros(5, n))
         if is_whole:
-            code = specialise(_whole_jacobian, LINEARISE, (), c=True).address
-            return Linearisation.sparse(code, pack(setup), [np.arange(n)] * n)
-        note = specialise(_note_point, LINEARISE, (), c=True).address
-        multiply = specialise(_multiply, MULTIPLY, (), c=True).address
+            rows = [np.arange(n)] * n
+            return Linearisation.sparse(c_function(_whole_jacobian), pack(setup), rows)
+        note, multiply = c_function(_note_point), c_function(_multiply)
         no_entries = np.zeros(n + 1, np.int64)
         return Linearisation(note, pack(setup), 2 * n + 1, no_entries, no_entries, multiply)
 
@@ -74,7 +212,7 @@ class Called(Dynamics):
         data, is_fused = pack(self.linearisation(k)), self.is_matrix_free or not self.is_interpreted
         return Looped(self.n, data, _linearise, form, is_fused=is_fused).equal_steps(scheme, k)
 
-    def times(self, t: float, x: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    def jacobian_times(self, t: float, x: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         """The matrix-free Jacobian at x, times the columns of `vectors`."""
         k, frame = vectors.shape[1], to_panels(vectors)
         linearisation = self.in_python().linearisation(k)
@@ -85,15 +223,12 @@ class Called(Dynamics):
     def sensitivity(self, t: float, x: np.ndarray, changes: np.ndarray) -> np.ndarray:
         if not self.is_matrix_free:
             return super().sensitivity(t, x, changes)
-        signs = np.random.default_rng(0).uniform(-2, 2, (self.n, 4))
-        return np.abs(self.times(t, x, changes[:, None] * signs)).max(axis=1)
+        weights = np.random.default_rng(0).uniform(-2, 2, (self.n, 4))
+        return np.abs(self.jacobian_times(t, x, changes[:, None] * weights)).max(axis=1)
 
     def field(self, times: np.ndarray, states: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
             return np.array([self.f(t, x) for t, x in zip(times, states, strict=True)])
-
-    def warning_at(self, t: float, x: np.ndarray) -> str:
-        return self.check(t, x) if self.check else ""
 
 
 class _Setup(NamedTuple):
@@ -105,15 +240,15 @@ class _Setup(NamedTuple):
     differences: Differences
     matrix: Doubles  # the vectors as a `jvp` takes them
     direction: Doubles  # along which a difference is taken
-    beside: Doubles  # the point at one end of the step
+    beside: Doubles  # the point at one end of the step; also scratch
     rising: Doubles  # the one-sided slopes
     falling: Doubles
     slope: Doubles  # the result
 
 
 @inlined
-def _linearise(t: float, x: Any, n: int, parameters: int, f: Any, jacobian: Any) -> None:
-    evaluate(unpack(parameters, Linearisation), t, x, f, jacobian)
+def _linearise(t: float, x: Any, n: int, data: int, f: Any, jacobian: Any) -> None:
+    evaluate(unpack(data, Linearisation), t, x, f, jacobian)
 
 
 @inlined
@@ -122,7 +257,7 @@ def _call(setup: _Setup, t: float, x: Any, k: int, out: Any) -> None:
     call_c(setup.callback.call, (t, x, out, k, out, setup.callback.data))
 
 
-def _whole_jacobian(t: float, x: Any, data: int, f: Any, entries: Any) -> float:
+def _whole_jacobian(t: float, x: Pointer, data: int, f: Pointer, entries: Pointer) -> float:
     setup = unpack(data, _Setup)
     n = setup.n
     _call(setup, t, x, 0, f)
@@ -140,7 +275,7 @@ def _whole_jacobian(t: float, x: Any, data: int, f: Any, entries: Any) -> float:
     return 0.0
 
 
-def _note_point(t: float, x: Any, data: int, f: Any, point: Any) -> float:
+def _note_point(t: float, x: Pointer, data: int, f: Pointer, point: Pointer) -> float:
     """What stands for a matrix-free Jacobian is its point: the time, the state and the field."""
     setup = unpack(data, _Setup)
     _call(setup, t, x, 0, f)
@@ -150,7 +285,7 @@ def _note_point(t: float, x: Any, data: int, f: Any, point: Any) -> float:
     return 0.0
 
 
-def _multiply(point: Any, data: int, frame: Any, k: int, width: int) -> float:
+def _multiply(point: Pointer, data: int, frame: Pointer, k: int, width: int) -> float:
     setup = unpack(data, _Setup)
     n, t, x, matrix = setup.n, point[0], shift(point, 1), setup.matrix
     if not setup.has_jvp:
@@ -224,7 +359,7 @@ def _mean_slope(a: float, b: float, small: float) -> float:
 
 @inlined
 def _peak(values: Any, n: int) -> float:
-    """The largest magnitude, ignoring NaN."""
+    """The largest magnitude, ignoring NaN. Without registers, a large lattice takes 40% longer."""
     peaks = zeros(8)
     for i in range(0, n - 7, 8):
         peaks = larger(peaks, load(values, i, 8))

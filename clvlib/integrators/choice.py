@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..kernels.frames import to_panels
 from .controlled import PAIRS, ControlledSteps, Stall
 from .dynamics import Dynamics
-from .fixed import FixedSteps, StepCheck, vectors_to_check
+from .fixed import FixedSteps, StepCheck
 from .step_control import probes
 from .stepper import Stepper, Timing
 
@@ -17,7 +17,6 @@ USUAL_STEP, USUAL_STEPS = 0.01, 10  # the usual interval is 0.1
 # The round steps that may replace the usual one, from the nearest to the farthest.
 SHORTER = [float(f"{d}e-{e}") for e in range(2, 19) for d in (1, 0.5, 0.2)]
 LONGER = [float(f"{d}e{e}") for e in range(-2, 30) for d in (2, 5, 10)]
-RESOLVED = 1e-4  # the relative error of a first step
 HOPELESS_STEPS = 1e11  # hours of work, even in machine code
 HOPELESS_INTERVALS, HOPELESS_IN_PYTHON = 1e8, 1e6
 SLOW_RATE = 0.05  # below this, the usual interval wastes over nine tenths of the work
@@ -28,7 +27,9 @@ LEAST_GROWTH = 0.01  # e-folds in an interval; a slower rate would ask for needl
 SAME_TIME = 1e-12  # the relative difference between two times that rounding explains
 # A lengthened step leaves at least so many in a run. Steps that call Python cost more.
 FEWEST_STEPS, FEWEST_COSTLY_STEPS = 1e5, 1e4
-PILOT_ATTEMPTS = 5000  # in an interval, after which a trial of the stiff scheme is given up
+# A trial of the stiff scheme fails after so many attempts in an interval, or if its vector changes
+# by these factors: in the first interval, which may have a fast start, and in the second.
+PILOT_ATTEMPTS, PILOT_CHANGES = 5000, (1e50, 1e5)
 
 
 class StepOptions(NamedTuple):
@@ -47,9 +48,7 @@ class Choice(NamedTuple):
     """A stepper, and what was decided on the way to it."""
 
     stepper: Stepper
-    scheme: str
     interval: float
-    dynamics: Dynamics
     is_shortened: bool  # the motion at x0 was too fast for the usual step
     is_lengthened: bool  # the motion at x0 was very slow
 
@@ -71,15 +70,13 @@ def choose(
     dt = slow_step or dt
     if dt is None:
         fixed_scheme = default_scheme if scheme in PAIRS else scheme
-        check = StepCheck(
-            FixedSteps(dynamics, fixed_scheme, vectors_to_check(dynamics, k), Timing(1, 1)), x0
-        )
-        dt = next((step for step in SHORTER if _resolves(check, x0, step)), USUAL_STEP)
+        check = StepCheck(FixedSteps(dynamics, fixed_scheme, max(k, 1), Timing(1, 1)), x0)
+        dt = next((step for step in SHORTER if check.resolves_x0(step)), USUAL_STEP)
         if jacobian is not None and (rate := _spectral_radius(jacobian)) and dt >= 1 / rate:
             # Unequal units have hidden the fastest rate from the check.
             dt = next((step for step in SHORTER if step < 1 / rate), dt)
         if rtol:
-            dt = _suited_to_duration(dt, check, dynamics, options, x0)
+            dt = _suited_to_duration(dt, check, options)
         # Controlled steps cross a long interval at their own pace.
         is_shortened = dt < USUAL_STEP and not (rtol and interval)
     if interval is None:
@@ -94,11 +91,7 @@ def choose(
         dynamics.units = balancing_units(np.abs(jacobian), LEAST_GROWTH / interval)
     given = dynamics, scheme, k, Timing(dt, steps)
     stepper = ControlledSteps(*given, rtol) if rtol else FixedSteps(*given)
-    return Choice(stepper, scheme, interval, dynamics, is_shortened, bool(slow_step))
-
-
-def _resolves(check: StepCheck, x0: np.ndarray, dt: float) -> bool:
-    return check.step_errors(x0[None], np.zeros(1), dt, RESOLVED)[0] < RESOLVED
+    return Choice(stepper, interval, is_shortened, bool(slow_step))
 
 
 def _jacobian_at(x0: np.ndarray, dynamics: Dynamics) -> np.ndarray | None:
@@ -129,15 +122,13 @@ def _step_if_slow(
     return dt if dt > 2 * USUAL_STEP else None
 
 
-def _suited_to_duration(
-    dt: float, check: StepCheck, dynamics: Dynamics, options: StepOptions, x0: np.ndarray
-) -> float:
+def _suited_to_duration(dt: float, check: StepCheck, options: StepOptions) -> float:
     """A longer first step, where the usual one makes a call hopeless: it is slow, or stiff."""
-    duration, in_python = options.duration, dynamics.is_interpreted
+    duration, in_python = options.duration, check.dynamics.is_interpreted
 
     def longest_resolving(dt: float, limit: float) -> float:
         for longer in LONGER if dt >= USUAL_STEP else []:
-            if longer > limit or not _resolves(check, x0, longer):
+            if longer > limit or not check.resolves_x0(longer):
                 break
             dt = longer
         return dt
@@ -160,7 +151,7 @@ def _suited_to_duration(
     longest = 10.0 ** math.floor(math.log10(duration / fewest_steps))
     dt = longest_resolving(dt, longest)
     while is_hopeless(dt) and longest > 20 * dt:  # a smaller gain is not worth a trial
-        if _is_stiff_and_slow(dynamics, options, x0, longest):
+        if _is_stiff_and_slow(check.dynamics, options, check.x0, longest):
             return longest
         longest /= 10
     return dt
@@ -172,14 +163,14 @@ def _is_stiff_and_slow(dynamics: Dynamics, options: StepOptions, x0: np.ndarray,
     pilot.most_attempts = PILOT_ATTEMPTS
     x, frame = pilot.start(x0), to_panels(probes(dynamics.n, 4)[:, :1])
     try:
-        for index in range(2):
+        for index, most in enumerate(PILOT_CHANGES):
             frame /= np.abs(frame).max()
             pilot.advance(x, frame, index)
-            if not 1e-50 < np.abs(frame).max() < 1e50:  # lost, even after a fast start
+            if not 1 / most < np.abs(frame).max() < most:
                 return False
     except Stall:
         return False
-    return pilot.settings().get("scheme") == "lobatto6" and 1e-5 < np.abs(frame).max() < 1e5
+    return pilot.settings().get("scheme") == "lobatto6"
 
 
 def _spectral_radius(matrix: np.ndarray) -> float:

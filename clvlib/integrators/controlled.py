@@ -28,9 +28,13 @@ PAIRS = {"dop853": EXPLICIT, "lobatto6": STIFF}  # the names of the embedded pai
 MOST_DISCREPANCY = 1e-3  # in a vector's growth over a stiff step; the two halves do far better
 SMALL_CHANGE = 0.01  # a relative change in one step that no smooth motion makes necessary
 
-BUDGET = 100  # attempts in one interval, after which we ask why it takes so many
-STALLED = 100_000  # attempts in one interval, besides a budget for each of its first steps
-MOST_FLOOR = 1e-13  # relative to the state; a larger scatter of the field is not rounding
+# After so many attempts in one interval, we ask why. A stiff interval turns explicit only after
+# this many budgets, so that the method does not flicker.
+BUDGET, SETTLING = 100, 5
+STALLED = 100_000  # attempts in one interval, plus BUDGET for each step dt that fits in it
+# A floor is this many times the scatter of the field, but a larger one than this, relative to the
+# state, is not rounding.
+ABOVE_NOISE, MOST_FLOOR = 100, 1e-13
 TOO_LARGE = (
     f"The stiff scheme needs the whole Jacobian, which is not built above N = {MOST_DENSE}: give a "
     "TangentModel a stepper that suits the stiffness"
@@ -50,9 +54,9 @@ class ControlledSteps(Stepper):
     def __init__(
         self, dynamics: Dynamics, scheme: str, k: int, timing: Timing, rtol: float
     ) -> None:
-        super().__init__(dynamics.n, k, timing)
+        super().__init__(dynamics, scheme, k, timing)
         n, precision = self.n, dynamics.precision
-        self._dynamics, self._scheme, self.rtol = dynamics, scheme, max(rtol, precision.state)
+        self.rtol = max(rtol, precision.state)
         self._linearisation = functools.cache(dynamics.linearisation)
         self._first_method = PAIRS.get(scheme, SYMPLECTIC)
         self._may_be_stiff = n <= MOST_DENSE or not dynamics.is_matrix_free
@@ -80,10 +84,10 @@ class ControlledSteps(Stepper):
         self._structs: dict[int, Struct] = {}  # for each method that has been used
 
     def for_vectors(self, k: int) -> "ControlledSteps":
-        return ControlledSteps(self._dynamics, self._scheme, k, self.timing, self.rtol)
+        return ControlledSteps(self.dynamics, self.scheme, k, self.timing, self.rtol)
 
     def retimed(self, timing: Timing) -> "ControlledSteps":
-        return ControlledSteps(self._dynamics, self._scheme, self.k, timing, self.rtol)
+        return ControlledSteps(self.dynamics, self.scheme, self.k, timing, self.rtol)
 
     def start(self, state: np.ndarray) -> np.ndarray:
         carry = np.zeros(FLOORS)
@@ -92,17 +96,6 @@ class ControlledSteps(Stepper):
         return np.concatenate([state, carry, floors, step_control.probes(self.n, 1, 1)[:, 0]])
 
     def address(self, x: np.ndarray) -> int:
-        return 0 if self._dynamics.is_interpreted else self._prepare(x)
-
-    def advance(self, x: np.ndarray, frame: np.ndarray, index: int) -> None:
-        while True:
-            if x[self.n + ATTEMPTS]:  # the compiled code has used up its budget in this interval
-                with np.errstate(all="ignore"):
-                    self._reconsider(x, index)
-            if not call_from_python(self._prepare(x), x, frame, index, self.context_address):
-                return
-
-    def _prepare(self, x: np.ndarray) -> int:
         """Point the context at the struct for the method of x, and return its C function."""
         method = int(x[self.n + METHOD])
         if method not in self._structs:
@@ -111,10 +104,18 @@ class ControlledSteps(Stepper):
         self.context["work"] = self._structs[method].ctypes.data
         return step_control.address(method, self.n)
 
+    def advance(self, x: np.ndarray, frame: np.ndarray, index: int) -> None:
+        while True:
+            if x[self.n + ATTEMPTS]:  # the compiled code has used up its budget in this interval
+                with np.errstate(all="ignore"):
+                    self._reconsider(x, index)
+            if not call_from_python(self.address(x), x, frame, index, self.context_address):
+                return
+
     def _verifier(self) -> step_control.Verifier:
         n, probes, tolerance = self.n, step_control.PROBES, self._tolerance
-        steps = self._dynamics.equal_steps
-        codes = steps(self._scheme, self.k).address, steps(self._scheme, probes).address
+        code = self.dynamics.equal_steps
+        codes = code(self.scheme, self.k).address, code(self.scheme, probes).address
         panels, slack = aligned_zeros(3, n, probes), self.rtol / tolerance.rtol
         panels[0] = step_control.probes(n, probes)
         work, context = (np.zeros(2 * n), panels, self._most_steps), self.context.copy()
@@ -126,13 +127,13 @@ class ControlledSteps(Stepper):
             pair = lobatto.pair(self._linearisation(), self._tolerance, self._discrepancies)
             limits = math.inf, self._budget, self._first_method != STIFF
         else:
-            pair = dop853.pair(self._dynamics, self._tolerance, self.k)
+            pair = dop853.pair(self.dynamics, self._tolerance, self.k)
             limits = self._longest_explicit, self._budget, False
-        observers = self._observers(may_jump=self._dynamics.has_switches is not False)
+        observers = self._observers(may_jump=self.dynamics.has_switches is not False)
         return step_control.Controller(method, pair, self._tolerance, *limits, observers)
 
     def _observers(self, may_jump: bool) -> step_control.Observers:
-        energy = self._dynamics.energy_address() if isinstance(self._dynamics, Traced) else 0
+        energy = self.dynamics.energy_address() if isinstance(self.dynamics, Traced) else 0
         jumps: tuple[int, Any] = 0, None
         if may_jump:
             jumps = roughness.observer(self._linearisation(0), self._tolerance, self._roughest)
@@ -155,7 +156,7 @@ class ControlledSteps(Stepper):
             )
         if carry[METHOD] == STIFF:
             controller = self._structs[STIFF].contents
-            has_settled = carry[ATTEMPTS] > 5 * self._budget  # so the method does not flicker
+            has_settled = carry[ATTEMPTS] > SETTLING * self._budget
             is_stiff = not controller.pair.trial.divergence[0] > step_control.STIFF_BELOW
             if controller.may_turn_explicit and has_settled and not is_stiff:
                 carry[METHOD] = EXPLICIT
@@ -183,8 +184,8 @@ class ControlledSteps(Stepper):
             along = state + np.multiply.outer(h * np.arange(NOISE_POINTS), field)
             scatter = noise(np.array([self._linearisation(0).at(t, point)[0] for point in along]))
             most = MOST_FLOOR * max(1.0, np.abs(state).max())
-            floors[:] = np.fmax(floors, np.minimum(100 * dt * scatter, most))
-        elif dies and rates.real.max() < decay / 10:  # and nothing grows nearly as fast
+            floors[:] = np.fmax(floors, np.minimum(ABOVE_NOISE * dt * scatter, most))
+        elif dies and rates.real.max() < decay / 10:  # and nothing grows a tenth as fast
             carry[METHOD] = STIFF
 
     def log_steps(self, room: int) -> np.ndarray:
@@ -217,7 +218,7 @@ class ControlledSteps(Stepper):
     def time_of_blow_up(self, failed: np.ndarray, state: np.ndarray, index: int) -> float | None:
         dt, steps, origin = self.timing
         timing = Timing(dt, steps + LOOK_AHEAD, origin + index * steps)
-        again = ControlledSteps(self._dynamics.in_python(), self._scheme, 0, timing, self.rtol)
+        again = ControlledSteps(self.dynamics.in_python(), self.scheme, 0, timing, self.rtol)
         x = again.start(state)
         again.advance(x, again.empty_frame(), 0)
         if not np.isfinite(failed[: self.n]).all():

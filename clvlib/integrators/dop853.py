@@ -9,21 +9,21 @@ stage, so the frame follows with no more calls of the field. The tangent error i
 vectors, which start afresh at every step. A matrix-free system has only one, since each is costly.
 """
 
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
 
 from ..kernels import tracing
-from ..kernels.compiler import inlined, specialise
+from ..kernels.compiler import Pointer, c_function, inlined
 from ..kernels.frames import aligned_zeros, lane_width, panel_count
 from ..kernels.lanes import call_c, fma, largest, load, pointer, shift, store, zeros
 from ..kernels.tracing import DOUBLE, Value, read, write
 from .dynamics import Dynamics, Linearisation, evaluate, trace
 from .looped import multiply_dense
 from .schemes import Equations, moved
-from .step_control import ACCEPT, ATTEMPT, EmbeddedPair, Tolerance, TrialStep, probes
+from .step_control import EmbeddedPair, Tolerance, TrialStep, probes
 from .structs import Doubles, pack, unpack
 from .unrolled import Traced
 
@@ -32,7 +32,7 @@ RESULT, ERROR, SECOND_ERROR = 12, 13, 14  # rows of the tableau, after one for e
 MOST_TRACED = 7  # variables; a row of the propagator and its variable fill one register
 LONGEST_TRACED = 6000  # characters in the key; twelve copies of more would compile too slowly
 
-# Filled in by `specialise`.
+# Filled in by `c_function`.
 N, WIDTH, ROW = 0, 8, 8  # ROW is the width of the propagator's panel
 WEIGHTS: Any = None
 FRACTIONS: Any = None
@@ -54,17 +54,15 @@ def pair(dynamics: Dynamics, tolerance: Tolerance, k: int) -> EmbeddedPair:
     """The form that suits these dynamics, for a frame of k vectors."""
     n, width, trial = dynamics.n, lane_width(k), TrialStep(*np.zeros((5, dynamics.n + 1)))
     if isinstance(dynamics, Traced) and n <= MOST_TRACED and len(dynamics.key) <= LONGEST_TRACED:
-        attempt = dynamics.compile(traced_attempt, ATTEMPT, traced=partial(_emit_step, dynamics))
-        sizes = {"N": n, "WIDTH": width, "ROW": lane_width(n + 1)}
-        accept = specialise(multiply_frame, ACCEPT, sizes, c=True, **sizes).address
+        attempt = dynamics.compile(traced_attempt, traced=partial(_emit_step, dynamics))
+        accept = c_function(multiply_frame, N=n, WIDTH=width, ROW=lane_width(n + 1))
         work = aligned_zeros(2, n, 8)
         step = _TracedStep(panel_count(k), dynamics.parameters, tolerance.units, trial, *work)
         return EmbeddedPair(attempt, accept, pack(step), trial)
 
     weights, fractions = _tableau()
-    constants = {"WIDTH": width, "WEIGHTS": weights, "FRACTIONS": fractions}
-    attempt = specialise(looped_attempt, ATTEMPT, width, c=True, **constants).address
-    accept = specialise(looped_accept, ACCEPT, width, c=True, **constants).address
+    attempt = c_function(looped_attempt, WIDTH=width, WEIGHTS=weights, FRACTIONS=fractions)
+    accept = c_function(looped_accept, WIDTH=width, WEIGHTS=weights)
     linearisation = dynamics.linearisation(min(k, width))
     panels = aligned_zeros(2 + STAGES, n, width)
     panels[0] = probes(n, width, 1) if dynamics.is_matrix_free else probes(n, width)
@@ -82,12 +80,12 @@ class _TracedStep(NamedTuple):
     product: Doubles
 
 
-def traced_attempt(x: Any, t: float, h: float, data: int) -> float:
+def traced_attempt(x: Pointer, t: float, h: float, data: int) -> float:
     step = unpack(data, _TracedStep)
     return traced((x, t, h, step.parameters, step.units, step.propagator, step.trial))
 
 
-def multiply_frame(x: Any, frame: Any, data: int) -> float:
+def multiply_frame(x: Pointer, frame: Pointer, data: int) -> float:
     step = unpack(data, _TracedStep)
     multiply_dense(shift(step.propagator, 1), ROW, N, frame, step.panels, step.product)
     return 0.0
@@ -107,7 +105,7 @@ def _emit_step(dynamics: Traced, builder: Any, *arguments: Any) -> None:
     write(builder, propagator, rows, width)
     # A row is large where its variable has large units, and then its errors may be too.
     scales = [
-        h / row.call("fabs", row).with_first_lane(unit).spread_maximum()
+        h / row.with_first_lane(unit).largest()
         for row, unit in zip(rows, read(builder, units, n), strict=True)
     ]
     state_errors = [[h * row.first_lane() for row in error[:n]] for error in errors]
@@ -160,12 +158,8 @@ def _in_lanes(equations: Equations) -> Equations:
 
 def _relative_error(errors: list[Any], scales: list[Value]) -> Value:
     """The largest tangent error in such rows, with each row multiplied by its scale."""
-    worst, *others = (
-        scale.call("fabs", scale * e) for e, scale in zip(errors, scales, strict=True)
-    )
-    for other in others:
-        worst = worst.at_least(other)
-    return worst.with_first_lane(0.0).spread_maximum().first_lane()
+    rows = [scale.call("fabs", scale * e) for e, scale in zip(errors, scales, strict=True)]
+    return reduce(Value.at_least, rows).with_first_lane(0.0).largest()
 
 
 class _Stages(NamedTuple):
@@ -184,7 +178,7 @@ class _Stages(NamedTuple):
     panel_slopes: Doubles  # of a panel, at each stage
 
 
-def looped_attempt(x: Any, t: float, h: float, data: int) -> float:
+def looped_attempt(x: Pointer, t: float, h: float, data: int) -> float:
     stages = unpack(data, _Stages)
     n, trial, slopes, linearisation = stages.n, stages.trial, stages.slopes, stages.linearisation
     stages.h[0], divergence = h, 0.0
@@ -211,7 +205,7 @@ def looped_attempt(x: Any, t: float, h: float, data: int) -> float:
     return 0.0
 
 
-def looped_accept(x: Any, frame: Any, data: int) -> float:
+def looped_accept(x: Pointer, frame: Pointer, data: int) -> float:
     stages = unpack(data, _Stages)
     for first in range(0, stages.k, WIDTH):
         panel = shift(frame, first * stages.n)

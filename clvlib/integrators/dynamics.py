@@ -6,19 +6,24 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numba import types
 
 from ..kernels.compiler import inlined
-from ..kernels.lanes import POINTER, call_c
+from ..kernels.lanes import call_c
 from .structs import Address, Integers, call_from_python
 
 MOST_DENSE = 400  # the dimension up to which a matrix-free system may have its matrix built
-MOST_CHECKS = 8  # of a Jacobian along an orbit, since each is expensive
+ANY_TIME = 0.37  # at which functions are tried; 0 or a round number may hide a mistake
 NOISE_POINTS, NOISE_ORDER = 13, 5  # `noise` takes differences of this order among so many points
 
 
+def spread_over(count: int, wanted: int = 8) -> np.ndarray:
+    """Up to `wanted` evenly spaced positions in a sequence of this length."""
+    wanted = min(wanted, count)
+    return np.arange(wanted) * (count - 1) // max(wanted - 1, 1)
+
+
 class Code(NamedTuple):
-    """Equal steps of one scheme: a C function of the type `ADVANCE`, or else a Python function.
+    """Equal steps of one scheme: a C function as in `stepper.py`, or else a Python function.
 
     That is `python(x, frame, timing)`, which crosses interval 0 in place.
     """
@@ -43,12 +48,6 @@ def noise(values: np.ndarray) -> np.ndarray:
     return np.sqrt((differences**2).mean(axis=0) / math.comb(2 * NOISE_ORDER, NOISE_ORDER))
 
 
-# linearise(t, x, data, f, jacobian) writes the field and the Jacobian at x.
-LINEARISE = types.float64(types.float64, POINTER, types.int64, POINTER, POINTER)
-# multiply(jacobian, data, frame, k, width) replaces k vectors by their products with the Jacobian.
-MULTIPLY = types.float64(POINTER, types.int64, POINTER, types.int64, types.int64)
-
-
 class Linearisation(NamedTuple):
     """A field and its Jacobian as C functions, for the schemes that are compiled only once.
 
@@ -57,12 +56,12 @@ class Linearisation(NamedTuple):
     entries. Its numbers describe the point where it is taken, and only `multiply` can apply it.
     """
 
-    function: int  # of the type `LINEARISE`
+    function: int  # function(t, x, data, f, jacobian) writes the field and the Jacobian at x
     data: Address
     size: int
     starts: Integers
     columns: Integers
-    multiply: int = 0
+    multiply: int = 0  # multiply(jacobian, data, frame, k, width) replaces k vectors by products
 
     @classmethod
     def sparse(cls, function: int, data: np.ndarray, rows: Any) -> Self:
@@ -115,6 +114,7 @@ class Dynamics(ABC):
     is_matrix_free = False  # so nothing of size N by N should be made, and the trace is unknown
     has_differences = False  # finite differences stand in for the Jacobian
     path = ""  # for a user's function: whether it is read or called, and why
+    check: Any = None  # check(t, x) gives any reason to distrust the Jacobian at that point
 
     @abstractmethod
     def equal_steps(self, scheme: str, k: int) -> Code:
@@ -140,16 +140,11 @@ class Dynamics(ABC):
         """About the most that each row of the field moves, for changes of x of these sizes."""
         return np.nan_to_num(np.abs(self.jacobian(t, x))) @ changes
 
-    def warning_at(self, t: float, x: np.ndarray) -> str:
-        """Any reason to distrust the Jacobian at this point of an orbit. It may be empty."""
-        return ""
-
     def warning_along(self, times: np.ndarray, states: np.ndarray) -> str:
         """The first warning from a few of these points, after `confirm` has seen them all."""
         self.confirm(times, states)
-        count = min(MOST_CHECKS, len(times))
-        chosen = [i * (len(times) - 1) // max(count - 1, 1) for i in range(count)]
-        return next(filter(None, (self.warning_at(float(times[i]), states[i]) for i in chosen)), "")
+        chosen = spread_over(len(times)) if self.check else ()
+        return next(filter(None, (self.check(float(times[i]), states[i]) for i in chosen)), "")
 
     def confirm(self, times: np.ndarray, states: np.ndarray) -> None:
         """Equations that were read from a function must agree with it at these points."""

@@ -6,44 +6,39 @@ from typing import Any
 import numpy as np
 
 from ..kernels.frames import aligned_zeros
-from .batch import Batch
-from .callbacks import PythonSteps
 from .dynamics import Dynamics
-from .stepper import Stepper, Timing
-from .structs import call_from_python, pack
+from .stepper import Batch, Stepper, Timing
+from .structs import call_from_python
 
 WORK_PER_CALL = 10**7  # steps times N², after which compiled code returns, so that Ctrl-C is heard
 # Into how many parts a check cuts a step. With a prime, a round forcing frequency cannot hide.
 PARTS = np.array([1.0, 13.0])
+RESOLVED = 1e-4  # the relative error of a first step
 MOST_CHECKED = 1000  # steps of one interval, so that a check stays cheap
 # An error is compared with the change of the state. At rest, this share of its size stands in.
-LEAST_CHANGE = 1e-6
+# The other number is added to it, so that a state that underflows does not count.
+LEAST_CHANGE, UNDERFLOW = 1e-6, 1e-250
 
 
 class FixedSteps(Stepper):
     """Every interval is the same number of equal steps."""
 
     def __init__(self, dynamics: Dynamics, scheme: str, k: int, timing: Timing) -> None:
-        super().__init__(dynamics.n, k, timing)
-        self._dynamics, self._scheme = dynamics, scheme
+        super().__init__(dynamics, scheme, k, timing)
         self._code = code = dynamics.equal_steps(scheme, k)
-        self._address, self._work = code.address, aligned_zeros(code.work_size)
-        self._python_steps = PythonSteps(code.address, self._work, np.zeros(3, np.int64))
-        if code.address and dynamics.is_interpreted:
-            self._address, self._work = self._python_steps.address, pack(self._python_steps)
+        self._work = aligned_zeros(code.work_size)
         self.context["parameters"] = code.parameters.ctypes.data
         self.context["work"] = self._work.ctypes.data
 
     def for_vectors(self, k: int) -> "FixedSteps":
-        return FixedSteps(self._dynamics, self._scheme, k, self.timing)
+        return FixedSteps(self.dynamics, self.scheme, k, self.timing)
 
     def address(self, x: np.ndarray) -> int:
-        return self._address
+        return self._code.address
 
     @np.errstate(all="ignore")  # the engine reports an overflow, with its time
     def advance(self, x: np.ndarray, frame: np.ndarray, index: int) -> None:
-        self._python_steps.raise_exception()  # from the engine's call of `address`
-        (dt, steps, origin), plain = self.timing, self._dynamics.in_python()
+        (dt, steps, origin), plain = self.timing, self.dynamics.in_python()
         first, most = origin + index * steps, max(100, WORK_PER_CALL // self.n**2)
         if self._code.python:
             self._code.python(x, frame, Timing(dt, steps, first))
@@ -52,19 +47,23 @@ class FixedSteps(Stepper):
                 self.retimed(Timing(dt, min(most, steps - done), first + done)).advance(x, frame, 0)
         else:
             start = x.copy(), frame.copy()
-            call_from_python(self._address, x, frame, index, self.context_address)
-            self._python_steps.raise_exception()
-            if plain is not self._dynamics and not np.isfinite(x.sum() + frame.sum()):
+            call_from_python(self._code.address, x, frame, index, self.context_address)
+            if plain is not self.dynamics and not np.isfinite(x.sum() + frame.sum()):
                 # A jitted function may have raised an exception, which only Python can pass on.
-                FixedSteps(plain, self._scheme, self.k, self.timing).advance(*start, index)
+                FixedSteps(plain, self.scheme, self.k, self.timing).advance(*start, index)
 
 
 class StepCheck:
     """Judges a step by taking it again in finer steps, with the state and one tangent vector."""
 
     def __init__(self, stepper: Stepper, x0: np.ndarray) -> None:
+        if not stepper.k or stepper.dynamics.is_matrix_free:  # any other k saves a compile
+            stepper = stepper.for_vectors(1)
         self._batch, self._frame = Batch(stepper, x0), stepper.empty_frame()
-        self._vector = probe_vector(stepper.n)
+        self.dynamics, self.x0, self._vector = stepper.dynamics, x0, probe_vector(stepper.n)
+
+    def resolves_x0(self, dt: float) -> bool:
+        return self.step_errors(self.x0[None], np.zeros(1), dt, RESOLVED)[0] < RESOLVED
 
     def _coarse_and_fine(self, starts: np.ndarray, first: Any, steps: int, dt: float) -> np.ndarray:
         """From a stack of pairs (state, vector) to two such stacks."""
@@ -101,16 +100,11 @@ class StepCheck:
         return float(_ratio(coarse - fine, fine)[0, 1])
 
 
-def vectors_to_check(dynamics: Dynamics, k: int) -> int:
-    """How many vectors a `StepCheck` should take. A run's own k saves compiling another."""
-    return 1 if dynamics.is_matrix_free else max(k, 1)
-
-
 @functools.lru_cache(maxsize=4)
 def probe_vector(n: int) -> np.ndarray:
     return np.random.default_rng(0).random(n) - 0.5
 
 
 def _ratio(error: np.ndarray, size: np.ndarray) -> np.ndarray:
-    ratio = np.abs(error).max(axis=-1) / (np.abs(size).max(axis=-1) + 1e-250)  # above underflow
+    ratio = np.abs(error).max(axis=-1) / (np.abs(size).max(axis=-1) + UNDERFLOW)
     return np.fmin(ratio, np.inf)  # for NaN

@@ -14,15 +14,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..kernels import frames
-from ..kernels.compiler import inlined, outlined, specialise
+from ..kernels.compiler import Pointer, c_function, inlined, outlined
 from ..kernels.frames import aligned_zeros, copy_numbers, normalise, orthogonalise
 from ..kernels.lanes import fma, load, shift, store
-from ..kernels.linear_systems import factorise, solve
 from .dynamics import Linearisation, evaluate, trace
-from .step_control import ACCEPT, ATTEMPT, FLOORS, EmbeddedPair, Tolerance, TrialStep
+from .step_control import FLOORS, EmbeddedPair, Tolerance, TrialStep
 from .structs import Doubles, pack, unpack
 
-WIDTH = 8  # filled in by `specialise`
+WIDTH = 8  # filled in by `c_function`
 STAGES = 4
 _ROOT = math.sqrt(5)
 A = np.array(
@@ -78,12 +77,11 @@ def pair(
     arrays = map(aligned_zeros, (2 * n * width, 2 * size, 2 * (k + width), (k + width) ** 2, size))
     work = _Work(k, size, newton, trial, discrepancies, *arrays)
     work.noise[:] = np.random.default_rng(0).random(size) - 0.5
-    attempt = specialise(stiff_attempt, ATTEMPT, width, c=True, WIDTH=width).address
-    accept = specialise(stiff_accept, ACCEPT, width, c=True, WIDTH=width).address
+    attempt, accept = c_function(stiff_attempt, WIDTH=width), c_function(stiff_accept, WIDTH=width)
     return EmbeddedPair(attempt, accept, pack(work), trial)
 
 
-def stiff_attempt(x: Any, t: float, h: float, data: int) -> float:
+def stiff_attempt(x: Pointer, t: float, h: float, data: int) -> float:
     work = unpack(data, _Work)
     newton, trial = work.newton, work.trial
     n, halves, whole = newton.n, trial.state, trial.error
@@ -102,7 +100,7 @@ def stiff_attempt(x: Any, t: float, h: float, data: int) -> float:
     return 0.0
 
 
-def stiff_accept(x: Any, frame: Any, data: int) -> float:
+def stiff_accept(x: Pointer, frame: Pointer, data: int) -> float:
     work = unpack(data, _Work)
     n, k, size, copies, lengths = work.newton.n, work.k, work.frame_size, work.copies, work.lengths
     halves = shift(work.probes, n * WIDTH)
@@ -143,8 +141,8 @@ def _step(newton: _Newton, x: Any, y: Any, t: float, h: float, which: int) -> fl
                 residual += h * A[i // n, s] * newton.slopes[s * n + i % n]
             for lane in range(WIDTH):
                 panel[i * WIDTH + lane] = residual
-        factorise(matrix, m)
-        solve(matrix, m, panel)
+        _factorise(matrix, m)
+        _solve(matrix, m, panel)
         has_settled = True
         for i in range(m):
             points[i] += panel[i * WIDTH]
@@ -185,7 +183,7 @@ def _carry(newton: _Newton, whole: Any, halves: Any) -> None:
         vectors = whole if which == WHOLE else halves
         for i in range(m):
             store(panel, i * WIDTH, load(vectors, i % n * WIDTH, WIDTH))
-        solve(shift(newton.matrices, which * m * (m + 1)), m, panel)
+        _solve(shift(newton.matrices, which * m * (m + 1)), m, panel)
         copy_numbers(shift(panel, (m - n) * WIDTH), vectors, n * WIDTH)
 
 
@@ -211,3 +209,50 @@ def _first_lane_size(panel: Any, n: int) -> float:
     for i in range(n):
         size = max(size, abs(panel[i * WIDTH]))
     return size
+
+
+@outlined
+def _factorise(matrix: Any, m: int) -> None:
+    """Replace an m-by-m matrix by its LU factors. The m numbers after it receive the pivots.
+
+    This is Gaussian elimination. The rounding of LAPACK's would depend on the processor.
+    """
+    pivots = shift(matrix, m * m)
+    for j in range(m):
+        best = j
+        for i in range(j + 1, m):
+            if abs(matrix[i * m + j]) > abs(matrix[best * m + j]):
+                best = i
+        pivots[j] = best
+        row, other = shift(matrix, j * m), shift(matrix, best * m)
+        for column in range(m):
+            row[column], other[column] = other[column], row[column]
+        for i in range(j + 1, m):
+            other = shift(matrix, i * m)
+            ratio = other[j] = other[j] / row[j]
+            if ratio:
+                for column in range(j + 1, m):
+                    other[column] = fma(-ratio, row[column], other[column])
+
+
+@inlined
+def _less_known_part(factors: Any, m: int, panel: Any, i: int, start: int, stop: int) -> Any:
+    row = load(panel, i * WIDTH, WIDTH)
+    for j in range(start, stop):
+        row = fma(-factors[i * m + j], load(panel, j * WIDTH, WIDTH), row)
+    return row
+
+
+@outlined
+def _solve(factors: Any, m: int, panel: Any) -> None:
+    """Replace a panel of right sides by the solutions."""
+    for i in range(m):
+        other = int(factors[m * m + i])
+        row = load(panel, other * WIDTH, WIDTH)
+        store(panel, other * WIDTH, load(panel, i * WIDTH, WIDTH))
+        store(panel, i * WIDTH, row)
+    for i in range(m):
+        store(panel, i * WIDTH, _less_known_part(factors, m, panel, i, 0, i))
+    for i in range(m - 1, -1, -1):
+        row = _less_known_part(factors, m, panel, i, i + 1, m)
+        store(panel, i * WIDTH, row / factors[i * m + i])

@@ -16,24 +16,24 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.compiler import inlined, specialise
+from ..kernels.compiler import Pointer, c_function, inlined
 from ..kernels.frames import copy_numbers, lane_width, panel_count
 from ..kernels.lanes import call_c, fma, load, pointer_at, shift, store, zeros
 from .dynamics import Code, Dynamics, Linearisation
-from .stepper import ADVANCE, DONE
+from .stepper import DONE, Context
 from .structs import unpack
 
 DENSE, MATRIX_FREE, BY_ROWS = range(3)
 FRACTIONS = 0.0, 0.5, 0.5, 1.0, 0.0  # of a step of RK4, at which its stages lie; the last is unused
 
-# Filled in by `specialise`.
+# Filled in by `c_function`.
 WIDTH, FORM, IS_FUSED = 8, DENSE, True
 linearise: Any = None
 product_row: Any = None
 trace: Any = None
 
 
-def iterate(x: Any, frame: Any, index: int, context: Any) -> float:
+def iterate(x: Pointer, frame: Pointer, index: int, context: Context) -> float:
     """Steps of a map, whose Jacobian is dense or matrix-free."""
     n, work = context.n, pointer_at(context.work)
     first = int(context.origin) + index * context.steps
@@ -48,7 +48,7 @@ def iterate(x: Any, frame: Any, index: int, context: Any) -> float:
     return DONE
 
 
-def rk4(x: Any, frame: Any, index: int, context: Any) -> float:
+def rk4(x: Pointer, frame: Pointer, index: int, context: Context) -> float:
     """Runge-Kutta steps: the four stages of the state, and then those of the vectors.
 
     The vectors go one panel at a time, which stays in the cache. In a matrix-free system they go
@@ -159,10 +159,9 @@ class Looped(Dynamics):
         n, width = self.n, lane_width(k)
         loop, stages = (iterate, 1) if scheme == "map" else (rk4, 4)
         constants = {"WIDTH": width, "FORM": self.form, "IS_FUSED": self.is_fused or stages == 1}
-        key = self.linearise.__module__, self.linearise.__name__, constants
         helpers = {name: getattr(self, name) for name in ("linearise", "product_row", "trace")}
-        compiled = specialise(loop, ADVANCE, key, c=True, **constants, **helpers)
         rows = n * max(panel_count(k), 1) if self.form == MATRIX_FREE else n
         stride = n * n if self.form == DENSE else 2 * n + 1
         spare = n * width + n if scheme == "map" else 3 * rows * width + 2 * n
-        return Code(compiled.address, self.parameters, spare + stages * stride)
+        address = c_function(loop, **constants, **helpers)
+        return Code(address, self.parameters, spare + stages * stride)

@@ -7,11 +7,9 @@ could explain. A switch in time alone is harmless, so both states are taken at o
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
 
-from ..kernels.compiler import outlined, specialise
+from ..kernels.compiler import Pointer, c_function, outlined
 from ..kernels.frames import copy_numbers
-from ..kernels.lanes import POINTER
 from .dynamics import Linearisation, evaluate
 from .step_control import FLOORS, LEAST_FLOOR, Tolerance
 from .structs import Doubles, Struct, pack, unpack
@@ -43,7 +41,7 @@ class _Search(NamedTuple):
     other_jacobian: Doubles
 
 
-def note_roughness(x: Any, new: Any, t: float, h: float, data: int) -> float:
+def note_roughness(x: Pointer, new: Pointer, t: float, h: float, data: int) -> float:
     """For the step from x at the time t, to `new` at t + h."""
     search = unpack(data, _Search)
     n, tolerance = search.n, search.tolerance
@@ -93,7 +91,6 @@ def observer(
     linearisation: Linearisation, tolerance: Tolerance, roughest: RoughStep
 ) -> tuple[int, Struct]:
     """The C function that keeps `roughest` up to date, and its data."""
-    n, real = roughest.before.size, types.float64
+    n = roughest.before.size
     work = *np.zeros((4, n)), *np.zeros((2, linearisation.size))
-    code = specialise(note_roughness, real(POINTER, POINTER, real, real, types.int64), (), c=True)
-    return code.address, pack(_Search(n, linearisation, tolerance, roughest, *work))
+    return c_function(note_roughness), pack(_Search(n, linearisation, tolerance, roughest, *work))

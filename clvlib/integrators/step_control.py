@@ -4,27 +4,27 @@
 from an `EmbeddedPair`, which is a scheme that estimates its own error. `verified_steps` serves the
 symplectic schemes, whose steps must stay equal.
 
-Both have the signature `ADVANCE`. `stepper.py` describes it, with the `context` and its timing.
+Both are called as `advance(x, frame, index, context)`, which `stepper.py` describes.
 """
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
 
-from ..kernels.compiler import inlined, outlined, specialise
-from ..kernels.frames import copy_numbers
-from ..kernels.lanes import POINTER, call_c, largest, load, record_at, shift
-from .stepper import ADVANCE, CONTEXT_TYPE, DONE, UNFINISHED
+from ..kernels.compiler import Pointer, c_function, inlined, outlined
+from ..kernels.frames import HUGE, TINY, copy_numbers
+from ..kernels.lanes import call_c, largest, load, record_at, shift
+from .stepper import CONTEXT_TYPE, DONE, UNFINISHED, Context
 from .structs import Address, Doubles, unpack
 
-N = 0  # filled in by `specialise`; 0 means that it is read at run time
+N = 0  # filled in by `c_function`; 0 means that it is read at run time
 SAFETY, MOST_SHRINKING, MOST_GROWTH = 0.9, 0.2, 5.0  # factors for the next step
 ABOUT_RIGHT = 0.005, 0.7  # errors, over what is allowed, at which the step is kept
 SMOOTH = 20.0  # times that the lower-order estimate exceeds the other, at least, on a smooth step
 NOTICEABLE = 1e-4  # an error, over what is allowed, that is well above rounding
 HARMLESS = 1e-4  # a tangent error that shows the Jacobian to be moderate
+LOST, SHORTEST = 4e-15, 1e-20  # of the elapsed time and of dt; rounding would lose a shorter step
 MANY = 1_000_000  # steps left in an interval, beyond which they are not counted
 LARGEST_BUDGET = 10_000  # attempts, or legs, without a return to Python, which hears Ctrl-C
 STIFF_BELOW = -5.0  # the divergence over a step, above which explicit steps are cheaper
@@ -63,10 +63,6 @@ class TrialStep(NamedTuple):
     divergence: Doubles  # one number: its integral over the step
 
 
-ATTEMPT = types.float64(POINTER, types.float64, types.float64, types.int64)
-ACCEPT = types.float64(POINTER, POINTER, types.int64)
-
-
 class EmbeddedPair(NamedTuple):
     """Two C functions and their data. The steps do not depend on the frame or on its size."""
 
@@ -97,7 +93,7 @@ class Controller(NamedTuple):
     observers: Observers
 
 
-def adaptive_steps(x: Any, frame: Any, index: int, context: Any) -> float:
+def adaptive_steps(x: Pointer, frame: Pointer, index: int, context: Context) -> float:
     """Cross what is left of an interval, or as much of it as the budget of attempts allows."""
     controller, n = unpack(context.work, Controller), N or context.n
     pair, tolerance, observers = controller.pair, controller.tolerance, controller.observers
@@ -113,7 +109,7 @@ def adaptive_steps(x: Any, frame: Any, index: int, context: Any) -> float:
     for _ in range(budget):
         # 1. Unless the last step is kept, divide the rest of the interval evenly.
         if steps_left == 0:
-            shortest = 4e-15 * elapsed + 1e-20 * abs(context.dt)  # less is lost in rounding
+            shortest = LOST * elapsed + SHORTEST * abs(context.dt)
             wanted = max(min(wanted, controller.longest_step), shortest)
             steps_left = math.ceil(min((length - elapsed) / wanted, MANY))
             h = (length - elapsed) / steps_left if steps_left < MANY else wanted
@@ -190,11 +186,11 @@ def _error(x: Any, n: int, trial: TrialStep, tolerance: Tolerance) -> float:
         scale = 1 / allowed_error(x, n, i, trial.state[i], tolerance)
         first = max(first, abs(trial.error[i]) * scale)
         second = max(second, abs(trial.second_error[i]) * scale)
-    first, second = min(first, 1e100), min(second, 1e100)  # so that their squares are finite
+    first, second = min(first, HUGE), min(second, HUGE)  # so that their squares are finite
     if second < SMOOTH * first:  # a kink, where a high order gains nothing
         return max(first, second)
     # Hairer's blend of the estimates of orders 5 and 3, which behaves like one of order 7.
-    return first * first / math.sqrt(first * first + 0.01 * second * second + 1e-200)
+    return first * first / math.sqrt(first * first + 0.01 * second * second + TINY * TINY)
 
 
 @inlined
@@ -247,7 +243,7 @@ ORDER = 4  # of every symplectic scheme, at least
 
 
 class Verifier(NamedTuple):
-    frame_steps: int  # C functions of the type `ADVANCE`: equal steps with the frame
+    frame_steps: int  # C functions that take equal steps with the frame
     probe_steps: int  # and with a panel of probes
     context: Address  # for those two
     tolerance: Tolerance
@@ -258,7 +254,7 @@ class Verifier(NamedTuple):
     observers: Observers
 
 
-def verified_steps(x: Any, frame: Any, index: int, context: Any) -> float:
+def verified_steps(x: Pointer, frame: Pointer, index: int, context: Context) -> float:
     """Cross what is left of an interval, unless no affordable step passes the test.
 
     The interval is cut into legs. Before a leg is taken, the state and the probes cross it in a
@@ -331,6 +327,5 @@ def _leg_error(verifier: Verifier, x: Any, n: int, t: float, leg: float, steps: 
 def address(method: int, n: int) -> int:
     """That of the controller for a method. Up to four variables, unrolling is worth a compile."""
     if method == SYMPLECTIC:
-        return specialise(verified_steps, ADVANCE, (), c=True).address
-    size = n if n <= 4 else 0
-    return specialise(adaptive_steps, ADVANCE, size, c=True, N=size).address
+        return c_function(verified_steps)
+    return c_function(adaptive_steps, N=n if n <= 4 else 0)

@@ -16,24 +16,17 @@ A kernel cannot assign to a field, so a number that it changes is kept in an arr
 import ctypes
 import functools
 from collections.abc import Iterator
-from typing import Any, TypeAlias
+from typing import Annotated, Any
 
 import numpy as np
 from numba import types
 
+from ..kernels.compiler import numba_type
 from ..kernels.lanes import POINTER, intrinsic
 
-Doubles: TypeAlias = np.ndarray[Any, np.dtype[np.float64]]  # a kernel sees a pointer to the data
-Integers: TypeAlias = np.ndarray[Any, np.dtype[np.int64]]
-Address: TypeAlias = Any  # an array, a struct or any object, of which a kernel sees the address
-
-_NUMBA_TYPES: dict[Any, Any] = {
-    int: types.int64,
-    float: types.float64,
-    Doubles: POINTER,
-    Integers: types.CPointer(types.int64),
-    Address: types.int64,
-}
+Doubles = Annotated[np.ndarray, POINTER]  # a kernel sees a pointer to the data
+Integers = Annotated[np.ndarray, types.CPointer(types.int64)]
+Address = Annotated[Any, types.int64]  # an array, a struct or any object; a kernel sees its address
 
 
 class Struct(np.ndarray):
@@ -52,22 +45,16 @@ def _words(contents: tuple[Any, ...]) -> Iterator[Any]:
     for value, kind in zip(contents, type(contents).__annotations__.values(), strict=True):
         if kind is int or kind is float:
             yield value if kind is int else np.float64(value).view(np.int64)
-        elif kind in _NUMBA_TYPES:
-            yield value.ctypes.data if isinstance(value, np.ndarray) else id(value)
-        else:
+        elif isinstance(kind, type):  # another named tuple
             yield from _words(value)
-
-
-def _numba_type(kind: Any) -> Any:
-    if kind in _NUMBA_TYPES:
-        return _NUMBA_TYPES[kind]
-    return types.BaseTuple.from_types([*map(_numba_type, kind.__annotations__.values())], kind)
+        else:
+            yield value.ctypes.data if isinstance(value, np.ndarray) else id(value)
 
 
 @intrinsic
 def unpack(context: Any, address: Any, kind: Any) -> Any:
     """The named tuple of the class `kind` that was packed at this address."""
-    result = _numba_type(kind.instance_class)
+    result = numba_type(kind.instance_class)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(builder.inttoptr(args[0], context.get_value_type(result).as_pointer()))

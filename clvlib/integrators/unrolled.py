@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from ..kernels.compiler import specialise
+from ..kernels.compiler import Pointer, c_function
 from ..kernels.frames import lane_width
-from ..kernels.lanes import POINTER, intrinsic, pointer_at
+from ..kernels.lanes import intrinsic, pointer_at
 from ..kernels.private_api import alloca_once_value, for_range
 from ..kernels.tracing import DOUBLE, Value, address, read, repeat, write
-from .dynamics import LINEARISE, Code, Dynamics, Linearisation
+from .dynamics import Code, Dynamics, Linearisation
 from .schemes import SCHEMES, Equations
-from .stepper import ADVANCE, DONE
+from .stepper import DONE, Context
 
 # Filled in by `Traced.compile`. Each takes its arguments as one tuple.
 traced: Any = None
@@ -24,7 +24,7 @@ energy_at: Any = None
 _addresses: dict[Any, int] = {}
 
 
-def advance(x: Any, frame: Any, index: int, context: Any) -> float:
+def advance(x: Pointer, frame: Pointer, index: int, context: Context) -> float:
     first, parameters = context.origin + index * context.steps, pointer_at(context.parameters)
     steps, dt = float(context.steps), context.dt
     context.divergence += traced((x, frame, context.panels, first, steps, dt, parameters))
@@ -34,11 +34,11 @@ def advance(x: Any, frame: Any, index: int, context: Any) -> float:
     return DONE
 
 
-def measure_energy(x: Any, parameters: Any) -> float:
+def measure_energy(x: Pointer, parameters: Pointer) -> float:
     return energy_at((x, parameters))
 
 
-def linearise(t: float, x: Any, parameters: int, f: Any, entries: Any) -> float:
+def linearise(t: float, x: Pointer, parameters: int, f: Pointer, entries: Pointer) -> float:
     return traced((t, x, pointer_at(parameters), f, entries))
 
 
@@ -92,7 +92,7 @@ class Traced(Dynamics):
     def identity(self) -> tuple[str, int, int]:
         return self.key, self.n, self.parameters.size
 
-    def compile(self, kernel: Any, signature: Any, key: Any = (), **emitters: Any) -> int:
+    def compile(self, kernel: Any, key: Any = (), **emitters: Any) -> int:
         """The address of `kernel` as a C function, in which `emitters` replace some functions.
 
         An emitter takes an LLVM builder and the function's arguments. It writes the instructions,
@@ -101,31 +101,27 @@ class Traced(Dynamics):
         if (name := (kernel, self.identity, key)) not in _addresses:
             # Making the intrinsics costs as much as a short run, even if nothing is compiled.
             filled = {label: as_intrinsic(emit) for label, emit in emitters.items()}
-            _addresses[name] = specialise(kernel, signature, name[1:], c=True, **filled).address
+            _addresses[name] = c_function(kernel, name[1:], **filled)
         return _addresses[name]
 
     def equal_steps(self, scheme: str, k: int) -> Code:
         key = scheme, lane_width(k) if k else 0
         steps = partial(self._emit_steps, *key)
-        code = self.compile(advance, ADVANCE, key, traced=steps, energy_at=self._emit_energy)
+        code = self.compile(advance, key, traced=steps, energy_at=self._emit_energy)
         return Code(code, self.parameters)
 
     def energy_address(self) -> int:
         """That of the C function energy(x, parameters), or 0 if there is no energy."""
-        signature, emit = types.float64(POINTER, POINTER), self._emit_energy
-        return self.compile(measure_energy, signature, energy_at=emit) if self.energy else 0
+        return self.compile(measure_energy, energy_at=self._emit_energy) if self.energy else 0
 
     def linearisation(self, k: int | None = None) -> Linearisation:
-        code = self.compile(linearise, LINEARISE, traced=self._emit_linearisation)
+        code = self.compile(linearise, traced=self._emit_linearisation)
         return Linearisation.sparse(code, self.parameters, self.columns)
 
     def field(self, times: np.ndarray, states: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
             sides = self.equations(list(self.parameters)).field(times, list(states.T))
-        field = np.empty((self.n, len(states)))
-        for row, side in zip(field, sides, strict=True):
-            row[:] = side
-        return field.T
+        return np.array([np.full(len(states), side, float) for side in sides]).T
 
     def jacobian(self, t: float, x: np.ndarray) -> np.ndarray:
         matrix = np.zeros((self.n, self.n))

@@ -1,16 +1,15 @@
 """The backward loop of Ginelli's algorithm: multiply the coefficients C by inv(R)."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from numba import float64, int64, void
+from numba import float64
 
-from . import records
-from .compiler import specialise
-from .frames import HUGE, TINY, back_substitute, constants_for, multiply, normalise
+from .compiler import Indices, Matrix, Vector
+from .frames import HUGE, TINY, back_substitute, multiply, normalise
 from .lanes import pointer, shift
-from .records import Growth, Samples, Stretch, doubles, point_in, record_type, slot_after
+from .records import Growth, Samples, Stretch, point_in, slot_after
 
 # Filled in by `specialise`.
 N, K, WIDTH = 0, 0, 8
@@ -20,17 +19,17 @@ correct: Any = None  # what is done to each C after a step: correct(frame, k, en
 class Coefficients(NamedTuple):
     """What moves back along the orbit."""
 
-    frames: np.ndarray  # a stack of upper-triangular matrices C
-    ends: np.ndarray  # for `correct`
+    frames: Annotated[np.ndarray, float64[:, :, :, ::1]]  # a stack of upper-triangular matrices C
+    ends: Indices  # for `correct`
     growth: Growth  # since the last kept point
-    lengths: np.ndarray  # scratch
+    lengths: Vector  # scratch
 
 
 class Output(NamedTuple):
     """At each kept point, Q becomes Q C for the first C, and its growth rates are noted."""
 
     samples: Samples
-    rates: np.ndarray
+    rates: Matrix
     interval: float
 
 
@@ -67,15 +66,3 @@ def backward(c: Coefficients, start: int, stop: int, factors: Stretch, output: O
                 logarithm[j] = 0.0
             slot -= 1
             due = point_in(samples, slot)
-
-
-_COEFFICIENTS = record_type(Coefficients, doubles(4), int64[::1], records.GROWTH, doubles(1))
-_OUTPUT = record_type(Output, records.SAMPLES, doubles(2), float64)
-_SIGNATURE = void(_COEFFICIENTS, int64, int64, records.STRETCH, _OUTPUT)
-
-
-def compiled(n: int, k: int, unroll: bool, correct: Any) -> Any:
-    """`backward` as machine code, for any sizes or unrolled for these."""
-    sizes = constants_for(n, k, unroll)
-    key = sizes, correct.__qualname__
-    return specialise(backward, _SIGNATURE, key, c=False, correct=correct, **sizes)

@@ -5,19 +5,24 @@ copied with the constants filled in, and named after a hash of all that shapes i
 Each cache file therefore holds one version of one function, and processes that race to write it
 write the same thing. We write these files ourselves, because numba would load damaged machine code
 without noticing.
+
+A kernel's annotations are its signature, so they must be among those that `numba_type` knows.
 """
 
 import contextlib
+import functools
 import hashlib
 import sys
-import uuid
 from pathlib import Path
-from types import FunctionType, SimpleNamespace
-from typing import Any, TypeVar
+from types import FunctionType
+from typing import Annotated, Any, TypeVar
 
 import llvmlite
 import numba
+import numpy as np
+from numba import types
 
+from ..drafts import replacing
 from ..errors import ClvError
 from . import private_api
 from .private_api import NO_C_WRAPPER, NO_PYTHON_WRAPPER, NO_RUNTIME, cache_folder, cpu_description
@@ -28,6 +33,27 @@ _SOURCES = [f"{folder}/**/*.py" for folder in ("kernels", "integrators", "system
 _SOURCES += ["geometry/stacks.py", "algorithms/center_correction.py"]
 _OPTIONS: dict[str, Any] = {"error_model": "numpy"} | NO_RUNTIME  # no raising, and no allocating
 _compiled: dict[str, Any] = {}  # what callers get, and the machine code, which must stay alive
+
+# Annotations for kernels. The arrays must be contiguous.
+Pointer = Annotated[Any, types.CPointer(types.float64)]
+Indices = Annotated[np.ndarray, types.int64[::1]]
+Vector = Annotated[np.ndarray, types.float64[::1]]
+Matrix = Annotated[np.ndarray, types.float64[:, ::1]]
+Stack = Annotated[np.ndarray, types.float64[:, :, ::1]]
+
+
+def numba_type(annotation: Any) -> Any:
+    """The numba type of int, float, None, an `Annotated` type, or a named tuple of these."""
+    if hasattr(annotation, "_fields"):
+        fields = map(numba_type, annotation.__annotations__.values())
+        return types.BaseTuple.from_types([*fields], annotation)
+    plain = {int: types.int64, float: types.float64, None: types.void}
+    return plain[annotation] if annotation in plain else annotation.__metadata__[0]
+
+
+def signature_of(kernel: Any) -> Any:
+    *arguments, result = map(numba_type, kernel.__annotations__.values())
+    return result(*arguments)
 
 
 def inlined(function: F) -> F:
@@ -42,32 +68,55 @@ def outlined(function: F) -> F:
     return function
 
 
-def specialise(function: Any, signature: Any, key: object, *, c: bool, **constants: Any) -> Any:
-    """`function`, compiled with `constants` in place of its globals. `key` must identify them.
+def specialise(function: Any, key: Any = (), calls_python: bool = False, **constants: Any) -> Any:
+    """`function` for Python to call, compiled with `constants` in place of its globals.
 
-    With `c`, the result has the `address` of a C function. Otherwise Python can call it, with
-    contiguous arrays. They are not checked, since typing named tuples costs more than a short pass.
+    `key` must identify those constants that are neither numbers nor helpers. The arguments of
+    a call are not checked, since typing named tuples costs more than a short pass. The kernel
+    releases the interpreter's lock, unless it `calls_python`.
     """
+    options = NO_C_WRAPPER | {"nogil": not calls_python}
+    kernel = _once(private_api.entry_point, function, key, options, constants)
+    return functools.partial(_passing_on_exceptions, kernel) if calls_python else kernel
+
+
+def c_function(function: Any, key: Any = (), **constants: Any) -> int:
+    """The same for other kernels to call: the address of a C function."""
+    return _once(private_api.c_address, function, key, NO_PYTHON_WRAPPER, constants)
+
+
+def _passing_on_exceptions(kernel: Any, *args: Any) -> Any:
+    """If a callback has left an exception behind, Python makes it the cause of a SystemError."""
+    try:
+        return kernel(*args)
+    except SystemError as error:
+        exception = error.__cause__ or error
+    raise exception
+
+
+def _once(handle: Any, function: Any, key: object, options: Any, constants: dict[str, Any]) -> Any:
+    """What `handle` makes of the machine code. It is compiled or loaded once in a process."""
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         raise ClvError("clvlib's kernels exist only as machine code: unset NUMBA_DISABLE_JIT")
-    name = f"{function.__module__}.{function.__qualname__} {key} {cpu_description()}"
-    if name not in _compiled:
+    numbers = {name: value for name, value in constants.items() if np.isscalar(value)}
+    functions = [function, *(f for f in constants.values() if isinstance(f, FunctionType))]
+    label = f"{[(f.__module__, f.__name__) for f in functions]} {numbers} {key} {options}"
+    if label not in _compiled:
         with private_api.COMPILER_LOCK:
-            if name not in _compiled:  # another thread may have come first
-                code = _load_or_compile(function, signature, name, c, constants)
-                entry = private_api.entry_point(code, c)
-                _compiled[name] = SimpleNamespace(address=entry) if c else entry, code
-    return _compiled[name][0]
+            if label not in _compiled:  # another thread may have come first
+                code = _load_or_compile(function, label, options, constants)
+                _compiled[label] = handle(code), code
+    return _compiled[label][0]
 
 
-def _load_or_compile(function: Any, signature: Any, name: str, c: bool, constants: Any) -> Any:
-    if stored := read_cache("kernel", name):
+def _load_or_compile(function: Any, label: str, options: Any, constants: dict[str, Any]) -> Any:
+    label += cpu_description()
+    if stored := read_cache("kernel", label):
         return private_api.loads(stored)
-    options = NO_PYTHON_WRAPPER if c else NO_C_WRAPPER | {"nogil": True}
-    copy = _copy(function, constants, _cache_name(name), {})
+    copy, signature = _copy(function, constants, _cache_name(label), {}), signature_of(function)
     code = numba.njit(signature, **_OPTIONS, **options)(copy).overloads[signature.args]
     if content := private_api.dumps(code):
-        write_cache("kernel", name, content)
+        write_cache("kernel", label, content)
     return code
 
 
@@ -126,9 +175,5 @@ def write_cache(kind: str, key: str, content: bytes) -> None:
     with contextlib.suppress(OSError, RuntimeError):
         path = cache_folder() / f"{kind}_{_cache_name(key)}"
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft = path.with_suffix(f".{uuid.uuid4().hex}")  # another process may be reading
-        try:
-            draft.write_bytes(_digest(content).encode() + b"\n" + content)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        with replacing(path) as file:  # another process may be reading
+            file.write(_digest(content).encode() + b"\n" + content)

@@ -6,14 +6,10 @@
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
-from numba import int64
-
-from . import records
-from .compiler import inlined, specialise
-from .frames import HUGE, TINY, constants_for, copy_numbers, normalise, orthogonalise, squares
+from .compiler import Stack, Vector, inlined
+from .frames import HUGE, TINY, copy_numbers, normalise, orthogonalise, squares
 from .lanes import call_c, load, pointer, shift, store, store_some
-from .records import Extremes, Growth, Samples, Stretch, doubles, point_in, record_type, slot_after
+from .records import Extremes, Growth, Samples, Stretch, point_in, slot_after
 
 N, K, WIDTH = 0, 0, 8  # filled in by `specialise`; a size of 0 is read at run time
 # If Gram-Schmidt shortens a vector so much that its squared length falls by this factor, rounding
@@ -26,24 +22,24 @@ class StepperCall(NamedTuple):
 
     function: int
     context: int
-    units: np.ndarray  # in which the frame measures each variable; empty for those of the state
+    units: Vector  # in which the frame measures each variable; empty for those of the state
 
 
 class Place(NamedTuple):
     """What moves along the orbit."""
 
-    x: np.ndarray
-    frame: np.ndarray
+    x: Vector
+    frame: Stack
     growth: Growth
 
 
 class Scratch(NamedTuple):
     """What the latest QR factorisation left behind."""
 
-    squares_before: np.ndarray  # of each vector's length, before Gram-Schmidt
-    lengths: np.ndarray  # after it: the diagonal of R
-    factor: np.ndarray  # an R that nobody asked to keep
-    unfinished: np.ndarray  # one number: 1 if the stepper needs Python to finish the interval
+    squares_before: Vector  # of each vector's length, before Gram-Schmidt
+    lengths: Vector  # after it: the diagonal of R
+    factor: Vector  # an R that nobody asked to keep
+    unfinished: Vector  # one number: 1 if the stepper needs Python to finish the interval
 
 
 class Output(NamedTuple):
@@ -180,16 +176,3 @@ def _unpack(frame: Any, n: int, k: int, matrix: Any) -> None:
         for row in range(n):
             lanes = load(frame, first * n + row * WIDTH, WIDTH)
             store_some(matrix, row * k + first, lanes, 0, k - first)
-
-
-_STEPPER_CALL = record_type(StepperCall, int64, int64, doubles(1))
-_PLACE = record_type(Place, doubles(1), doubles(3), records.GROWTH)
-_OUTPUT = record_type(Output, records.STRETCH, records.SAMPLES, records.EXTREMES)
-_SCRATCH = record_type(Scratch, *[doubles(1) for _ in Scratch._fields])
-_SIGNATURE = int64(_STEPPER_CALL, _PLACE, int64, int64, records.STRETCH, _OUTPUT, _SCRATCH)
-
-
-def compiled(n: int, k: int, unroll: bool) -> Any:
-    """`forward` as machine code, for any sizes or unrolled for these."""
-    sizes = constants_for(n, k, unroll)
-    return specialise(forward, _SIGNATURE, sizes, c=False, **sizes)

@@ -28,11 +28,6 @@ def panel_count(k: int) -> int:
     return math.ceil(k / lane_width(k))
 
 
-def constants_for(n: int, k: int, unroll: bool) -> dict[str, int]:
-    """N, K and WIDTH for a pass. Unless it is unrolled, sizes are 0 and are read at run time."""
-    return {"N": n if unroll else 0, "K": k if unroll else 0, "WIDTH": lane_width(k)}
-
-
 def aligned_zeros(*shape: int) -> np.ndarray:
     """Zeros that start on a cache line, so that no register straddles two."""
     size = math.prod(shape)
@@ -139,11 +134,8 @@ def multiply(matrix: Any, n: int, k: int, frame: Any) -> None:
     last_panel = (k - 1) // WIDTH * WIDTH
     for first in range(last_panel, -1, -WIDTH):  # a column needs only those to its left
         panel = shift(frame, first * k)
-        for i in range(n - 1, -1, -2):  # two rows at a time, so that neither sum waits
-            upper, lower = shift(matrix, max(i - 1, 0) * k), shift(matrix, i * k)
-            upper_sum, lower_sum = zeros(WIDTH), zeros(WIDTH)
+        for i in range(n):
+            row, total = shift(matrix, i * k), zeros(WIDTH)
             for j in range(min(k, first + WIDTH)):
-                row = load(panel, j * WIDTH, WIDTH)
-                upper_sum, lower_sum = fma(upper[j], row, upper_sum), fma(lower[j], row, lower_sum)
-            store_some(lower, first, lower_sum, 0, k - first)
-            store_some(upper, first, upper_sum, 0, k - first)
+                total = fma(row[j], load(panel, j * WIDTH, WIDTH), total)
+            store_some(row, first, total, 0, k - first)

@@ -46,10 +46,13 @@ def loads(stored: bytes) -> Any:
     return CompileResult._rebuild(cpu_target.target_context, *pickle.loads(stored))
 
 
-def entry_point(compiled: Any, c: bool) -> Any:
-    """The address of the C function, or else a Python function that does not check its types."""
-    wrapper = compiled.fndesc.llvm_cfunc_wrapper_name
-    return compiled.library.get_pointer_to_function(wrapper) if c else compiled.entry_point
+def entry_point(compiled: Any) -> Any:
+    """A Python function that does not check the types of its arguments."""
+    return compiled.entry_point
+
+
+def c_address(compiled: Any) -> int:
+    return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_cfunc_wrapper_name)
 
 
 def align_stack(function: Any) -> None:
@@ -61,10 +64,3 @@ def align_stack(function: Any) -> None:
 def first_element(context: Any, builder: Any, kind: Any, array: Any) -> Any:
     """The pointer to the data of an array, inside an intrinsic."""
     return context.make_array(kind)(context, builder, array).data
-
-
-def new_tuple(context: Any, builder: Any, kind: Any, items: list[Any]) -> Any:
-    """A tuple that an intrinsic can return: it holds a reference to each array in it."""
-    made = context.make_tuple(builder, kind, items)
-    context.nrt.incref(builder, kind, made)
-    return made

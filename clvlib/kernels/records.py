@@ -3,9 +3,8 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
 
-from .compiler import inlined
+from .compiler import Indices, Matrix, Stack, Vector, inlined
 
 NO_ROWS: np.ndarray = np.empty((0, 0))
 NO_FRAMES: np.ndarray = np.empty((0, 0, 0))
@@ -15,8 +14,8 @@ NO_INDICES: np.ndarray = np.empty(0, dtype=np.int64)
 class Growth(NamedTuple):
     """How much each vector has grown, in two parts, so that a logarithm is seldom needed."""
 
-    product: np.ndarray
-    logarithm: np.ndarray
+    product: Vector
+    logarithm: Vector
 
     @classmethod
     def none(cls, k: int) -> "Growth":
@@ -27,7 +26,7 @@ class Stretch(NamedTuple):
     """One row for each interval of a stretch of orbit: interval i has `rows[i - base]`."""
 
     base: int
-    rows: np.ndarray
+    rows: Matrix
 
 
 class Samples(NamedTuple):
@@ -38,10 +37,10 @@ class Samples(NamedTuple):
 
     origin: int
     every: int
-    states: np.ndarray
-    frames: np.ndarray
-    indices: np.ndarray = NO_INDICES
-    growth: np.ndarray = NO_FRAMES  # for each slot, the two parts of a `Growth`
+    states: Matrix
+    frames: Stack
+    indices: Indices = NO_INDICES
+    growth: Stack = NO_FRAMES  # for each slot, the two parts of a `Growth`
 
     def points(self) -> Any:
         """The index of each slot's point."""
@@ -51,9 +50,7 @@ class Samples(NamedTuple):
     def times(self, interval: float) -> np.ndarray:
         if self.indices.size:
             return self.indices * interval
-        times = np.arange(self.origin, self.points().stop, self.every, dtype=float)
-        times *= interval  # in place, since a long window has little memory to spare
-        return times
+        return np.arange(self.origin, self.points().stop, self.every, dtype=float) * interval
 
 
 @inlined
@@ -77,11 +74,11 @@ def slot_after(samples: Samples, index: int) -> int:
 class Extremes(NamedTuple):
     """The worst cancellation and distortion that the QR steps have met. The diagnostics read it."""
 
-    cancellation: np.ndarray  # of each vector in Gram-Schmidt, squared
-    distortion: np.ndarray  # one number: the greatest stretch or squeeze in an interval, squared
-    worst_index: np.ndarray  # one number: that interval
-    worst_state: np.ndarray  # at its start
-    latest_state: np.ndarray  # at the start of the latest interval
+    cancellation: Vector  # of each vector in Gram-Schmidt, squared
+    distortion: Vector  # one number: the greatest stretch or squeeze in an interval, squared
+    worst_index: Vector  # one number: that interval
+    worst_state: Vector  # at its start
+    latest_state: Vector  # at the start of the latest interval
 
     @classmethod
     def none(cls, n: int, k: int) -> "Extremes":
@@ -94,21 +91,3 @@ class Extremes(NamedTuple):
 
 NO_STRETCH = Stretch(0, NO_ROWS)
 NO_SAMPLES = Samples(0, 1, NO_ROWS, NO_FRAMES)
-
-
-def doubles(rank: int) -> Any:
-    """numba's type for a contiguous array."""
-    return types.Array(types.float64, rank, "C")
-
-
-def record_type(kind: type, *fields: Any) -> Any:
-    """numba's type for a named tuple."""
-    return types.BaseTuple.from_types(fields, kind)
-
-
-GROWTH = record_type(Growth, doubles(1), doubles(1))
-STRETCH = record_type(Stretch, types.int64, doubles(2))
-SAMPLES = record_type(
-    Samples, types.int64, types.int64, doubles(2), doubles(3), types.int64[::1], doubles(3)
-)
-EXTREMES = record_type(Extremes, *[doubles(1) for _ in Extremes._fields])

@@ -107,15 +107,6 @@ class Value:
             size = self.builder.call(declare(self.builder, name, DOUBLE, [size]), [size])
         return Value(self.builder, size)
 
-    def spread_maximum(self) -> Value:
-        """The largest lane, in every lane. Quicker than `largest`, but careless of NaN."""
-        value, width, span = self, self.llvm.type.count, 1
-        while span < width:
-            partners = ir.Constant(ir.VectorType(INT32, width), [i ^ span for i in range(width)])
-            other = self.builder.shuffle_vector(value.llvm, value.llvm, partners)
-            value, span = value.at_least(Value(self.builder, other)), 2 * span
-        return value
-
     def at_least(self, other: Value | float) -> Value:
         return self.if_below(other, other, self)
 

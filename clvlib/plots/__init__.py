@@ -24,28 +24,5 @@ from .style import (
     use_style,
 )
 
-__all__ = [
-    "ACCENT",
-    "CENTER",
-    "COLORS",
-    "GREY",
-    "STABLE",
-    "UNSTABLE",
-    "WEAK_STABLE",
-    "WEAK_UNSTABLE",
-    "angle_histogram",
-    "both_methods",
-    "colored_orbit",
-    "convergence",
-    "ensemble",
-    "error_bars",
-    "exponent_map",
-    "legend_below",
-    "panels",
-    "power_law",
-    "running_exponents",
-    "time_mark",
-    "tolerance_line",
-    "use_style",
-    "vectors_on_orbit",
-]
+# All the functions and colours above.
+__all__ = [name for name, value in {**globals()}.items() if name.isupper() or callable(value)]

@@ -1,15 +1,25 @@
-"""Results as labelled datasets and NetCDF files."""
+"""Results as labelled datasets and NetCDF-4 files.
 
+A file is written with no second copy of its data, and the process survives a write that fails. A
+checksum of the whole file, its seal, follows its end, where other readers do not look.
+"""
+
+import hashlib
+import io
 import json
+import math
 import os
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 
+from ..drafts import replacing
 from ..errors import InputError
-from .drafts import replacing
-from .netcdf import is_broken, write_netcdf
 
 if TYPE_CHECKING:
     import xarray
@@ -32,6 +42,11 @@ _AXES = {
     "forward_delta": ("forward_time", "subspace"),
     "backward_delta": ("backward_time", "subspace"),
 }
+SLAB = 2**17  # about how many numbers are written at a time, and stored as one chunk
+_MARK = b"\nclvlib sha256 "
+_SIZE = len(_MARK) + 2 * hashlib.sha256().digest_size
+# Where HDF5's superblock states the length of the file, by the version of the superblock.
+_LENGTH_OFFSETS = {0: 40, 1: 44, 2: 28, 3: 28}
 
 
 def to_dataset(result: Any) -> "xarray.Dataset":
@@ -86,8 +101,20 @@ def fields_of(dataset: "xarray.Dataset") -> dict[str, Any]:
 
 
 def save(dataset: "xarray.Dataset", path: str | os.PathLike[str]) -> None:
+    import h5netcdf
+
+    # Without a buffer, a write fails when it is made.
     with replacing(os.path.expanduser(path), buffering=0) as file:
-        write_netcdf(dataset, file)
+        shield = _Shield(file)
+        with _signals_caught_by(shield), h5netcdf.File(shield, "w") as netcdf:
+            netcdf.attrs.update(dataset.attrs)
+            netcdf.dimensions = dict(dataset.sizes)
+            for name, variable in dataset.variables.items():
+                _write_variable(netcdf, str(name), variable.dims, variable.to_numpy(), shield)
+        shield.raise_failure()
+        seal = _seal_for(file, file.seek(0, io.SEEK_END))
+        while seal:  # an unbuffered file may take only a part
+            seal = seal[file.write(seal) :]
 
 
 def read(path: str | os.PathLike[str], classes: list[Any]) -> Any:
@@ -101,7 +128,7 @@ def read(path: str | os.PathLike[str], classes: list[Any]) -> Any:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
     try:
         with file:
-            if is_broken(file):  # before HDF5 sees it, which may not survive a damaged file
+            if _is_broken(file):  # before HDF5 sees it, which may not survive a damaged file
                 raise ValueError("its checksum does not match")
             file.seek(0)
             with xarray.open_dataset(file, engine="h5netcdf") as dataset:
@@ -119,3 +146,131 @@ def read(path: str | os.PathLike[str], classes: list[Any]) -> Any:
     raise InputError(
         f"{path} has format {version}, and this clvlib reads {FORMAT_VERSION}: upgrade"
     )
+
+
+def _write_variable(
+    netcdf: Any, name: str, axes: Any, array: np.ndarray, shield: "_Shield"
+) -> None:
+    import h5py
+
+    if array.dtype.kind in "UO":
+        netcdf.create_variable(name, axes, h5py.string_dtype(), array.astype(object))
+    elif array.ndim == 0 or array.size == 0:
+        netcdf.create_variable(name, axes, data=array)
+    else:
+        rows = math.ceil(len(array) / math.ceil(array.size / SLAB))
+        chunks = rows, *array.shape[1:]
+        stored = netcdf.create_variable(name, axes, array.dtype, chunks=chunks, fletcher32=True)
+        for start in range(0, len(array), rows):
+            stored[start : start + rows] = array[start : start + rows]
+            shield.raise_failure()
+
+
+@contextmanager
+def _signals_caught_by(shield: "_Shield") -> Iterator[None]:
+    """Ctrl-C inside the shield's methods would reach HDF5 as a failed write, too."""
+    handlers: dict[int, Any] = {}
+    if threading.current_thread() is threading.main_thread():  # no other is interrupted
+        every = {number: signal.getsignal(number) for number in signal.valid_signals()}
+        handlers = {number: handler for number, handler in every.items() if callable(handler)}
+
+    def catching(number: int, frame: Any) -> None:
+        try:
+            handlers[number](number, frame)
+        except BaseException as interruption:
+            shield.failure = interruption
+
+    try:
+        for number in handlers:
+            signal.signal(number, catching)
+        yield
+    finally:
+        for number, handler in handlers.items():
+            if signal.getsignal(number) is catching:  # a handler may have replaced itself
+                signal.signal(number, handler)
+
+
+class _Shield(io.RawIOBase):
+    """Hides a failed write from HDF5, which would crash the process when it closes the file.
+
+    From the first failure on, what HDF5 writes is kept in memory, since it may read that back.
+    """
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self._position = 0
+        self.failure: BaseException | None = None
+        self._unwritten: list[tuple[int, bytes]] = []
+
+    def raise_failure(self) -> None:
+        if self.failure:
+            raise self.failure
+
+    def tell(self) -> int:
+        return self._position
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._position = self._file.seek(offset, whence) if whence == io.SEEK_END else offset
+        return self._position
+
+    def write(self, buffer: Any) -> int:
+        data = rest = memoryview(buffer).cast("B")
+        try:
+            self._file.seek(self._position)
+            while rest and not self.failure:
+                rest = rest[self._file.write(rest) :]
+        except OSError as error:
+            self.failure = self.failure or error
+        if self.failure:
+            self._unwritten.append((self._position, bytes(data)))
+        self._position += len(data)
+        return len(data)
+
+    def readinto(self, buffer: Any) -> int:
+        target = memoryview(buffer).cast("B")
+        start, stop = self._position, self._position + len(target)
+        self._file.seek(start)
+        target[:] = self._file.read(len(target)).ljust(len(target), b"\0")
+        for offset, data in self._unwritten:
+            low, high = max(start, offset), min(stop, offset + len(data))
+            if low < high:
+                target[low - start : high - start] = data[low - offset : high - offset]
+        self._position = stop
+        return len(target)
+
+    def truncate(self, size: int | None = None) -> int:
+        size = self._position if size is None else size
+        try:
+            self._file.truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error
+        return size
+
+
+def _is_broken(file: BinaryIO) -> bool:
+    """Whether the file differs from what was sealed. One with no seal passes.
+
+    The first release wrote none, and a program that rewrites the file drops it.
+    """
+    size = file.seek(0, io.SEEK_END)
+    file.seek(max(0, size - _SIZE))
+    ending = file.read()
+    if ending.startswith(_MARK):
+        return ending != _seal_for(file, size - _SIZE)
+    return size > _stated_length(file)  # what follows the end is a seal, damaged or cut short
+
+
+def _seal_for(file: BinaryIO, length: int) -> bytes:
+    digest = hashlib.sha256()
+    file.seek(0)
+    while length > 0 and (block := file.read(min(length, 2**20))):
+        digest.update(block)
+        length -= len(block)
+    return _MARK + digest.hexdigest().encode()
+
+
+def _stated_length(file: BinaryIO) -> int:
+    file.seek(0)
+    head = file.read(64).ljust(64, b"\0")
+    offset = _LENGTH_OFFSETS.get(head[8], 0)
+    return int.from_bytes(head[offset : offset + 8], "little")

@@ -92,11 +92,5 @@ def _parser() -> argparse.ArgumentParser:
     for each in (check, refresh):
         each.add_argument("paths", type=Path, nargs="+", help="notebooks, or folders of them")
     for each in (reproduce, sweep, refresh):
-        each.add_argument("--jobs", type=_jobs, metavar="N", help="runs at once (default: cores)")
+        each.add_argument("--jobs", type=int, metavar="N", help="runs at once (default: cores)")
     return parser
-
-
-def _jobs(text: str) -> int:
-    if not text.isdecimal() or int(text) < 1:
-        raise argparse.ArgumentTypeError(f"must be a whole number, 1 or more, not {text!r}")
-    return int(text)

@@ -11,8 +11,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from clvlib.drafts import WriteError, replacing
 from clvlib.errors import InputError
-from clvlib.results.drafts import WriteError, replacing
 
 PACKAGE = Path(__file__).resolve().parents[1]
 # The folder of notebooks/ and docs/: inside an installed wheel, or else the checkout.
@@ -43,6 +43,13 @@ def read_text(path: Path) -> str:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"line {line} of {path} is not UTF-8; save the file as UTF-8") from None
+
+
+def read_json(path: Path, remedy: str = "") -> Any:
+    try:
+        return json.loads(read_bytes(path))
+    except (json.JSONDecodeError, UnicodeDecodeError):
+        raise InputError(f"{path} is damaged{remedy}") from None
 
 
 def write_files(folder: Path, files: Mapping[str, bytes]) -> None:

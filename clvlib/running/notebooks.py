@@ -10,8 +10,12 @@ from nbformat import NotebookNode
 
 from clvlib.errors import InputError
 from clvlib.running.files import SHIPPED, read_bytes, read_text, visible
-from clvlib.running.in_notebook.parameters import Parameter, check_names, declared_parameters
-from clvlib.running.in_notebook.values import convert
+from clvlib.running.in_notebook.parameters import (
+    Parameter,
+    check_names,
+    convert,
+    declared_parameters,
+)
 
 
 @dataclass(frozen=True)

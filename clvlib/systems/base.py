@@ -15,7 +15,7 @@ from ..integrators.dynamics import Dynamics
 from ..integrators.schemes import SCHEMES
 from .formulas import is_from_sympy
 
-RTOL = 1e-9
+RTOL, LEAST_RTOL, MOST_RTOL = 1e-9, 1e-14, 0.01  # the default; rounding; and too coarse to estimate
 MAP_PATIENCE = 100_000  # a step of a map does as much as many small steps of a flow
 MOST_VARIABLES = 10**8  # their names alone would take 7 GB
 
@@ -192,8 +192,8 @@ class System:
             raise InputError(f"a {self.kind} has steps of its own: leave dt out")
         interval = self.interval if given.interval is None else positive("interval", given.interval)
         rtol = RTOL if given.rtol is None else positive("rtol", given.rtol)
-        if not 1e-14 <= rtol <= 0.01:
-            raise InputError(f"rtol must be from 1e-14 to 0.01, not {rtol:g}")
+        if not LEAST_RTOL <= rtol <= MOST_RTOL:
+            raise InputError(f"rtol must be from {LEAST_RTOL:g} to {MOST_RTOL:g}, not {rtol:g}")
         lengths = positive("duration", given.duration), whole("every", given.every)
         keeps_points = given.keeps_points or not self.may_be_slow
         options = StepOptions(dt, rtol, scheme, interval, *lengths, keeps_points)

@@ -9,8 +9,7 @@ from sympy import Expr, Symbol
 
 from ..errors import InputError
 from ..integrators.schemes import schemes_for
-from .formulas import Formulas, Term
-from .functions import CONDITIONS, PARTIALS, call, choose
+from .formulas import CONDITIONS, PARTIALS, Formulas, Term, call, choose
 from .parser import STATE, TIME, parse
 
 

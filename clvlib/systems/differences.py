@@ -10,8 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..integrators.callbacks import Field
-from ..integrators.called import Called, Differences
+from ..integrators.called import Called, Differences, Field
 from ..integrators.dynamics import MOST_DENSE, NOISE_POINTS, Precision, noise
 from ..integrators.step_control import probes
 from ..kernels.frames import NOT_ZERO
@@ -23,8 +22,14 @@ SMALL = 32  # the dimension up to which a Jacobian is built and checked column b
 SINGLE_NOISE = 1e-6  # relative, in a function that computes in float32
 DOUBLE_NOISE = 1e-11  # more than a long computation in doubles shows
 NEAR = 0.05  # relative distance from x0 of the points at which a function is tried
-# The relative errors that are allowed in an entry of a supplied derivative.
+MARGIN = 100  # times the noise of a derivative, is the Delta that twins can be asked for
+# The errors that are allowed in an entry of a supplied derivative, for doubles and for float32.
+# Differences are no better than this: relative to the entry, and to the largest in its row.
 ENTRY_ERROR, SINGLE_ENTRY_ERROR = 1e-4, 1e-2
+ROW_ERROR, SINGLE_ROW_ERROR = 1e-7, 1e-3
+# What differences achieve. In a matrix-free system, each vector meets noise of its own.
+PRECISION = Precision(jacobian=1e-9, delta=1e-8)
+SINGLE_PRECISION = Precision(SINGLE_NOISE, jacobian=1e-3, delta=1e-3)
 
 
 def points_near(x0: np.ndarray) -> list[np.ndarray]:
@@ -56,14 +61,16 @@ def finest_delta(times: Callable[[np.ndarray], np.ndarray], n: int) -> float:
     two = directions(n, 2)
     u, v, mixed = times(np.column_stack([two, two @ [0.61, 0.37]])).T
     error, size = np.abs(0.61 * u + 0.37 * v - mixed).sum(), np.abs(mixed).sum()
-    if not error > 1e-13 * size > 0:
+    if not error > 1e-13 * size > 0:  # the rounding of doubles explains that much
         return 0.0
-    # The next power of ten that is a hundred times that error.
-    return min(1e-3, 10.0 ** math.ceil(math.log10(100 * error / size)))
+    return min(SINGLE_PRECISION.delta, 10.0 ** math.ceil(math.log10(MARGIN * error / size)))
 
 
 def _with_steps(called: Called, steps: np.ndarray | float, is_single: bool) -> Called:
-    """The same dynamics with these difference steps, which are lengthened for float32."""
+    """The same dynamics with these difference steps, which are lengthened for float32.
+
+    The least step and the tolerance are as `Differences` describes. Both grow with the noise.
+    """
     factor, tolerance = SINGLE if is_single else 1.0, 1e-3 if called.is_matrix_free else 1e-4
     rules = np.full(called.n, factor * steps), 1e-9 * factor**2, min(0.1, factor * tolerance)
     return replace(called, differences=Differences(*rules))
@@ -81,7 +88,7 @@ def _step_dependence(called: Called, t: float, x: np.ndarray, if_zero: float = 0
         one, other = called.jacobian(t, x), shorter.jacobian(t, x)
         size = np.abs(one).max(axis=0)
         return np.where(size > 0, np.abs(one - other).max(axis=0) / size, if_zero)
-    one, other = (dynamics.times(t, x, directions(called.n, 2)) for dynamics in (called, shorter))
+    one, other = (d.jacobian_times(t, x, directions(called.n, 2)) for d in (called, shorter))
     rows = np.abs(one).max(axis=1)
     typical = np.quantile(rows[rows > 0], 0.5, method="lower") if (rows > 0).any() else np.nan
     return np.abs(one - other).max() / typical
@@ -113,8 +120,8 @@ def with_differences(called: Called, x0: np.ndarray, is_single: bool) -> Called:
             return f"finite differences by x[{best.argmax()}] are unreliable: supply a Jacobian"
         return ""
 
-    precision = Precision(SINGLE_NOISE, 1e-3) if is_single else Precision(jacobian=1e-9)
-    delta = max(1e-8, precision.jacobian) if is_matrix_free else 0.0
+    precision = SINGLE_PRECISION if is_single else PRECISION
+    delta = precision.delta if is_matrix_free else 0.0
     return replace(chosen, check=check, precision=precision._replace(delta=delta))
 
 
@@ -170,7 +177,7 @@ class Derivative:
         miss, is_open, first = np.full(products.shape, np.inf), np.array(True), np.empty(0)
         for step in STEPS:
             differences = _with_steps(called, step, self.is_single)
-            found = differences.times(self.t, self.x, vectors * is_open)  # a zero costs no calls
+            found = differences.jacobian_times(self.t, self.x, vectors * is_open)  # a zero is free
             first = first if first.size else found
             # A tiny step that is lost in rounding gives a zero, which excuses no missing entry.
             counts = is_open & ((found != 0) | (np.abs(first) <= allowed + 1e-5))
@@ -186,9 +193,9 @@ class Derivative:
         largest = size.max(axis=0)
         if self.is_a_step:
             size = np.fmin(size, np.abs(given - basis))
-        allowed = ENTRY_ERROR * size + 1e-7 * np.minimum(rows, largest) + 1e-12 * rows
+        allowed = ENTRY_ERROR * size + ROW_ERROR * np.minimum(rows, largest) + 1e-12 * rows
         if self.is_single:
-            allowed = SINGLE_ENTRY_ERROR * size + 1e-3 * rows
+            allowed = SINGLE_ENTRY_ERROR * size + SINGLE_ROW_ERROR * rows
         # Rounding may reach any row, even one that the step damps to nothing.
         return self.slack * allowed + 1e-16 * np.maximum(largest, self.is_a_step)
 
@@ -198,7 +205,7 @@ class Derivative:
         vectors[:, 2] *= np.abs(self.x) / (np.abs(self.x).max() or 1.0)
         given = self.times(vectors)
         scale = _magnitudes(given[:, :2]).max(axis=1, keepdims=True) + NOT_ZERO
-        close = scale * (1e-3 if self.is_single else 1e-7)
+        close = scale * (SINGLE_ROW_ERROR if self.is_single else ROW_ERROR)
         excess = self._miss(vectors, given, close)[0] / close
         spoilt = np.flatnonzero(excess.max(axis=0) > 1)
         return sorted({self._blame(excess[:, j].argmax(), vectors[:, j], close) for j in spoilt})

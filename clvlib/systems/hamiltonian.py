@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..inputs import real, real_array
+from ..inputs import real, real_array, real_states
 from ..integrators.schemes import Equations
 from ..integrators.unrolled import Traced
-from .formulas import Point, add_product, is_from_sympy
-from .functions import JUMPS
+from .formulas import JUMPS, Point, add_product, is_from_sympy
 from .symbolic import Named, SymbolicSystem
 
 # Both are relative to the size of the terms of H.
@@ -118,10 +117,7 @@ class Hamiltonian(SymbolicSystem):
         >>> spring.energy([[1, 0], [3, 4]]).tolist()
         [0.5, 12.5]
         """
-        states = real_array("states", states)
-        if states.shape[-1:] != (self.dim,):
-            raise InputError(f"a state needs {self.dim} numbers, but the shape is {states.shape}")
-        return self._values(self._formulas.energy, states, t)
+        return self._values(self._formulas.energy, real_states("states", states, self.dim), t)
 
     def may_jump(self) -> bool:
         """Tell whether H can be discontinuous.

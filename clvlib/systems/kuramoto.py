@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..inputs import positive, real_array, whole
+from ..inputs import positive, real_states, whole
 from .tangent_model import TangentModel
 
 HIGHEST_WAVENUMBER = 4.5  # by default; that mode is damped at a rate of 390
@@ -103,9 +102,7 @@ class KuramotoSivashinsky(TangentModel):
         >>> ring.field(ring.x0, 100).shape
         (100,)
         """
-        states = real_array("states", states)
-        if states.shape[-1:] != (self.dim,):
-            raise InputError(f"a state needs {self.dim} numbers, but the shape is {states.shape}")
+        states = real_states("states", states, self.dim)
         points = 2 * self.dim if points is None else whole("points", points, least=self.dim + 1)
         modes = np.zeros((*states.shape[:-1], self.dim // 2 + 1), complex)
         modes[..., 1:] = states[..., ::2] + 1j * states[..., 1::2]

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from ..integrators.dynamics import LINEARISE, Linearisation
+from ..integrators.dynamics import Linearisation
 from ..integrators.looped import BY_ROWS, Looped
-from ..kernels.compiler import inlined, specialise
+from ..kernels.compiler import Pointer, c_function, inlined
 from ..kernels.lanes import fma, load, pointer_at
 from .base import System, numbered_names
 
-WIDTH = 8  # filled in by `specialise`
+WIDTH = 8  # filled in by `c_function`
 
 
 @inlined
@@ -41,7 +41,7 @@ def _trace(x: Any, n: int) -> float:
     return -float(n)
 
 
-def _field_and_entries(t: float, x: Any, parameters: int, f: Any, entries: Any) -> float:
+def _linearise(t: float, x: Pointer, parameters: int, f: Pointer, entries: Pointer) -> float:
     n = int(pointer_at(parameters)[1])
     _field(t, x, n, parameters, f, entries)
     for i in range(n):
@@ -56,8 +56,7 @@ class _Ring(Looped):
 
     def linearisation(self, k: int | None = None) -> Linearisation:
         columns = (np.arange(self.n)[:, None] + [-2, -1, 0, 1]) % self.n
-        address = specialise(_field_and_entries, LINEARISE, (), c=True).address
-        return Linearisation.sparse(address, self.parameters, columns)
+        return Linearisation.sparse(c_function(_linearise), self.parameters, columns)
 
 
 class Lorenz96(System):

@@ -12,19 +12,17 @@ from numba.extending import is_jitted
 
 from ..errors import InputError
 from ..inputs import is_exactly_whole, switch
-from ..integrators.callbacks import Callback, as_c_function
-from ..integrators.called import Called
-from ..integrators.dynamics import Dynamics, Precision
+from ..integrators.called import Callback, Called, jitted_callback
+from ..integrators.dynamics import ANY_TIME, Dynamics, Precision
 from . import arguments, differences
 from .arguments import OTHER_ORDER, checked, is_out_of_domain, names_the_time, remedy, timed
 from .base import MAP_PATIENCE, Restart, System, numbered_names
-from .differences import SINGLE_NOISE, SMALL, Derivative, directions, points_near
+from .differences import MARGIN, SINGLE_NOISE, SMALL, Derivative, directions, points_near
 from .reading import MISREAD, Read, Reading
 from .recording import Unreadable
 
 # The most variables and terms that are read: by default, and with symbolic=True.
 WORTH_READING, READABLE = (64, 2500), (256, 20_000)
-ANY_TIME = 0.37  # at which functions are tried; 0 or a round number may hide a mistake
 _WRONG_CALL = TypeError, IndexError, AttributeError, ValueError, numba.TypingError
 
 
@@ -56,15 +54,7 @@ class FunctionSystem(System):
     _settled: Reading | str | None = None
 
     def __init__(
-        self,
-        kind: str,
-        f: Callable[..., Any],
-        dim: int,
-        jacobian: Callable[..., Any] | None,
-        args: Any,
-        order: str,
-        jvp: Callable[..., Any] | None = None,
-        symbolic: bool | None = None,
+        self, f: Any, dim: int, jacobian: Any, jvp: Any, args: Any, order: str, symbolic: Any
     ) -> None:
         functions = [f, *(given for given in (jacobian, jvp) if given is not None)]
         if not all(map(callable, functions)):
@@ -75,7 +65,7 @@ class FunctionSystem(System):
         self._places = arguments.numbers_among(self._args, f, order)
         parameters = {name: args[place] for name, place in self._places.items()}
         super().__init__(numbered_names("dim", dim), parameters)
-        self.kind, self._f, self._jacobian, self._jvp = kind, f, jacobian, jvp
+        self._f, self._jacobian, self._jvp = f, jacobian, jvp
         self._symbolic = None if symbolic is None else switch("symbolic", symbolic)
         self.equations = {"f": getattr(f, "__name__", type(f).__name__)}
         if self._args:
@@ -83,11 +73,11 @@ class FunctionSystem(System):
             shown = ", ".join(names.get(i) or repr(arg) for i, arg in enumerate(args))
             self.equations["args"] = f"({shown:.1000})"
         self._jitted, self._c_functions = all(map(is_jitted, functions)), _MachineCode()
-        if kind == "Flow":
-            self.schemes = ("rk4",)
-        else:
+        if order == "x":  # only a map's function has no time
+            self.kind, self.patience = "Map", MAP_PATIENCE
             self.dt = self.interval = 1.0
-            self.patience = MAP_PATIENCE
+        else:
+            self.kind, self.schemes = "Flow", ("rk4",)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"_c_functions": _MachineCode()} | state)
@@ -201,8 +191,7 @@ class FunctionSystem(System):
         def give_up(reason: str) -> NoReturn:
             raise Restart(self._with(self._allowed_to_call(reason)))
 
-        hooks = {"give_up": give_up, "check_jacobian": self._mistake}
-        return reading.of(self, function=self._caller("f"), **hooks)
+        return reading.of(self, function=self._caller("f"), give_up=give_up, check=self._mistake)
 
     def _called_dynamics(self, x0: np.ndarray) -> Called:
         f, name, near = self._caller("f"), self._derivative, points_near(x0)
@@ -218,7 +207,7 @@ class FunctionSystem(System):
             called.precision = Precision(SINGLE_NOISE, SINGLE_NOISE)
         if called.is_matrix_free:
             delta = differences.finest_delta(self._times(0.0, near[0]), self.dim)
-            called.precision = Precision(called.precision.state, delta / 100, delta)
+            called.precision = Precision(called.precision.state, delta / MARGIN, delta)
         return called
 
     def _compiled(self) -> Callback | None:
@@ -232,7 +221,7 @@ class FunctionSystem(System):
             made = None
             # If the arguments or the return type are unusual, Python can still call the function.
             with contextlib.suppress(numba.NumbaError, NotImplementedError):
-                made = as_c_function(f, derivative, name == "jvp", self.dim, args, places)
+                made = jitted_callback(f, derivative, name == "jvp", self.dim, args, places)
             self._c_functions.setdefault(key, made)
         data = np.append([args[place] for place in places], np.zeros(self.dim))
         return (made := self._c_functions[key]) and Callback(made.address, data, made)

@@ -16,8 +16,7 @@ from sympy.core.function import AppliedUndef
 
 from ..errors import InputError
 from ..inputs import COMPLEX_HINT, is_exactly_whole, real
-from .formulas import apply
-from .functions import CONDITIONS, JUMPS, PARTIALS, call, choose
+from .formulas import CONDITIONS, JUMPS, PARTIALS, apply, call, choose
 
 MAX_LENGTH = 20_000  # characters in one equation
 MAX_DEPTH = 32  # nested brackets, calls and powers

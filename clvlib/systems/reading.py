@@ -115,7 +115,7 @@ class Read(Traced):
     formulas: Formulas
     function: Callable[[float, np.ndarray], np.ndarray]
     give_up: Callable[[str], NoReturn]
-    check_jacobian: Callable[[float, np.ndarray], str]  # the user's, which is not used
+    check: Any = None  # of the user's Jacobian, which is not used
 
     path = "read as equations"
 
@@ -187,6 +187,3 @@ class Read(Traced):
                 self.give_up(f"its exact derivative is not finite on this orbit. {cause}")
             if any(kind == "undefined" for kind, _, _ in self.formulas.terms):
                 self.give_up("one of its branches returns nothing")
-
-    def warning_at(self, t: float, x: np.ndarray) -> str:
-        return self.check_jacobian(t, x)

@@ -18,8 +18,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from .formulas import Formulas
-from .functions import CONDITIONS, PARTIALS
+from .formulas import CONDITIONS, PARTIALS, Formulas
 
 MOST_DEPTH = 200  # of terms within terms, which are evaluated by recursion
 MOST_OPERATIONS = 50_000  # over all branches, so that a hopeless reading ends within a second
@@ -257,8 +256,6 @@ class Array(np.ndarray):
             return as_objects(getattr(ufunc, method)(*as_floats(inputs), **options))
         if options.pop("dtype", None) not in (None, bool, float, object):
             raise Unreadable("it computes in another type than float64")
-        if "where" in options:
-            options["where"] = _decided(options["where"])
         targets = options.get("out", ())
         if targets:
             options["out"] = tuple(map(np.asarray, targets))
@@ -288,8 +285,12 @@ class Array(np.ndarray):
 
 
 def _decided(key: Any) -> Any:
-    """A mask that depends on the state is a branch for each of its entries."""
-    is_mask = isinstance(key, Array) and all(s.kind in CONDITIONS for s in symbols_in(key))
+    """A mask that depends on the state is a branch for each of its entries.
+
+    An `Array` of integers, which `argsort` returns for one of constants, is not a mask.
+    """
+    is_recorded = isinstance(key, Array) and key.dtype == object
+    is_mask = is_recorded and all(s.kind in CONDITIONS for s in symbols_in(key))
     return np.asarray(key).astype(bool) if is_mask else key
 
 

@@ -2,8 +2,9 @@
 
 Whatever the function reaches outside itself is replaced when it is first used: NumPy and `math` by
 versions that take symbols, helper functions by copies, and data by copies that must stay unchanged.
-Anything else that could have a hidden state, such as a random generator, ends the reading. The
-function's value can then depend on nothing that was not recorded. The originals are never touched.
+Anything else that could have a hidden state, such as a random generator, ends the reading. An
+attribute or a property of an object counts as a constant, and `reading` checks that by comparing
+the equations with the function.
 """
 
 import dis
@@ -15,7 +16,7 @@ import math
 import numbers
 import operator
 from collections.abc import Callable
-from types import CellType, CodeType, FunctionType, MethodType, ModuleType
+from types import CellType, CodeType, FunctionType, MethodType
 from typing import Any
 
 import numba
@@ -209,15 +210,10 @@ class _Guard:
         self.__original, self.__stand_in = original, stand_in
 
     def __getattr__(self, name: str) -> Any:
-        original, stand_in = self.__original, self.__stand_in
+        """A value that varies from one look to the next fails the comparison with the function."""
         if name.startswith("__"):
             raise AttributeError(name)
-        if not isinstance(original, ModuleType):
-            inspect.getattr_static(original, name)  # one that is made up on demand may vary
-        defined = getattr(type(original), name, None)
-        if isinstance(defined, property):
-            return stand_in(defined.fget)(self)
-        return stand_in(getattr(original, name))
+        return self.__stand_in(getattr(self.__original, name))
 
     def __call__(self, *args: Any, **options: Any) -> Any:
         method = inspect.getattr_static(type(self.__original), "__call__", None)

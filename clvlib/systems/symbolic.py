@@ -198,7 +198,7 @@ class Flow(SymbolicSystem):
         [-0.5]
         """
         order = "t, x" if switch("tfirst", tfirst) else "x, t"
-        return FunctionSystem("Flow", f, dim, jacobian, args, order, jvp, symbolic)
+        return FunctionSystem(f, dim, jacobian, jvp, args, order, symbolic)
 
 
 class Map(SymbolicSystem):
@@ -293,4 +293,4 @@ class Map(SymbolicSystem):
         >>> clvlib.orbit(logistic, [0.25], 2).states.tolist()
         [[0.25], [0.375], [0.46875]]
         """
-        return FunctionSystem("Map", f, dim, jacobian, args, "x", jvp, symbolic)
+        return FunctionSystem(f, dim, jacobian, jvp, args, "x", symbolic)

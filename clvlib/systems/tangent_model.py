@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..inputs import positive
 from ..integrators.dynamics import Code, Dynamics, Precision
 from ..integrators.stepper import Timing
-from ..kernels.frames import from_panels, lane_width
+from ..kernels.frames import from_panels, to_panels
 from .arguments import checked, is_out_of_domain
 from .base import MAP_PATIENCE, System, numbered_names
 from .differences import Derivative, directions, finest_delta, is_single_precision, points_near
@@ -128,12 +128,11 @@ class _OwnSteps(Dynamics):
             )
 
     @np.errstate(all="ignore")
-    def warning_at(self, t: float, x: np.ndarray) -> str:
+    def check(self, t: float, x: np.ndarray) -> str:
         self._require_repeatable(t, x)
         return self._derivative(t, x).mistake()
 
     def equal_steps(self, scheme: str, k: int) -> Code:
-        width = lane_width(k)
 
         def steps(x: np.ndarray, frame: np.ndarray, timing: Timing) -> None:
             state, first = x.copy(), round(timing.origin)
@@ -142,9 +141,7 @@ class _OwnSteps(Dynamics):
                 state, vectors = self._step(i * timing.dt, state, vectors)
                 if not np.isfinite(state).all():
                     break
-            x[:] = state
-            for panel, j in zip(frame, range(0, k, width), strict=True):
-                panel[:, : k - j] = vectors[:, j : j + width]
+            x[:], frame[:] = state, to_panels(vectors[:, :k])
 
         return Code(0, np.empty(0), python=steps)
 

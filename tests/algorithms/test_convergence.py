@@ -113,3 +113,10 @@ def test_the_vectors_have_the_bits_of_a_plain_sum():
     for i, j, k in np.ndindex(6, 6, 6):
         expected[i, k] += q[0, i, j] * c[0, 0, j, k]
     assert np.array_equal(_product(q, c)[0, 0], expected)
+
+
+def test_a_forward_experiment_finds_the_multiplicities():
+    spiral = clvlib.Map({"x": "x - y", "y": "x + y", "z": "z/2"})
+    with pytest.warns(clvlib.AccuracyWarning, match="one subspace"):
+        result = clvlib.forward_convergence(spiral, [0, 0, 0], [0, 50], n_seeds=2)
+    assert result.multiplicities == (2, 1) and result.indirect[:, -1].max() < 1e-12

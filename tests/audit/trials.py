@@ -23,7 +23,7 @@ import clvlib
 from clvlib.running.files import SHIPPED
 from clvlib.running.in_notebook.report import read_reports
 from clvlib.running.notebooks import read_notebook
-from clvlib.running.sweeps.sweep_file import resolve
+from clvlib.running.sweeps.sweep import resolve
 
 NOTEBOOKS = ("03", "04", "05", "06", "07", "08")
 # These lengths serve only figures, so they are cut.

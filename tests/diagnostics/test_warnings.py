@@ -89,3 +89,12 @@ def test_shear_is_not_mistaken_for_a_gap():
     twist = clvlib.Map({"x": "x + 100*y", "y": "y"})  # twins agree like 1 / t^2
     with pytest.warns(AccuracyWarning, match="exponents are equal"):
         vectors(twist, [0, 0], 100)
+
+
+def test_one_interval_has_no_standard_error():
+    assert spectrum(clvlib.Map({"x": "x/2"}), 1, 1).standard_errors == [np.inf]
+
+
+def test_with_controlled_steps_the_remedy_is_a_lower_rtol():
+    with pytest.warns(AccuracyWarning, match="not conserved.*lower rtol"):
+        spectrum(HH, HH.x0, 3000, scheme="dop853", rtol=0.01, dt=1)

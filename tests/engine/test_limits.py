@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import tracemalloc
 
 import pytest
 
@@ -65,3 +66,13 @@ def test_the_tightest_cgroup_counts(files, tmp_path, monkeypatch, request):
     assert limits.memory_budget(None) == 50 * MIB
     with pytest.raises(clvlib.InputError, match="only 0.146 GiB is free"):
         limits.require_memory(160 * MIB / 8, "ask for less")
+
+
+def test_checkpoints_are_thinned_to_keep_within_the_budget():
+    henon, budget = clvlib.systems.henon_map(), 10**5
+    clvlib.covariant_vectors(henon, henon.x0, 10)  # compiling takes memory too
+    tracemalloc.start()
+    clvlib.covariant_vectors(henon, henon.x0, 500_000, every=10**5, memory=budget)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 5 * budget  # with every checkpoint it would be over 20 budgets

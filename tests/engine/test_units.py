@@ -37,3 +37,8 @@ def test_a_plane_stays_orthonormal_and_its_area_grows_rightly():
     r = clvlib.covariant_vectors(LASER, [1.3e10, 1.9e24], 1e-8, burn_in=1e-7, multiplicities=[2])
     assert_allclose(r.vectors.swapaxes(1, 2) @ r.vectors - np.eye(2), 0, atol=1e-14)
     assert_allclose(r.growth_rates.sum(axis=1), -2 * 3.332e8, rtol=1e-3)
+
+
+def test_an_orbit_that_blows_up_while_its_units_are_sought():
+    with pytest.raises(clvlib.OrbitError, match="blows up"):
+        clvlib.covariant_vectors(clvlib.Map({"x": "x^40 + y", "y": "x*y"}), [1e5, 1], 10)

@@ -165,23 +165,6 @@ def test_it_saves_and_loads(tmp_path):
     assert np.array_equal(again.multipliers, result.multipliers) and repr(again) == repr(result)
 
 
-@pytest.mark.parametrize("options", [{}, {"rtol": 1e-9}, {"burn_in": 50}])
-def test_a_run_that_falls_off_its_cycle_points_here(options):
-    with pytest.warns(clvlib.AccuracyWarning, match=r"floquet_vectors\(system, x0, 1.5586"):
-        clvlib.covariant_vectors(systems.lorenz63(), CYCLE, 5, **options)
-
-
-def test_the_same_for_a_map_and_silence_for_other_starts():
-    henon = systems.henon_map()
-    with pytest.warns(clvlib.AccuracyWarning, match=r"floquet_vectors\(system, x0, 2\)"):
-        clvlib.covariant_vectors(henon, floquet_vectors(henon, [1, -0.1], 2).states[0] + 1e-12, 200)
-    clvlib.covariant_vectors(Map({"x": "4*x*(1 - x)"}), 0.75, 100)  # it stays
-    lorenz = systems.lorenz63(rho=350)
-    on_a_stable_cycle = clvlib.orbit(lorenz, lorenz.x0, 100, rtol=1e-9).states[-1]
-    for duration in 5, 5.1, 5.2:
-        clvlib.covariant_vectors(lorenz, on_a_stable_cycle, duration, rtol=1e-9)
-
-
 def test_a_period_of_a_hopeless_length_is_refused():
     with pytest.raises(clvlib.InputError, match="too long"):
         floquet_vectors(systems.lorenz63(), CYCLE, 1e9)
@@ -332,3 +315,49 @@ def test_a_poor_guess_of_the_period_on_a_cycle():
     assert van_der_pol.period == pytest.approx(6.6632868593)
     again = floquet_vectors(Flow({"x": "v", "v": "(1 - x^2)*v - x"}), van_der_pol.states[0], 9.3)
     assert again.period == pytest.approx(6.6632868593)
+
+
+def test_a_period_that_goes_round_a_shorter_cycle():
+    with pytest.warns(clvlib.AccuracyWarning, match="closes after 2, .* 3 turns"):
+        floquet_vectors(systems.henon_map(), [0.9758, -0.1427], 6)
+    circle = Flow({"x": "x - y - x*(x^2 + y^2)", "y": "x + y - y*(x^2 + y^2)"})
+    with pytest.warns(clvlib.AccuracyWarning, match="closes after 6.283185.* 3 turns"):
+        result = floquet_vectors(circle, [1, 0], 19)
+    assert_allclose(result.exponents, [0, -2], atol=1e-9)
+
+
+def test_an_attracting_cycle_with_sharp_turns_is_found_far_from_the_guess():
+    """Many nodes do not close it, and one does."""
+
+    def field(t, z):
+        return [z[1], 10 * (1 - z[0] ** 2) * z[1] - z[0] + 20 * np.sin(2 * np.pi * t / 6)]
+
+    with pytest.warns(clvlib.AccuracyWarning, match="far from x0"):
+        start = floquet_vectors(Flow.from_function(field, 2), [0.1, 0.1], 6, points=20).states[0]
+    end = solve_ivp(field, (0, 6), start, "LSODA", rtol=1e-11, atol=1e-13).y[:, -1]
+    assert_allclose(end, start, atol=1e-7)
+
+
+def test_steps_of_a_model_whose_length_is_not_a_round_float():
+    model = clvlib.TangentModel(lambda t, x, V: (x / 2 + np.cos(np.pi * t / 0.35), V / 2), 1, 0.1)
+    assert_allclose(floquet_vectors(model, 0, 0.7).multipliers, [0.5**7])
+
+
+def test_a_forcing_that_begins_after_many_periods_is_noticed():
+    model = clvlib.TangentModel(lambda t, x, V: (x / 2 + (t > 100), V / 2), 1)
+    with pytest.raises(clvlib.InputError, match="forcing"):
+        floquet_vectors(model, 0, 1)
+
+
+def test_only_a_hamiltonian_has_an_energy_error():
+    pendulum = Hamiltonian("p^2/2 - cos(q)", "q", "p")
+    assert 0 <= floquet_vectors(pendulum, [1, 0], 6.7).energy_error < 1e-10
+    assert floquet_vectors(systems.henon_map(), [1, -0.1], 2).energy_error is None
+
+
+def test_a_single_point_of_a_cycle_on_a_kink_gets_the_slope_of_the_function():
+    def f(x):  # 1 goes to 0 and back; the slopes there are -2.75 and 0.75
+        return 0.5 * np.sign(x) * abs(x) + 0.25 * x + 1 - 1.75 * x * x
+
+    result = floquet_vectors(Map.from_function(f, 1), [1.0], 2)
+    assert_allclose(result.multipliers, [-2.75 * 0.75], rtol=1e-6)

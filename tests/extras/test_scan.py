@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import clvlib
 from clvlib import Flow, Hamiltonian, Map, systems
-from clvlib.extras.scans import chunks, workers
+from clvlib.extras.scans import workers
 
 PENDULUM = Flow({"x": "v", "v": "-c*v - sin(x) + 1.5*cos(2*t/3)"}, {"c": 0.5})
 EVERY_FUNCTION = Map(
@@ -68,7 +68,7 @@ def verdict(system, x0, duration, **options):
 def test_each_orbit_is_that_of_the_single_call(name, monkeypatch):
     system, duration, options = (IN_LANES | ALONE)[name]
     if name in IN_LANES:
-        monkeypatch.setattr(chunks, "follow_spectrum", None)
+        monkeypatch.setattr(workers, "follow_spectrum", None)
     count, rng = 37 if name in IN_LANES else 5, np.random.default_rng(0)
     starts = (0.4 if system.x0 is None else system.x0) * rng.uniform(0.9, 1, (count, system.dim))
     varied = {key: value * rng.uniform(0.99, 1, count) for key, value in system.parameters.items()}
@@ -213,7 +213,7 @@ def test_the_bar_counts_orbits(capsys):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"x0": np.zeros((2, 3))}, "last axis"),
+        ({"x0": np.zeros((2, 3))}, "a state needs 2 numbers"),
         ({"x0": [[0, 0], [0, np.nan]]}, "finite"),
         ({"x0": np.zeros((0, 2))}, "no orbit"),
         ({"parameters": {"c": [1]}}, "check 'c'"),
@@ -262,3 +262,27 @@ def test_a_linear_system_that_grows_is_told_to_start_at_zero(options):
     assert_allclose(clvlib.scan(saddle, [0, 0], 1000, **options).exponents, [1, -1], atol=5e-3)
     with pytest.warns(clvlib.AccuracyWarning, match="`status`$"):
         clvlib.scan(Flow({"x": "x^2"}), 1, 10, **options)
+
+
+@pytest.mark.parametrize(
+    ("k", "equations", "reason"),
+    [
+        (1, {"x": "-r*x", "y": "-r*y"}, "does not resolve"),  # there is no sum to check
+        (2, {"x": "-x", "y": "-r*y/2"}, "dt"),  # the first vector is resolved
+    ],
+)
+def test_either_check_of_the_steps_in_lanes_may_be_the_only_one_to_notice(k, equations, reason):
+    flow, options = Flow(equations, {"r": 1}), {"dt": 0.01, "k": k, "burn_in": 5}
+    with pytest.warns(clvlib.AccuracyWarning, match=rf"has a warning is at \[1\]: .*{reason}"):
+        result = clvlib.scan(flow, [0, 0], 20, parameters={"r": [3, 250]}, **options)
+    assert result.status.tolist() == ["ok", "doubted"]
+
+
+def test_an_inferred_last_exponent_is_not_trusted_after_a_large_stretch():
+    energy = "(p^2 + v^2 + x^2)/2 - (r*q)^2/2"  # x keeps the orbit moving
+    system, x0 = Hamiltonian(energy, ["q", "x"], ["p", "v"], {"r": 14}), [0, 1, 0, 0]
+    options = {"dt": 0.01, "interval": 1, "burn_in": 40}
+    single = clvlib.lyapunov_spectrum(system, x0, 30, **options)
+    assert_allclose(
+        clvlib.scan(system, x0, 30, **options).exponents, single.exponents, rtol=0, atol=1e-12
+    )

@@ -7,6 +7,7 @@ import sys
 import textwrap
 import threading
 
+import cloudpickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -155,3 +156,14 @@ def test_inside_a_process_that_may_have_no_children(tmp_path):
                 print(pool.apply(work))
         """
     assert run_script(script, tmp_path) == pytest.approx(np.log(0.5))
+
+
+def test_a_worker_with_an_older_library_can_load_its_task_and_says_so(tmp_path):
+    """If it could not load the task, Dask would wait for ever."""
+    (older := tmp_path / "clvlib").mkdir()
+    (older / "__init__.py").write_text('__version__ = "0.1.0"')
+    (older / "errors.py").write_text("class ClvError(Exception): pass")
+    task = cloudpickle.dumps(workers.for_workers(workers._elsewhere))
+    worker = [sys.executable, "-c", "import pickle, sys; pickle.load(sys.stdin.buffer)()"]
+    ended = subprocess.run(worker, input=task, cwd=tmp_path, capture_output=True)
+    assert f"a worker has clvlib 0.1.0, not {clvlib.__version__}" in ended.stderr.decode()

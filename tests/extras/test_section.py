@@ -198,3 +198,10 @@ def test_rounding_at_an_equilibrium_on_the_section_makes_no_crossings(steps):
     frequency = np.roots([1, 41 / 3, 160 / 3, 480]).imag.max()
     assert_allclose(np.diff(times)[10:], 2 * np.pi / frequency, rtol=0.01)
     assert 30 < len(times) < 60
+
+
+def test_a_throw_that_rises_and_falls_within_a_single_step():
+    throw = Flow({"x": "v", "v": "-200"})
+    one_step = {"scheme": "dop853", "dt": 0.01, "interval": 0.01}
+    crossings = clvlib.orbit(throw, [1, 1], 0.01, section={"x": 1.002}, **one_step)
+    assert_allclose(crossings.times, [(1 - np.sqrt(0.2)) / 200], rtol=1e-9)

@@ -211,3 +211,9 @@ def test_experiments_on_a_slow_system(experiment):
     slow = Flow({"x": "1e-9*(y - x)", "y": "-3e-9*y"})
     r = experiment(slow, [1, 1], [0, 1e9, 5e9], n_seeds=2)
     assert r.multiplicities == (1, 1) and r.indirect[:, -1].max() < 0.01
+
+
+def test_a_fast_decay_that_unequal_units_hide_from_the_first_step():
+    flow = Flow({"x": "1e9*z - x", "z": "-2*z", "y": "-4000*y"})
+    result = spectrum(flow, [1e9, 2, 1e-9], 3, burn_in=10)
+    assert_allclose(result.exponents, [-1, -2, -4000], rtol=1e-4)

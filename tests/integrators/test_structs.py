@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import types
 
 from clvlib.integrators.structs import Doubles, Integers, call_from_python, pack, unpack
-from clvlib.kernels.compiler import specialise
+from clvlib.kernels.compiler import c_function
 
 
 class Inner(NamedTuple):
@@ -20,7 +19,7 @@ class Outer(NamedTuple):
     values: Doubles
 
 
-def scale(address, offset):
+def scale(address: int, offset: float) -> float:
     outer = unpack(address, Outer)
     for i in range(outer.n):
         outer.values[outer.inner.places[i]] *= outer.inner.factor
@@ -29,6 +28,5 @@ def scale(address, offset):
 
 def test_a_kernel_reads_and_writes_nested_fields():
     struct = pack(Outer(2, Inner(np.array([0, 2]), 2.5), np.array([1.0, 2.0, 4.0])))
-    code = specialise(scale, types.float64(types.int64, types.float64), (), c=True)
-    assert call_from_python(code.address, struct, 0.25) == 2.75
+    assert call_from_python(c_function(scale), struct, 0.25) == 2.75
     assert struct.contents.values.tolist() == [2.5, 2.0, 10.0]

@@ -2,7 +2,6 @@
 
 import ctypes
 import re
-import sys
 from pathlib import Path
 
 import llvmlite
@@ -31,15 +30,15 @@ def taking_the_compiler_lock(api):
 
 
 def storing_and_loading_machine_code(api):
-    def reloaded(c, options):
+    def reloaded(entry, options):
         jitted = numba.njit("float64(float64)", **api.NO_RUNTIME, **options)(lambda x: 2 * x)
         (code,) = jitted.overloads.values()
         loaded = api.loads(api.dumps(code))
-        return loaded, api.entry_point(loaded, c)
+        return loaded, entry(loaded)
 
-    _code, function = reloaded(False, api.NO_C_WRAPPER)
+    _code, function = reloaded(api.entry_point, api.NO_C_WRAPPER)
     assert function(3.0) == 6
-    _code, address = reloaded(True, api.NO_PYTHON_WRAPPER)
+    _code, address = reloaded(api.c_address, api.NO_PYTHON_WRAPPER)
     assert ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)(address)(3.0) == 6
 
 
@@ -51,24 +50,18 @@ def aligning_the_stack(api):
 
 def emitting_code_in_an_intrinsic(api):
     @intrinsic
-    def with_its_sum(context, array):
-        result = types.Tuple([array, types.float64])
-
+    def add_up(context, array):
         def emit(context, builder, signature, args):
             data = api.first_element(context, builder, array, args[0])
             total = api.alloca_once_value(builder, ir.DoubleType()(0))
             with api.for_range(builder, ir.IntType(64)(3)) as loop:
                 number = builder.load(builder.gep(data, [loop.index]))
                 builder.store(builder.fadd(builder.load(total), number), total)
-            return api.new_tuple(context, builder, result, [args[0], builder.load(total)])
+            return builder.load(total)
 
-        return result(array), emit
+        return types.float64(array), emit
 
-    function, array = numba.njit(lambda a: with_its_sum(a)[1]), np.array([1.0, 2.0, 4.0])
-    assert function(array) == 7
-    references = sys.getrefcount(array)
-    function(array)
-    assert sys.getrefcount(array) == references
+    assert numba.njit(lambda a: add_up(a))(np.array([1.0, 2.0, 4.0])) == 7
 
 
 @pytest.mark.parametrize(

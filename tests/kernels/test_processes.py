@@ -114,7 +114,9 @@ def test_cache_is_shared_reused_mended_and_never_stale(package, tmp_path):
 def test_the_name_of_a_kernel_depends_on_every_file_that_holds_one():
     package = Path(clvlib.__file__).parent
     covered = {file for pattern in compiler._SOURCES for file in package.glob(pattern)}
-    writes_code = re.compile(r"@inlined|@outlined|specialise\(|kernels\.(tracing|lanes) import")
+    writes_code = re.compile(
+        r"@inlined|@outlined|: (Pointer|Vector|Matrix|Stack)\b|kernels\.(tracing|lanes) import"
+    )
     files = {file for file in package.rglob("*.py") if writes_code.search(file.read_text("utf-8"))}
     assert len(files) > 10 and not files - covered, "add these files to _SOURCES"
 

@@ -1,5 +1,6 @@
 """The released notebooks still run, and today's notebooks still take their parameters."""
 
+import io
 import runpy
 import shutil
 import warnings
@@ -88,6 +89,14 @@ def test_a_notebook_keeps_its_parameters_and_their_types(released, name):
         assert alternatives(then[parameter].kind) <= alternatives(now[parameter].kind), parameter
 
 
+def thumbnail(figure, dpi, formats):
+    """Draw each figure once, and small. To lay it out and save it twice takes most of a run."""
+    figure.set_layout_engine("none")
+    figure.savefig(picture := io.BytesIO(), format="png", dpi=30)
+    plt.close(figure)
+    return {"png": picture.getvalue()}
+
+
 @pytest.mark.parametrize(("release", "name"), NOTEBOOKS, ids=label)
 def test_a_released_notebook_runs(release, released, name, tmp_path, monkeypatch):
     # As a script in this process: a kernel for each would import and load everything again.
@@ -97,6 +106,7 @@ def test_a_released_notebook_runs(release, released, name, tmp_path, monkeypatch
     script.write_text(source.replace("report = start(", f"{overrides}report = start("), "utf-8")
     monkeypatch.chdir(released)
     monkeypatch.setenv("CLVLIB_OUT", str(tmp_path))
+    monkeypatch.setattr("clvlib.plots.export.file_contents", thumbnail)
     plt.switch_backend("agg")
     with plt.rc_context(), warnings.catch_warnings():
         warnings.simplefilter("default")  # In a notebook, a warning stops nothing.

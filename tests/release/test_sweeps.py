@@ -13,7 +13,7 @@ from released import RELEASES, SECOND
 
 from clvlib.running import run_sweep
 from clvlib.running.cli import main
-from clvlib.running.sweeps import run_folder
+from clvlib.running.sweeps import pool
 from clvlib.running.sweeps.sweep import plan
 
 
@@ -56,7 +56,7 @@ def test_a_released_sweep_file_gives_the_same_grid(release, name, axis, values, 
 def test_with_the_same_versions_only_the_failed_run_is_repeated(stored, monkeypatch):
     versions = json.loads((stored / "sweep/versions.json").read_text("utf-8"))
     del versions["python"], versions["papermill"]
-    monkeypatch.setattr(run_folder, "library_versions", lambda: versions)
+    monkeypatch.setattr(pool, "library_versions", lambda: versions)
     summary = read_as_a_script_would(stored / "sweep/summary.csv")
     finished = [stored / "sweep" / row["folder"] for row in summary if row["status"] == "ok"]
     before = [contents(folder) for folder in finished]

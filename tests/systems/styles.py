@@ -331,3 +331,20 @@ def jitted_with_a_helper(t, x, b):
     for i in numba.prange(3):
         out[i] = jitted_force(x[(i + 1) % 3], 1.0) - b * x[i]
     return out
+
+
+@style(3)
+def conditions_as_floats(t, x):
+    return (x > 0.2).astype(float) * x**2 - x.astype(np.float64, copy=False)
+
+
+@style(3)
+def a_function_of_constants_among_symbols(t, x):
+    weights = np.ones(3)
+    return -x * np.cumsum(scipy.special.gamma(3 * weights))[np.argsort(weights * [2, 0, 1])]
+
+
+@style(3)
+def a_network_that_counts_its_links(t, x):
+    links = np.array([[0, 1.0, 2.0], [0.5, 0, 0], [1.0, 1.0, 0]])
+    return links @ np.tanh(x) / (links > 0).sum(axis=1) - x

@@ -122,3 +122,28 @@ def test_differences_are_right_at_and_beside_kinks_and_jumps():
     for x in np.round(rng.normal(size=(300, 3)), 1) + rng.choice([0, 1e-7, 0.01], (300, 3)):
         exact = [[x[1], x[0], 0], [np.cos(x[0]), 0, np.sign(x[2])], [0, 0, 2e-9 * x[2]]]
         assert_allclose(dynamics.jacobian(0, x), exact, atol=1e-6)
+
+
+def test_a_jitted_function_takes_numbers_among_arguments_of_every_kind():
+    @numba.njit
+    def f(x, rate, matrix, mode, power, is_on, pair, last):
+        return rate**power * (matrix @ x) * pair[1] * last if mode == "go" and is_on else x
+
+    args = 0.5, np.diag([1.0, 0.1]), "go", np.int32(2), True, (7, 3.0), 1
+    system = called_map(f, 2, args=args)
+    assert system.equations["args"].startswith("(rate, array(")
+    for changes, factor in ({}, 0.75), ({"rate": 0.4, "power": 3, "last": 2}, 0.384):
+        changed = system.with_parameters(**changes)
+        assert not changed.dynamics(np.ones(2)).is_interpreted
+        found = spectrum(changed, [0, 0], 10, burn_in=30).exponents
+        assert_allclose(found, np.log([factor, factor / 10]), atol=1e-7)
+
+
+def test_a_jitted_function_may_have_many_arguments():
+    @numba.njit
+    def f(x, *rates):
+        return x * sum(rates)
+
+    system = called_map(f, 1, args=(0.01,) * 60)
+    assert not system.dynamics(np.ones(1)).is_interpreted
+    assert_allclose(spectrum(system, [0], 5).exponents, np.log([0.6]))

@@ -221,3 +221,31 @@ def test_a_users_exception_is_not_taken_for_a_blow_up(error):
     for system in called_flow(step, 1), clvlib.TangentModel(step, 1):
         with pytest.raises(type(error), match="particles"):
             clvlib.lyapunov_spectrum(system, 1, 10)
+
+
+def test_a_right_jacobian_of_a_function_in_single_precision_is_accepted():
+    def f(x):
+        return np.array([100 + np.sin(x[0]) / 2, x[0] / 1000 + x[1] / 4], np.float32)
+
+    system = called_map(f, 2, lambda x: np.array([[np.cos(x[0]) / 2, 0], [1e-3, 1 / 4]]))
+    exponents = clvlib.lyapunov_spectrum(system, [100, 1], 100, burn_in=100).exponents
+    x = clvlib.orbit(system, [100, 1], 100).states[-1, 0]
+    assert_allclose(exponents, np.log([np.cos(x) / 2, 1 / 4]), atol=1e-5)
+
+
+def test_a_result_that_is_not_numbers_is_named():
+    with pytest.raises(clvlib.InputError, match="of type bool"):
+        clvlib.orbit(called_map(lambda x: x > 0, 1), [1], 1)
+
+
+@pytest.mark.parametrize("options", [{"dt": 0.01}, {}])
+def test_an_exception_in_mid_run_arrives_as_it_was_raised(options):
+    def f(t, x):
+        if t > 5:
+            raise KeyError("late") from OSError("its cause")
+        return -x
+
+    with pytest.raises(KeyError, match="late") as caught:
+        clvlib.lyapunov_spectrum(called_flow(f, 1), [1], 10, **options)
+    assert isinstance(caught.value.__cause__, OSError) and caught.value.__context__ is None
+    assert caught.traceback[-1].name == "f"

@@ -232,3 +232,26 @@ def test_a_lattice_that_lands_on_an_unstable_point():
     system = called_map(lambda x: 2 * x % 1, 40, jvp=lambda x, V: 2 * V)
     with pytest.warns(clvlib.AccuracyWarning, match="unstable fixed point"):
         clvlib.lyapunov_spectrum(system, RNG.random(40), 100, k=1)
+
+
+def test_no_matrix_is_built_to_tell_that_the_point_is_unstable():
+    n = 3000
+    system = called_map(lambda x: 2 * x % 1, n, jvp=lambda x, V: 2 * V)
+    clvlib.lyapunov_spectrum(system, np.full(n, 0.3), 5, k=1)  # compiling takes memory too
+    tracemalloc.start()
+    with pytest.warns(clvlib.AccuracyWarning, match="unstable fixed point"):
+        clvlib.lyapunov_spectrum(system, np.full(n, 0.3), 100, k=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * n * n / 4
+
+
+def test_a_jvp_with_noise_raises_the_tolerance_to_what_twins_can_reach():
+    rates = np.append(0.9, np.full(39, 0.3))
+
+    def jvp(x, V):
+        return (rates[:, None] * V).astype(np.float32)
+
+    result = clvlib.covariant_vectors(called_map(lambda x: rates * x, 40, jvp=jvp), rates, 5, k=1)
+    assert 1e-7 < result.settings["tolerance"] <= 1e-3
+    assert_allclose(np.abs(result.vectors[..., 0]), [np.eye(40)[0]] * 6, atol=1e-3)

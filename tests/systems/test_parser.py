@@ -12,8 +12,7 @@ from scipy.special import expit
 
 import clvlib
 from clvlib.systems.derivation import Terms, gradient
-from clvlib.systems.formulas import Point
-from clvlib.systems.functions import PARTIALS
+from clvlib.systems.formulas import PARTIALS, Point
 from clvlib.systems.parser import parse
 
 X, Y = sympy.symbols("x000 x001")

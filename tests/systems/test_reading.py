@@ -131,7 +131,7 @@ def test_a_called_jitted_function_sees_new_arguments(monkeypatch):
     system = Map.from_function(f, 1, args=(1.0, weights, 2), symbolic=False)
     assert spectrum(system, 0, 5).exponents == pytest.approx(np.log(0.25))
     with monkeypatch.context() as patched:
-        patched.setattr("clvlib.systems.numeric.as_c_function", None)
+        patched.setattr("clvlib.systems.numeric.jitted_callback", None)
         found = clvlib.scan(system, 0, 5, parameters={"a": [0.2, 4.0], "n": [[1], [4]]}).exponents
     assert_allclose(np.exp(found[..., 0]), [[0.1, 2], [0.025, 0.5]])
     weights[0] = 3
@@ -370,3 +370,29 @@ def test_reading_disturbs_no_other_thread():
 def test_symbolic_must_be_a_switch():
     with pytest.raises(InputError, match="True or False"):
         Map.from_function(np.sin, 1, symbolic="false")
+
+
+class Drifting:
+    looks = 0
+
+    @property
+    def rate(self):
+        self.looks += 1
+        return self.looks
+
+
+class MadeUp:
+    def __getattr__(self, name):
+        return np.random.default_rng().random()
+
+
+@pytest.mark.parametrize("model", [Drifting(), MadeUp()])
+def test_an_attribute_that_changes_at_each_look_is_not_frozen(model):
+    with pytest.raises(InputError, match="cannot be read"):
+        clvlib.orbit(Flow.from_function(lambda t, x: -model.rate * x, 1, symbolic=True), [1], 1)
+
+
+def test_a_compiled_callable_is_named_as_the_obstacle():
+    system = Flow.from_function(lambda t, x: -x * hash(3), 1, symbolic=True)
+    with pytest.raises(InputError, match="it uses hash"):
+        clvlib.orbit(system, [1], 1)

@@ -9,17 +9,15 @@ from ...diagnostics import Evidence, crosses_a_jump, energy_jumps, spread_over
 from ...engine import Run, require_memory, restartable
 from ...errors import ConvergenceError, InputError
 from ...inputs import positive, require, whole
-from ...integrators.batch import Batch
 from ...integrators.choice import SAME_TIME, StepOptions
-from ...integrators.stepper import Timing
+from ...integrators.stepper import Batch, Timing
 from ...kernels.frames import NOT_ZERO
-from ...results import CovariantVectors, History
-from ...results.classes import listed
+from ...results import CovariantVectors, History, listed, summary
 from ...systems.base import System
 from ...systems.differences import points_near
 from ...systems.hamiltonian import Hamiltonian
 from .periodic_schur import Mode, modes
-from .shooting import Loop, Shooting, Trajectory, failure
+from .shooting import MARGIN, Loop, Shooting, Trajectory, failure
 
 RTOL = 1e-12
 LOOSEST_RTOL = 1e-8  # beyond it, an open orbit could pass for a closed one
@@ -30,9 +28,12 @@ MOST_PARTS = 1e5  # slow motion needs no more, however many time units it takes
 MOST_SQUEEZE = 1e3  # of one direction against another, by one matrix
 MOST_MATRICES = 200_000
 LOOSEST_GAP = 1e-5  # between the ends of an orbit that counts as closed, even in float32
-MARGIN = 100  # times the tolerance of the closing, beyond which an error is not explained by it
+GAP = 1e3  # times the error of a step; the errors of a whole period add up to less
+NEGLIGIBLE, NEARLY_ONE = 1e-9, 1e-6  # a relative size, and a miss of a multiplier, of no interest
+ABOVE_NOISE = 10  # times the noise of the equations, beyond which a difference is real
 SHORTEST_PART = 1e-12  # of a period; the times of a shorter one would be mostly rounding
 SINGULAR = 1e-10  # a singular value of a map's Jacobian, once each row has the size 1
+SAME_POINT = 1e-7  # relative; people give the points of an orbit to about eight digits
 MOST_TURNS = 12  # of a flow's cycle, that a given period is suspected of holding
 
 
@@ -71,7 +72,7 @@ class FloquetVectors(CovariantVectors):
             "multiplicities": listed([str(size) for size in self.multiplicities]),
         }
         title = f"FloquetVectors at {len(self.times)} points, over a period of {self.period:.11g}"
-        return self._summary(title, lines)
+        return summary(self, title, lines)
 
 
 @restartable
@@ -132,13 +133,13 @@ def floquet_vectors(
 
     with Run(system, x0, steps) as run, np.errstate(all="ignore"):
         accuracy = max(run.stepper.rtol or 1e-15, run.dynamics.precision.state / 10)
-        shooting = Shooting(run, min(1e3 * accuracy, LOOSEST_GAP), _step(run, period))
+        shooting = Shooting(run, min(GAP * accuracy, LOOSEST_GAP), _step(run, period))
         is_driven = _is_driven(shooting, period)
         shooting.has_free_period = not (system.discrete or is_driven or _is_equilibrium(run))
         loop, family = shooting.close(period)
 
         fractions = np.arange(points + 1) / points
-        path, units = _resolved(shooting, loop, fractions)
+        path, units = _resolved(shooting, loop, np.union1d(fractions, 1 / _turns(run)))
         if path.gap > MARGIN * shooting.tolerance:
             raise failure(f"followed again with other steps, it has a gap of {path.gap:.1e}")
         error = max(accuracy, path.gap) * np.sqrt(len(path.matrices))
@@ -179,12 +180,9 @@ def _is_driven(shooting: Shooting, period: float) -> bool:
     if dynamics.is_driven is False:
         return False
     rng = np.random.default_rng(0)
-    if run.system.discrete:
-        times = np.arange(max(run.clock.steps, _parts(run))) * dt
-    else:
-        count = 4 * round(period / dt)
-        times = (np.arange(count) + rng.random(count)) * period / count
-    # The forcing may pause for many of these periods, so equations are tried far ahead too.
+    count = 4 * max(round(period / dt), _parts(run))  # four in each step
+    times = (np.arange(count) + rng.random(count)) * dt / 4
+    # The forcing may pause for many of these periods, so equations are tried up to 1000 ahead.
     ahead = np.floor(1000 ** rng.random(len(times))) if dynamics.is_driven else np.ones(len(times))
     times += (ahead - 1) * period
     # Beside the orbit, since the forcing may vanish on it, as it does where it multiplies a zero.
@@ -198,7 +196,8 @@ def _is_driven(shooting: Shooting, period: float) -> bool:
 
     first, now, later = (np.nan_to_num(sides(t)) for t in (0 * times, times, times + period))
     swing, miss = np.abs(now - first).max(axis=0), (np.abs(now - later).T / ahead).max(axis=1)
-    if (miss > 1e-9 * swing + 10 * dynamics.precision.state * np.abs(now).max(axis=0)).any():
+    noise = ABOVE_NOISE * dynamics.precision.state * np.abs(now).max(axis=0)
+    if (miss > NEGLIGIBLE * swing + noise).any():
         raise InputError(
             f"the equations depend on time, and do not repeat after period = {period!r}: give a "
             "multiple of the forcing's period, with all its digits"
@@ -209,7 +208,7 @@ def _is_driven(shooting: Shooting, period: float) -> bool:
 def _is_equilibrium(run: Run) -> bool:
     """Whether the field at x0 is no more than rounding x0 to eight digits could cause."""
     field = run.dynamics.field(np.zeros(1), run.x0[None])[0]
-    rounding = run.dynamics.sensitivity(0.0, run.x0, 1e-7 * np.abs(run.x0))
+    rounding = run.dynamics.sensitivity(0.0, run.x0, SAME_POINT * np.abs(run.x0))
     return bool((np.abs(field) <= rounding).all())
 
 
@@ -244,6 +243,7 @@ def _check_orbit(shooting: Shooting, loop: Loop, path: Trajectory, units: np.nda
         run.warn(crosses_a_jump(Evidence(run, [0], states[:1])))
     everywhere = shooting.follow(loop, shooting.samples).states
     run.warn(energy_jumps(run, everywhere))
+    # One point at a time: a cycle comes back to each, so a single one on a kink matters.
     times = path.fractions * loop.period
     texts = (dynamics.warning_along(times[[i]], states[[i]]) for i in spread_over(len(times)))
     run.warn(next(filter(None, texts), ""))
@@ -251,7 +251,7 @@ def _check_orbit(shooting: Shooting, loop: Loop, path: Trajectory, units: np.nda
     small, large = sorted([np.abs(run.x0 / units).max(), np.abs(everywhere / units).max()])
     starts = everywhere if shooting.has_free_period else states[:1]
     moved = np.abs(shooting.difference(starts, run.x0) / units).max(axis=1).min()
-    if moved > 0.5 * large and small > 1e-9 * large:  # unless one of the two is the origin
+    if moved > 0.5 * large and small > NEGLIGIBLE * large:  # unless one is the origin
         run.warn(f"the orbit that closed, through {states[0]}, is far from x0")
     rows = path.matrices * units
     rows /= np.abs(rows).max(axis=2, keepdims=True) + NOT_ZERO
@@ -264,7 +264,7 @@ def _check_orbit(shooting: Shooting, loop: Loop, path: Trajectory, units: np.nda
 
 def _check_multipliers(shooting: Shooting, found: list[Mode], family: int) -> None:
     """Each dimension of a family of orbits explains up to two multipliers of 1."""
-    run, dynamics = shooting.run, shooting.run.dynamics
+    run, noise = shooting.run, shooting.run.dynamics.precision.jacobian
     misses = [np.abs(mode.logarithms + np.log(mode.phases)).min() for mode in found]  # from 1
     for mode, miss in zip(found, misses, strict=True):
         if mode.spread and not (miss < mode.spread and len(mode.phases) <= 2 * family):
@@ -274,10 +274,10 @@ def _check_multipliers(shooting: Shooting, found: list[Mode], family: int) -> No
                 f"cannot be told apart. They share a subspace and are given their mean, from "
                 f"which each may differ by a fraction of {mode.spread:.0e}"
             )
-    allowed = max(1e-6, MARGIN * shooting.tolerance, 10 * dynamics.precision.jacobian)
+    allowed = max(NEARLY_ONE, MARGIN * shooting.tolerance, ABOVE_NOISE * noise)
     if shooting.has_free_period and min(misses) > allowed and not run.warnings:
         cause = "The cycle magnifies errors, as it does if it passes very near to an equilibrium"
-        if dynamics.precision.jacobian:
+        if noise:
             cause = "The derivative is inexact: supply a Jacobian in double precision"
         run.warn(
             f"one multiplier of a flow's cycle must be 1, but the nearest is off by "
@@ -285,19 +285,18 @@ def _check_multipliers(shooting: Shooting, found: list[Mode], family: int) -> No
         )
 
 
+def _turns(run: Run) -> np.ndarray:
+    """How many times a period may go round a shorter cycle, with the most first."""
+    turns = np.arange(run.clock.steps if run.system.discrete else MOST_TURNS, 1, -1)
+    return turns[run.clock.steps % turns == 0] if run.system.discrete else turns
+
+
 def _goes_round_twice(shooting: Shooting, loop: Loop, path: Trajectory) -> str:
     """Or more often."""
-    is_map = shooting.run.system.discrete
-    for turns in range(len(path.matrices) if is_map else MOST_TURNS, 1, -1):
-        i = np.searchsorted(path.fractions, 1 / turns, side="right") - 1
-        state = path.states[i]
-        if path.fractions[i] < 1 / turns:
-            if is_map:
-                continue
-            start = path.fractions[i] * loop.period
-            state, _ = shooting.propagate(state, start, loop.period / turns)
+    for turns in _turns(shooting.run):
+        state = path.states[np.searchsorted(path.fractions, 1 / turns)]
         miss = np.abs(shooting.difference(state, path.states[0]) / loop.sizes[0]).max()
-        if miss < max(1e-7, 10 * shooting.tolerance):
+        if miss < max(SAME_POINT, ABOVE_NOISE * shooting.tolerance):
             return (
                 f"the orbit already closes after {loop.period / turns:.12g}, so the multipliers "
                 f"are those of {turns} turns"

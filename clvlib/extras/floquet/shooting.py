@@ -17,13 +17,15 @@ from ...engine import Run
 from ...errors import ConvergenceError, OrbitError
 from ...integrators.choice import enlarged_units
 from ...integrators.stepper import Timing
-from ...kernels.frames import from_panels, to_panels
+from ...kernels.frames import TINY, from_panels, to_panels
 
 SAMPLES = 64  # along a flow's orbit; the nodes are chosen among them
 MOST_ITERATIONS = 80
 MOST_UNKNOWNS = 1000
 MOST_GROWTH = 3.0  # of a tangent vector from one node to the next, where the unknowns allow
 VERY_NEAR = 1e-3  # a return to x0, relative to the orbit's size, that chance does not explain
+EARLIEST, LATEST = 0.75, 1.3  # periods; within these, any return is taken for the one that is meant
+MARGIN = 100  # times the tolerance of the closing, beyond which an error is not explained by it
 
 
 class Loop(NamedTuple):
@@ -146,7 +148,7 @@ class Shooting:
             if start and normal @ (state - x0) < 0 <= normal @ (new - x0):
                 time = brentq(height, start, end, (state, start), xtol=1e-9 * period)
                 point = self.propagate(state, start, time)[0] if time > start else state
-                is_off_time = not 0.75 < time / period < 1.3
+                is_off_time = not EARLIEST < time / period < LATEST
                 distance = np.abs((point - x0) / self._scale).max()
                 if distance < VERY_NEAR or not is_off_time:
                     found.append((is_off_time, time if is_off_time else distance, time, point))
@@ -170,7 +172,7 @@ class Shooting:
         """
         path = self.follow(loop, self.samples)
         motion = np.abs(np.ptp(path.states, axis=0) / loop.sizes[0]).max()
-        if self.has_free_period and motion < 100 * self.tolerance:
+        if self.has_free_period and motion < MARGIN * self.tolerance:
             raise ConvergenceError(
                 f"the orbit will not close: it shrinks to the equilibrium "
                 f"{path.states[0].tolist()}. For the multipliers of that point, give it as x0"
@@ -185,7 +187,7 @@ class Shooting:
         if not np.isfinite(matrices).all():
             raise failure("its tangent vectors overflow, as they do if the period is far too long")
         units, sizes = self.units(matrices), np.abs(states).max(axis=0)
-        is_zero = sizes < 1e-200
+        is_zero = sizes < TINY**2
         sizes[is_zero] = units[is_zero] * min((sizes / units)[~is_zero], default=1.0)
         return self.units(matrices, least=sizes)
 

@@ -9,17 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from ...engine import LINEAR_HINT, Progress, Run, is_linear, limits, require_memory, restartable
+from ...engine import Progress, Run, hint_if_linear, limits, require_memory, restartable
 from ...errors import AccuracyWarning, InputError
-from ...inputs import real_array, require, whole
+from ...inputs import real_array, real_states, require, whole
 from ...integrators.choice import StepOptions
 from ...systems.base import System
-from .chunks import Task, is_thread_safe, with_values
 from .lanes import fits_in_lanes
 from .result import Scan, Spectra, Status
-from .workers import Workers
+from .workers import Task, Workers, is_thread_safe, with_values
 
-LANES, LARGEST_CHUNK = 16, 8192
+LANES, MOST_IN_LANES, MOST_ALONE = 16, 8192, 256  # orbits in a chunk: in lanes, and one by one
 FIRST_UPDATES = 50_000_000  # of single numbers, in the first chunk: some 20 ms in lanes
 
 
@@ -107,10 +106,10 @@ def scan(
     workers = Workers(task, jobs, scheduler, is_thread_safe(first))
     found = Spectra.empty(orbits.count, first.n, first.k)
     updates = (skipped + count) * first.clock.steps * first.n * (first.k + 1)  # in one orbit
-    sizes = (LANES, FIRST_UPDATES // updates, LARGEST_CHUNK) if in_lanes else (1, 1, 256)
+    sizes = (LANES, FIRST_UPDATES // updates, MOST_IN_LANES) if in_lanes else (1, 1, MOST_ALONE)
     with contextlib.closing(Progress(progress)) as bar, workers:
         bar.phase("scan", orbits.count, unit="orbits")
-        for start, part in workers.results(orbits.count, orbits.chunk, *sizes):
+        for start, part in workers.results(orbits, sizes):
             found.place(start, part)
             bar.update(len(part.status))
 
@@ -123,10 +122,8 @@ def scan(
         if settings[name] is None:
             settings[name] = float(given)
     settings.pop("x0")
-    settings.pop("units", None)
-    settings["parameters"] = {
-        name: value for name, value in settings["parameters"].items() if name not in orbits.varied
-    }
+    for name in orbits.varied:
+        del settings["parameters"][name]
     return Scan(
         exponents=found.exponents.reshape(*orbits.shape, first.k),
         standard_errors=found.standard_errors.reshape(*orbits.shape, first.k),
@@ -148,22 +145,17 @@ class _Orbits:
         starts = system.state(None) if x0 is None else _copied("x0", x0)
         if system.dim == 1 and starts.shape[-1:] != (1,):
             starts = starts[..., None]
-        if starts.shape[-1:] != (system.dim,):
-            raise InputError(
-                f"the last axis of x0 must hold a state of {system.dim} numbers, but the shape is "
-                f"{starts.shape}"
-            )
-        self.starts, self.varied, usual = starts, {}, system.parameter_values()
+        self.starts, usual = real_states("x0", starts, system.dim), system.parameter_values()
+        self.varied = {}
         for name, values in (parameters or {}).items():
             if str(name) not in usual:
                 hint = ". Those of a function are the numbers in its `args`" if not usual else ""
                 raise InputError(f"check {name!r}: the parameters here are {list(usual)}{hint}")
             self.varied[str(name)] = _copied(f"parameter {name}", values)
-        shapes = {"x0": starts.shape[:-1]} | {name: a.shape for name, a in self.varied.items()}
+        shapes = {"the starts": starts.shape[:-1]}
+        shapes |= {name: array.shape for name, array in self.varied.items()}
         try:
-            self.shape = np.broadcast_shapes(
-                starts.shape[:-1], *(a.shape for a in self.varied.values())
-            )
+            self.shape = np.broadcast_shapes(*shapes.values())
         except ValueError:
             raise InputError(
                 f"these shapes do not broadcast: {shapes}. For a grid, give each array an axis of "
@@ -195,16 +187,14 @@ def _hint_for_escapes(found: Spectra, orbits: _Orbits, system: System) -> str:
     if found.status[i] != Status.ESCAPED:
         return ""
     starts, values = orbits.chunk(i, i + 1)
-    dynamics = with_values(system, values[0]).dynamics(starts[0])
-    return LINEAR_HINT if is_linear(dynamics) else ""
+    return hint_if_linear(with_values(system, values[0]).dynamics(starts[0]))
 
 
 def _summary(found: Spectra, shape: tuple[int, ...], hint: str) -> tuple[str, ...]:
     """One warning, or none."""
-    counts, parts = np.bincount(found.status, minlength=len(Status)), []
-    for status in Status.ESCAPED, Status.FAILED, Status.DOUBTED:
-        if counts[status]:
-            parts.append(f"{counts[status]} {status.name.lower()}")
+    counts = np.bincount(found.status, minlength=len(Status))
+    kinds = Status.ESCAPED, Status.FAILED, Status.DOUBTED
+    parts = [f"{counts[kind]} {kind.name.lower()}" for kind in kinds if counts[kind]]
     if not parts:
         return ()
     text = f"of {len(found.status)} orbits, {' and '.join(parts)}: see `status`{hint}"

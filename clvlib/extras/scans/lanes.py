@@ -2,7 +2,14 @@
 
 That check is coarser than the diagnostics, and suspects too many orbits rather than too few. A
 suspect orbit is computed again alone, with all the diagnostics.
+
+`LaneScan` drives the kernel at the end of this file. There the schemes and the equations are traced
+as for one orbit, only on vectors. Its QR step repeats that of `kernels/forward_pass.py` operation
+for operation, so every orbit has the bits of a single run.
 """
+
+import functools
+from typing import Any
 
 import numpy as np
 
@@ -13,25 +20,36 @@ from ...diagnostics.orbits import AT_REST
 from ...diagnostics.resolution import MOST_CANCELLATION
 from ...engine import Run
 from ...integrators.choice import StepOptions
-from ...integrators.fixed import LEAST_CHANGE, MOST_CHECKED
+from ...integrators.fixed import LEAST_CHANGE, MOST_CHECKED, UNDERFLOW
 from ...integrators.schemes import SCHEMES
-from ...integrators.unrolled import Traced
+from ...integrators.unrolled import Traced, as_intrinsic, take_steps
+from ...kernels.compiler import Indices, Matrix, Stack, register_width, specialise
+from ...kernels.forward_pass import REPEAT_ABOVE
 from ...kernels.frames import HUGE, aligned_zeros
+from ...kernels.lanes import load, pointer, shift, store
+from ...kernels.records import NO_FRAMES
+from ...kernels.tracing import Value, address, fma, in_some_lanes, read, repeat, write
 from ...systems.reading import Read
-from .kernel import LaneKernel, suits
 from .result import Spectra, Status
 
 SUSPECT_STEP = 1e-3  # relative change of an interval's result when its steps are halved
 # The squared stretch in an interval beyond which a single call's last exponent may lose digits.
 SUSPECT_STRETCH = 1e6
+MOST_ENTRIES = 64  # of a frame; more would take long to compile
+LONGEST_KEY = 30_000  # characters of the equations, times k, for the same reason
+# Filled in by `specialise`.
+WIDTH = 8
+cross_intervals: Any = None
 
 
 def fits_in_lanes(run: Run, steps: StepOptions) -> bool:
-    """All orbits must share their steps. A flow's jumps can only be sought one orbit at a time."""
+    """Whether the orbits of a scan can take all their steps together."""
     dynamics, system = run.dynamics, run.system
-    has_one_step = not run.stepper.is_controlled and (steps.dt or system.dt)
-    may_jump = dynamics.has_switches and not system.discrete
-    return bool(has_one_step and not may_jump and suits(dynamics, run.scheme, run.k))
+    if run.stepper.is_controlled or not (steps.dt or system.dt) or not isinstance(dynamics, Traced):
+        return False
+    is_small = run.n * run.k <= MOST_ENTRIES and len(dynamics.key) * run.k <= LONGEST_KEY
+    may_jump = dynamics.has_switches and not system.discrete  # jumps are sought orbit by orbit
+    return is_small and not may_jump and not SCHEMES[run.stepper.scheme].is_implicit
 
 
 class LaneScan:
@@ -41,9 +59,9 @@ class LaneScan:
         assert isinstance(run.dynamics, Traced)
         self._run, self._count = run, len(starts)
         # Shears keep volume, so the last vector shrinks by what the others grow.
-        self._infers_last = run.k == run.n and SCHEMES[run.scheme].weights is not None
+        self._infers_last = run.k == run.n and SCHEMES[run.stepper.scheme].weights is not None
         self._followed = run.k - self._infers_last
-        self._code = LaneKernel(run.dynamics, run.scheme, self._followed)
+        self._code = LaneKernel(run.dynamics, run.stepper.scheme, self._followed)
         spare = -len(starts) % self._code.width  # lanes, which repeat the last orbit
         padded = np.pad(np.arange(len(starts)), (0, spare), "edge")
         self._table = aligned_zeros(self._code.height, len(padded))
@@ -79,8 +97,16 @@ class LaneScan:
         return np.concatenate([growth, -growth.sum(axis=-2, keepdims=True)], axis=-2)
 
     def _follow(self, marks: list[int], rows: int = 0) -> np.ndarray:
-        clock, slices = self._run.clock, self._run.progress.slices(0, marks[-1])
-        return self._code.follow(self._table, slices, clock.steps, clock.dt, marks, rows)
+        """Advance all the orbits up to the last mark. Returns their first `rows` at each mark."""
+        clock, table = self._run.clock, self._table
+        noted, ends = np.empty((len(marks), rows, table.shape[1])), np.array(marks, dtype=np.int64)
+        for start, stop in self._run.progress.slices(0, marks[-1]):
+            self._code.advance_all(table, start, stop, clock.steps, clock.dt, ends, noted)
+        return noted
+
+    def _advance(self, table: np.ndarray, steps: int, dt: float) -> None:
+        """Advance a copy of the table by one interval of these steps."""
+        self._code.advance_all(table, 0, 1, steps, dt, np.ones(1, np.int64), NO_FRAMES)
 
     def _has_failed(self) -> np.ndarray:
         return ~(np.isfinite(self["frame"].sum(axis=0)) & (self["distortion"][0] < HUGE**2))
@@ -141,7 +167,7 @@ class LaneScan:
 
     def _is_at_rest(self) -> np.ndarray:
         table, x = self._table.copy(), self["x"]
-        self._code.advance(table, 1, self._run.clock.dt)
+        self._advance(table, 1, self._run.clock.dt)
         moved = np.abs(table[self._code.rows["x"]] - x).max(axis=0)
         return moved <= AT_REST * np.abs(x).max(axis=0)
 
@@ -155,15 +181,145 @@ class LaneScan:
         start, halved = whole[rows["x"]].copy(), whole.copy()
         steps = min(clock.steps, MOST_CHECKED)
         halved[rows["step"]] *= 2
-        self._code.advance(whole, steps, clock.dt)
-        self._code.advance(halved, 2 * steps, clock.dt / 2)
+        self._advance(whole, steps, clock.dt)
+        self._advance(halved, 2 * steps, clock.dt / 2)
 
         difference, first = np.abs(whole - halved), rows["frame"].start
         moved = (np.abs(halved[rows["x"]] - start) + LEAST_CHANGE * np.abs(start)).max(axis=0)
         errors = [
-            difference[rows["x"]].max(axis=0) / (moved + 1e-250),
+            difference[rows["x"]].max(axis=0) / (moved + UNDERFLOW),
             difference[first : first + self._run.n].max(axis=0),
             np.abs(self._growth(whole) - self._growth(halved))[0],
         ]
         worst = np.reshape(errors, (-1, self._table.shape[1])).max(axis=0)
         return ~(worst < SUSPECT_STEP)
+
+
+def advance_all(
+    table: Matrix, start: int, stop: int, steps: int, dt: float, marks: Indices, noted: Stack
+) -> None:
+    """Over the intervals `start` to `stop`. At each of the `marks`, the first rows are `noted`."""
+    rows, orbits = noted.shape[1], table.shape[1]
+    for first in range(0, orbits, WIDTH):
+        columns, done = shift(pointer(table), first), start
+        for i in range(len(marks)):
+            end = min(marks[i], stop)
+            if end > done:
+                cross_intervals((columns, orbits, float(end - done), float(steps), dt))
+                done = end
+                for row in range(rows):  # if it stops short of the mark, the next call overwrites
+                    note = shift(pointer(noted), (i * rows + row) * orbits + first)
+                    store(note, 0, load(columns, row * orbits, WIDTH))
+
+
+class LaneKernel:
+    """Advances a table that has a column for each orbit. `rows` says what its rows hold."""
+
+    def __init__(self, dynamics: Traced, scheme: str, k: int) -> None:
+        self._dynamics, self._scheme, self._k, n = dynamics, scheme, k, dynamics.n
+        sizes = {
+            "fraction": k,  # each vector has grown by this, times 2 to the...
+            "power": k,
+            "step": 1,  # the number of the next
+            "x": n,
+            "frame": k * n,  # vector by vector
+            "divergence": 1,  # summed over the steps
+            "cancellation": 1,  # these four as in `records.Extremes`
+            "distortion": 1,
+            "worst_step": 1,
+            "worst_state": n,
+            "energy_range": 2,
+            "parameters": dynamics.parameters.size,
+        }
+        ends = np.cumsum([*sizes.values()]).tolist()
+        self.rows = {
+            name: slice(end - sizes[name], end) for name, end in zip(sizes, ends, strict=True)
+        }
+        self.height = ends[-1]
+        # A small system waits on its own results, so two registers' worth of orbits go together.
+        self.width = register_width() * (2 if n * (k + 1) <= 8 else 1)
+        key, cross = (dynamics.identity, scheme, k), as_intrinsic(self._emit_intervals)
+        self.advance_all = specialise(advance_all, key, WIDTH=self.width, cross_intervals=cross)
+
+    def _emit_intervals(self, builder: Any, table: Any, stride: Any, *numbers: Any) -> None:
+        intervals, steps, dt = (Value(builder, number) for number in numbers)
+        rows = (builder.mul(stride, stride.type(i)) for i in range(self.height))
+        places = [address(builder, table, row) for row in rows]
+
+        def interval(turn: Value, values: list[Value]) -> tuple[Value, list[Any]]:
+            named = {name: values[rows] for name, rows in self.rows.items()}
+            named |= self._interval(named, steps, dt)
+            return intervals - 1 - turn, [value for part in named.values() for value in part]
+
+        start = [read(builder, place, 1, self.width)[0] for place in places]
+        for place, value in zip(places, repeat(interval, start), strict=True):
+            write(builder, place, [value], self.width)
+
+    def _interval(self, old: dict[str, list[Value]], steps: Value, dt: Value) -> dict[str, Any]:
+        """What one interval changes."""
+        dynamics, n, (first,) = self._dynamics, self._dynamics.n, old["step"]
+        equations = dynamics.equations(old["parameters"])
+        start = old["divergence"] + old["x"] + old["frame"]
+        divergence, *z = take_steps(self._scheme, equations, start, first, steps, dt)
+        vectors = [z[start : start + n] for start in range(n, len(z), n)]
+        frame, lengths, cancellation, distortion = _factorise(vectors)
+        growth = [(a * b).split() for a, b in zip(old["fraction"], lengths, strict=True)]
+        new = {
+            "x": z[:n],
+            "frame": frame,
+            "step": [first + steps],
+            "fraction": [fraction for fraction, _ in growth],
+            "power": [total + p for total, (_, p) in zip(old["power"], growth, strict=True)],
+            "divergence": [divergence],
+            "cancellation": [old["cancellation"][0].at_least(cancellation)],
+            "distortion": [old["distortion"][0].at_least(distortion)],
+        }
+        if self._scheme != "map":
+            for name, now in ("worst_step", old["step"]), ("worst_state", old["x"]):
+                pairs = zip(now, old[name], strict=True)
+                new[name] = [old["distortion"][0].if_below(distortion, *pair) for pair in pairs]
+        if dynamics.energy:
+            energy, (low, high) = dynamics.energy(old["parameters"], z[:n]), old["energy_range"]
+            new["energy_range"] = [low.if_below(energy, low, energy), high.at_least(energy)]
+        return new
+
+
+Column = list[Value]
+
+
+def _factorise(vectors: list[Column]) -> tuple[list[Value], list[Value], Value, Value]:
+    """Q vector by vector, the diagonal of R, and the worst cancellation and distortion."""
+    before = [_dot(vector, vector) for vector in vectors]
+    vectors, lengths = _gram_schmidt(vectors)
+    squeezes = [(1.0 / length) * (1.0 / length) for length in lengths]
+    lost = [square * squeeze for square, squeeze in zip(before, squeezes, strict=True)]
+    cancellation = functools.reduce(Value.at_least, lost)
+    distortion = functools.reduce(Value.at_least, before + squeezes)
+
+    def again() -> list[Value]:
+        return [entry for vector in _gram_schmidt(vectors)[0] for entry in vector]
+
+    entries = [entry for vector in vectors for entry in vector]
+    if len(vectors) > 1:
+        entries = in_some_lanes(cancellation, REPEAT_ABOVE, again, entries)
+    return entries, lengths, cancellation, distortion
+
+
+def _gram_schmidt(vectors: list[Column]) -> tuple[list[Column], list[Value]]:
+    vectors, lengths = list(vectors), []
+    for j in range(len(vectors)):
+        vector, square = vectors[j], _dot(vectors[j], vectors[j])
+        for later in range(j + 1, len(vectors)):
+            amount = _dot(vector, vectors[later]) * (1.0 / square)
+            pairs = zip(vector, vectors[later], strict=True)
+            vectors[later] = [fma(-1.0 * a, amount, b) for a, b in pairs]
+        lengths.append(square.call("sqrt", square))
+        vectors[j] = [entry * (1.0 / lengths[-1]) for entry in vector]
+    return vectors, lengths
+
+
+def _dot(a: Column, b: Column) -> Any:
+    total = a[0] * b[0]
+    for x, y in zip(a[1:], b[1:], strict=True):
+        total = fma(x, y, total)
+    return total

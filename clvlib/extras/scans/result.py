@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
-from ...results import storage
-from ...results.classes import summary
+from ...results import storage, summary
 
 if TYPE_CHECKING:
     import xarray
@@ -196,7 +195,7 @@ class Scan:
             lines["first exponent"] = f"from {largest.min():z.4g} to {largest.max():z.4g}"
         size = " x ".join(map(str, self.status.shape or (1,)))
         title = f"Scan of {size} orbits over {self.settings['duration']:g} time units"
-        return summary(title, lines, self.settings, None, self.warnings)
+        return summary(self, title, lines)
 
 
 def _on_its_axes(values: np.ndarray, axes: list[str], last_stays: bool = False) -> Any:

@@ -1,9 +1,14 @@
-"""Share chunks of a long job among threads, processes or a Dask cluster."""
+"""Share the orbits of a scan among threads, processes or a Dask cluster.
+
+A `Task` computes one chunk of the orbits, and `Workers` decides where. Sweeps also use the
+helpers for Dask: `connect`, `disconnect`, `share` and `for_workers`.
+"""
 
 import contextlib
 import functools
 import multiprocessing
 import pickle
+import pkgutil
 import site
 import sys
 import sysconfig
@@ -13,14 +18,27 @@ import warnings
 from collections.abc import Callable, Iterator
 from concurrent import futures
 from types import ModuleType
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
+import numba
 import numpy as np
 
-from ...errors import ClvError, InputError
+from ...algorithms.spectrum import follow_spectrum
+from ...diagnostics import spread_over
+from ...engine import Cursor, FrameError, Progress, Run, restartable
+from ...errors import ClvError, InputError, OrbitError
+from ...integrators.choice import StepOptions
+from ...integrators.controlled import Stall
+from ...results import Spectrum
+from ...systems.base import System
+from ...systems.numeric import FunctionSystem
 from ...version import __version__
+from .lanes import LaneScan
+from .result import Spectra, Status
 
-CHUNK_SECONDS = 0.1  # chunks grow until they take this long
+COMPARED = 16  # orbits of a chunk, on which a worker's function is compared with ours
+CONFIRMED = 2  # orbits of a chunk in lanes, on which read equations are checked; that is slow
+CHUNK_SECONDS, MOST_GROWTH = 0.1, 16  # chunks grow by at most this factor, until they take so long
 WORTH_PROCESSES = 5.0  # seconds of work, since each must first import the library
 POLL_SECONDS = 0.5  # between looks for Ctrl-C on Windows, and for workers that have joined
 SAME_VALUE = 1e-11  # relative; another machine's maths library may round differently
@@ -29,11 +47,128 @@ _lock = threading.RLock()  # held while a task that is not safe in threads runs
 _opened: dict[bytes, tuple[Any, bool]] = {}  # loading a task again would compile it again
 
 
-class Workers:
-    """They call `task(*arguments, stop)`. Leaving the context stops them.
+def with_values(system: System, values: np.ndarray) -> System:
+    """The system with these values for all of its parameters."""
+    named = dict(zip(system.parameter_values(), values.tolist(), strict=True))
+    return system.with_parameters(**named) if named else system
 
-    A task that is not safe in threads goes to other processes, where the user's function may be
-    another than it is here. So each result comes back with some values of that function, from
+
+def is_thread_safe(run: Run) -> bool:
+    """Python code may keep scratch arrays, and numba's simplest thread pool takes one caller."""
+    if run.dynamics.is_interpreted:
+        return False
+    try:
+        return not isinstance(run.system, FunctionSystem) or numba.threading_layer() != "workqueue"
+    except ValueError:  # no parallel function has been compiled
+        return True
+
+
+class _QuietRun(Run):
+    def issue_warnings(self) -> None:
+        """A scan gives one warning for all of its orbits."""
+
+
+class _Stoppable(Progress):
+    """Ends a long loop once `cancel` is set, which is how Ctrl-C reaches a thread."""
+
+    def __init__(self, cancel: threading.Event | None) -> None:
+        super().__init__(False)
+        self._cancel = cancel
+
+    def slices(self, start: int, stop: int) -> Iterator[tuple[int, int]]:
+        for piece in super().slices(start, stop):
+            if self._cancel and self._cancel.is_set():
+                raise KeyboardInterrupt
+            yield piece
+
+
+class Task(NamedTuple):
+    """What all the orbits share."""
+
+    system: System
+    steps: StepOptions
+    k: int
+    burn_in: Any
+    seed: int
+    in_lanes: bool
+
+    def __call__(
+        self, starts: np.ndarray, parameters: np.ndarray, cancel: threading.Event | None = None
+    ) -> Spectra:
+        """Each orbit has a row of `starts`, and one of values for all the system's parameters."""
+        spectra = Spectra.empty(len(starts), self.system.dim, self.k)
+        is_suspect = np.ones(len(starts), dtype=bool)
+        if self.in_lanes:
+            run = self._run(with_values(self.system, parameters[0]), starts[0], cancel)
+            count = run.clock.count("duration", self.steps.duration, or_zero=False)
+            skipped = run.clock.count("burn_in", self.burn_in)
+            with np.errstate(all="ignore"):
+                spectra, is_suspect = LaneScan(run, starts, parameters).spectra(skipped, count)
+            if isinstance(self.system, FunctionSystem):
+                self._confirm(parameters, spectra, ~is_suspect)
+        for i in np.flatnonzero(is_suspect).tolist():
+            self._alone(starts[i], parameters[i], cancel, spectra, i)
+        return spectra
+
+    def is_thread_safe(self, starts: np.ndarray, parameters: np.ndarray) -> bool:
+        return is_thread_safe(self._run(with_values(self.system, parameters[0]), starts[0], None))
+
+    def function_values(
+        self, starts: np.ndarray, parameters: np.ndarray, spectra: Spectra
+    ) -> np.ndarray:
+        """The values of the user's function at both ends of the orbits, a row for each point."""
+        rows = []
+        for i in spread_over(len(starts), COMPARED).tolist():
+            system = with_values(self.system, parameters[i])
+            rows.append(system.sample(0.0, starts[i]))
+            if np.isfinite(spectra.final_states[i]).all():
+                rows.append(system.sample(self._end, spectra.final_states[i]))
+        return np.array(rows)
+
+    def _run(self, system: System, start: np.ndarray, cancel: threading.Event | None) -> Run:
+        run = _QuietRun(system, start, self.steps, k=self.k, seed=self.seed)
+        run.progress = _Stoppable(cancel)
+        return run
+
+    def _confirm(self, parameters: np.ndarray, spectra: Spectra, is_done: np.ndarray) -> None:
+        """Lanes leave out the check of a single run, that read equations match their function."""
+        ends = np.flatnonzero(is_done & (spectra.status == Status.OK))
+        for i in ends[spread_over(len(ends), CONFIRMED)].tolist():
+            dynamics = with_values(self.system, parameters[i]).dynamics(spectra.final_states[i])
+            dynamics.confirm(np.array([self._end]), spectra.final_states[i, None])
+
+    @property
+    def _end(self) -> float:
+        return float(self.steps.duration) + float(self.burn_in)
+
+    def _alone(self, start: Any, values: Any, cancel: Any, spectra: Spectra, i: int) -> None:
+        @restartable
+        def follow(system: System) -> tuple[Spectrum, Cursor]:
+            with self._run(system, start, cancel) as run:
+                return follow_spectrum(run, self.steps.duration, self.burn_in)
+
+        try:
+            spectrum, end = follow(with_values(self.system, values))
+        except (OrbitError, InputError) as error:
+            has_escaped = not isinstance(error, FrameError | Stall | InputError)
+            status, reason = Status.ESCAPED if has_escaped else Status.FAILED, str(error)
+            spectra.exponents[i] = spectra.standard_errors[i] = spectra.final_states[i] = np.nan
+        else:
+            status = Status.DOUBTED if spectrum.warnings else Status.OK
+            reason = "".join(spectrum.warnings[:1])
+            spectra.exponents[i], spectra.final_states[i] = spectrum.exponents, end.state
+            spectra.standard_errors[i] = spectrum.standard_errors
+            spectra.note(spectrum.settings)
+        spectra.status[i] = status
+        if status in (Status.DOUBTED, Status.FAILED):
+            spectra.reasons.setdefault(status, (i, reason))
+
+
+class Workers:
+    """They call `task(*arguments, cancel)`. Leaving the context stops them.
+
+    A task that is not safe in threads goes to other processes, where the user's function may
+    differ from the one here. So each result comes back with some values of that function, from
     `task.function_values(*arguments, result)`. If they differ from ours, the work is done here.
     """
 
@@ -42,7 +177,7 @@ class Workers:
         self._is_thread_safe = is_thread_safe
         may_have_children = not multiprocessing.current_process().daemon
         self._wants_processes = not is_thread_safe and jobs > 1 and may_have_children
-        self._closing, self._stop = contextlib.ExitStack(), threading.Event()
+        self._closing, self._cancel = contextlib.ExitStack(), threading.Event()
         self._submit: Callable[..., futures.Future] | None = None  # None is for working here
         self._client: Any = None
         self._next_poll = 0.0
@@ -52,39 +187,32 @@ class Workers:
             self._use_cluster()
         elif self._jobs > 1 and self._is_thread_safe:
             pool = self._closing.enter_context(futures.ThreadPoolExecutor(self._jobs))
-            self._submit = lambda arguments: pool.submit(_timed, self._task, arguments, self._stop)
+            self._submit = lambda chunk: pool.submit(_timed, self._task, chunk, self._cancel)
         return self
 
     def __exit__(self, *details: Any) -> None:
-        self._stop.set()
+        self._cancel.set()
         self._closing.close()
 
-    def results(
-        self,
-        count: int,
-        arguments: Callable[[int, int], Any],
-        smallest: int,
-        size: int,
-        largest: int,
-    ) -> Iterator[tuple[int, Any]]:
-        """For chunks that cover `count` items: where each starts, and its result, as they end.
+    def results(self, orbits: Any, sizes: tuple[int, int, int]) -> Iterator[tuple[int, Spectra]]:
+        """For chunks that cover the `orbits`: where each starts, and its result, as they end.
 
-        They are multiples of `smallest`. `size` is a first guess, which their times then correct.
+        The `sizes` are the smallest, a first guess which their times then correct, and the largest.
         """
-        size = min(size, largest)
+        count, (smallest, size, largest) = orbits.count, sizes
         start, waiting = 0, dict[futures.Future, tuple[int, int]]()
         while start < count or waiting:
+            size = min(size, largest)
             self._count_workers()
             while start < count and len(waiting) < (2 * self._jobs if self._submit else 1):
                 # Toward the end chunks shrink a little, so that the workers finish together.
                 wanted = min(size, max(size // 4, (count - start) // self._jobs))
                 stop = min(count, start + max(1, wanted // smallest) * smallest)
-                waiting[self._started(arguments(start, stop))], start = (start, stop), stop
+                waiting[self._started(orbits.chunk(start, stop))], start = (start, stop), stop
             for future in futures.wait(waiting, POLL_SECONDS, futures.FIRST_COMPLETED).done:
                 first, last = waiting.pop(future)
-                result, seconds = self._result(future, functools.partial(arguments, first, last))
-                fitting = int((last - first) * min(16, CHUNK_SECONDS / seconds))
-                size = min(largest, fitting)
+                result, seconds = self._result(future, orbits.chunk(first, last))
+                size = int((last - first) * min(MOST_GROWTH, CHUNK_SECONDS / seconds))
                 seconds_left = seconds * (count - start) / (last - first)
                 if self._wants_processes and seconds_left > WORTH_PROCESSES:
                     self._use_processes()
@@ -107,18 +235,18 @@ class Workers:
         with _lock if self._client else contextlib.nullcontext():
             return _timed(self._task, arguments)
 
-    def _result(self, future: futures.Future, arguments: Callable[[], Any]) -> tuple[Any, float]:
+    def _result(self, future: futures.Future, arguments: Any) -> tuple[Any, float]:
         try:
             result, seconds, *function_values = future.result()
         except (futures.CancelledError, futures.BrokenExecutor) as error:
             raise ClvError(f"the workers were lost before the work was done: {error!r}") from error
         except WorkerError as error:
-            return self._work_here(arguments(), str(error))
+            return self._work_here(arguments, str(error))
         if function_values:
             with _lock:  # a cluster's workers may be threads of this process
-                ours = self._task.function_values(*arguments(), result)
+                ours = self._task.function_values(*arguments, result)
             if not _are_close(function_values[0], ours):
-                return self._work_here(arguments(), "the function returns other values there")
+                return self._work_here(arguments, "the function returns other values there")
         return result, seconds
 
     def _work_here(self, arguments: Any, reason: str) -> tuple[Any, float]:
@@ -140,7 +268,7 @@ class Workers:
             single = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
             pool = ProcessPoolExecutor(self._jobs, env=single)
             self._closing.callback(pool.shutdown, kill_workers=True)
-            self._submit = functools.partial(pool.submit, _elsewhere, __version__, pickled)
+            self._submit = functools.partial(pool.submit, _elsewhere, pickled)
 
     def _use_cluster(self) -> None:
         """Dask gives the chunks of a lost worker to another."""
@@ -149,7 +277,7 @@ class Workers:
         self._closing.callback(disconnect, client)
         self._wants_processes = False
         pool, shared = client.get_executor(pure=False), share(client, pickled)
-        self._submit = functools.partial(pool.submit, _elsewhere, __version__, shared)
+        self._submit = functools.partial(pool.submit, for_workers(_elsewhere), shared)
 
 
 class WorkerError(Exception):
@@ -217,22 +345,35 @@ def share(client: Any, pickled: bytes) -> Any:
         return client.submit(bytes, pickled, pure=False)
 
 
-def _timed(task: Any, arguments: Any, stop: threading.Event | None = None) -> tuple[Any, float]:
+def for_workers(function: Any) -> Any:
+    """The function, found by its name if the worker has this version of the library.
+
+    A worker that is sent a function which it cannot import never answers.
+    """
+    name, wanted = f"{function.__module__}:{function.__name__}", __version__
+
+    def call(*arguments: Any) -> Any:
+        if (found := pkgutil.resolve_name("clvlib:__version__")) != wanted:
+            raise ClvError(f"a worker has clvlib {found}, not {wanted}: install the same there")
+        return pkgutil.resolve_name(name)(*arguments)
+
+    return call
+
+
+def _timed(task: Any, arguments: Any, cancel: threading.Event | None = None) -> tuple[Any, float]:
     began = time.perf_counter()
-    return task(*arguments, stop), time.perf_counter() - began + 1e-6
+    return task(*arguments, cancel), time.perf_counter() - began + 1e-6
 
 
-def _elsewhere(version: str, pickled: bytes, arguments: Any) -> tuple[Any, float, np.ndarray]:
-    if version != __version__:
-        raise ClvError(f"a worker has clvlib {__version__}, not {version}: install the same there")
+def _elsewhere(pickled: bytes, arguments: Any) -> tuple[Any, float, np.ndarray]:
     try:
         with _lock:
             if pickled not in _opened:
                 task = pickle.loads(pickled)
                 _opened.clear()
                 _opened[pickled] = task, task.is_thread_safe(*arguments)
-            task, is_thread_safe = _opened[pickled]
-        with contextlib.nullcontext() if is_thread_safe else _lock:
+            task, is_safe = _opened[pickled]
+        with contextlib.nullcontext() if is_safe else _lock:
             result, seconds = _timed(task, arguments)
             return result, seconds, task.function_values(*arguments, result)
     except Exception as error:

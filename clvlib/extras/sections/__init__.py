@@ -20,8 +20,7 @@ from ...engine.run import RandomVectors
 from ...errors import InputError, OrbitError
 from ...geometry.subspaces import orthonormalise_blocks
 from ...inputs import real
-from ...integrators.batch import Batch
-from ...integrators.stepper import Timing
+from ...integrators.stepper import Batch, Timing
 from ...kernels.frames import from_panels, to_panels
 from ...kernels.records import NO_FRAMES, Extremes, Samples
 from ...results import CovariantVectors
@@ -30,6 +29,9 @@ from ...systems.formulas import Point
 from .crossings import NUMBERS, Brackets, Crossings, Search, arcs_from, start_times
 
 BARELY_MOVING = 1e-12  # the relative change in a step below which rounding can decide a crossing
+# An orbit runs away if, over this many steps, its greatest distance from the section grows by the
+# first factor in each quarter of the time, and by the second in all.
+FLIGHT_STEPS, QUARTER_GROWTH, WHOLE_GROWTH = 500, 1.1, 5
 
 
 class Height:
@@ -111,9 +113,8 @@ class Section(Window):
                 count += len(pieces[-1][0])
                 # A thousand crossings tell how many more there will be.
                 expected = count / share if count > 1000 else count
-                require_memory(
-                    expected * (run.n + 4) * (run.k + 2), "shorten duration or lower `k`"
-                )
+                numbers = expected * (run.n + 4) * (run.k + 2)
+                require_memory(numbers, "shorten duration or lower `k`")
 
         hint = (
             "For an angle a that keeps growing, use {'sin(a)': 0}, and for one that keeps falling, "
@@ -182,9 +183,8 @@ class Section(Window):
         for part in (slice(start, start + chunk) for start in range(0, len(slots), chunk)):
             frames, rest = to_panels(vectors[part]), found.rest[part]
             first = found.indices[part] * run.clock.steps
-            before = batch(
-                states[slots[part]], Timing(run.clock.dt, found.steps[part], first), frames
-            )
+            whole_steps = Timing(run.clock.dt, found.steps[part], first)
+            before = batch(states[slots[part]], whole_steps, frames)
             batch.over(before, found.times[part] - rest, rest, frames)
             vectors[part] = from_panels(frames, run.k)
             logarithms[part] = orthonormalise_blocks(vectors[part], blocks)
@@ -219,6 +219,6 @@ class _Heights:
         steps, times, distances = np.concatenate(self._samples, axis=1)
         since = np.linspace(start, times[-1], 5)
         farthest = np.interp(since, times, np.fmax.accumulate(distances))
-        is_long = self._steps - np.interp(start, times, steps) > 500
-        keeps_growing = (farthest[1:] > 1.1 * farthest[:-1]).all()
-        return bool(is_long and keeps_growing and farthest[-1] > 5 * farthest[0])
+        is_long = self._steps - np.interp(start, times, steps) > FLIGHT_STEPS
+        keeps_growing = (farthest[1:] > QUARTER_GROWTH * farthest[:-1]).all()
+        return bool(is_long and keeps_growing and farthest[-1] > WHOLE_GROWTH * farthest[0])

@@ -6,15 +6,16 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...engine import Cursor, Run, require_memory
-from ...integrators.batch import Batch
 from ...integrators.controlled import ControlledSteps
-from ...integrators.stepper import Timing
+from ...integrators.stepper import SAME_STEP, Batch, Timing
 
 NUMBERS = 2**15  # in the states that are searched at one go
 MOST_HALVINGS = 16  # of a step in which the orbit may touch the section
 MOST_TURN = 1 / 12  # of a periodic function in the height, between two samples
 MOST_ITERATIONS, ROOT_TOLERANCE = 60, 1e-14  # of the search for a zero, which ends near rounding
-MOST_MISS = 0.01  # of the rise over a step; a larger height at the zero shows a jump
+# A height at the zero above this share of the rise over its step shows a jump, unless that rise is
+# below this share of the largest height, as rounding is.
+MOST_MISS, LEAST_JUMP = 0.01, 1e-6
 
 Function = Callable[[np.ndarray, np.ndarray], np.ndarray]  # of times, and a state for each
 
@@ -101,7 +102,7 @@ class Brackets(NamedTuple):
         return (self.low <= 0) & (self.high > 0)
 
     def may_turn_back(self) -> np.ndarray:
-        """Whether it may cross zero twice. For a parabola, a factor of 4 would be enough."""
+        """Whether it may cross zero twice. The factor is four times what a parabola needs."""
         return np.abs(self.low) + np.abs(self.high) < 16 * self.bulge
 
 
@@ -129,10 +130,9 @@ class Search:
         """All the rises in these brackets, in the order of time."""
         single, dt = self._with_one_rise(brackets), self._run.clock.dt
         offsets, states, miss = self._root(single)
-        # The height may have jumped over zero. Rounding does that too, but by very little.
         rise, largest = single.high - single.low, np.nanmax(np.abs(brackets.high), initial=0)
-        is_true = (np.abs(miss) < MOST_MISS * rise) | (rise < 1e-6 * largest)
-        steps = np.floor(single.elapsed / dt + 1e-6)
+        is_true = (np.abs(miss) < MOST_MISS * rise) | (rise < LEAST_JUMP * largest)
+        steps = np.floor(single.elapsed / dt + SAME_STEP)
         rest = single.elapsed - steps * dt + offsets
         times = (single.indices * self._run.clock.steps + steps) * dt + rest
         order = np.argsort(times, kind="stable")
@@ -148,11 +148,8 @@ class Search:
     def _with_one_rise(self, brackets: Brackets) -> Brackets:
         """Halve the brackets until each is seen to hold one crossing or none."""
         needed = np.maximum(brackets.turns / MOST_TURN, 1).sum()
-        require_memory(
-            20 * needed * (self._run.n + 8),
-            "its expression changes too fast",
-            "the section's search",
-        )
+        numbers = 20 * needed * (self._run.n + 8)  # a bracket is copied several times
+        require_memory(numbers, "its expression changes too fast", "the section's search")
         single: list[Brackets] = []
         while True:
             must_halve = brackets.turns > MOST_TURN

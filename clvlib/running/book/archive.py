@@ -1,7 +1,6 @@
 """Publish a paper-scale run in the docs, and compare a later run with what was published."""
 
 import io
-import json
 import re
 import zipfile
 from pathlib import Path
@@ -31,9 +30,8 @@ def publish(run: Path, docs: Path) -> None:
     manifest, page = _paper_manifest(run), docs / "reproduction.md"
     before, _, after = split_at_table(page)
     _write_archive(_figures(run, manifest), manifest, docs / ARCHIVE)
-    files.write_text(
-        page, f"{before}{START}\n\n{claims_markdown(manifest['claims'])}\n{END}{after}"
-    )
+    table = claims_markdown(manifest["claims"])
+    files.write_text(page, f"{before}{START}\n\n{table}\n{END}{after}")
     pictures = [run / name for name in manifest["files"] if re.fullmatch(FIGURES, name)]
     _replace_figures(docs / "figures", {p.name: small_png(files.read_bytes(p)) for p in pictures})
 
@@ -58,14 +56,11 @@ def _write_archive(figures: dict[str, Arrays], manifest: dict[str, Any], folder:
 def compare(run: Path, docs: Path) -> None:
     """Say that the run matches the archive in `docs`, or raise an error that lists what differs."""
     manifest, folder = _paper_manifest(run), docs / ARCHIVE
-    record = _read_json(folder / RECORD)
+    record = files.read_json(folder / RECORD)
     archived = {name: _read_arrays(folder / name) for name in record["figures"]}
     ours = _figures(run, manifest)
-    differences = [
-        name
-        for name in sorted(ours.keys() | archived.keys())
-        if not _same_arrays(ours.get(name, {}), archived.get(name, {}))
-    ]
+    names = sorted(ours.keys() | archived.keys())
+    differences = [n for n in names if not _same_arrays(ours.get(n, {}), archived.get(n, {}))]
     now, then = ({c["statement"]: c for c in each["claims"]} for each in (manifest, record))
     differences += [f'"{text}"' for text in now | then if now.get(text) != then.get(text)]
 
@@ -84,7 +79,7 @@ def compare(run: Path, docs: Path) -> None:
 
 def _paper_manifest(run: Path) -> dict[str, Any]:
     """Return the manifest of a finished run at the paper's scale."""
-    manifest = _read_json(run / MANIFEST) if (run / MANIFEST).is_file() else {}
+    manifest = files.read_json(run / MANIFEST) if (run / MANIFEST).is_file() else {}
     if manifest.get("scale") != "paper":
         raise InputError(f"{run} holds no finished run at the paper's scale; run `make paper`")
     return manifest
@@ -125,10 +120,3 @@ def _compressed(arrays: dict[str, Any]) -> bytes:
     file = io.BytesIO()
     np.savez_compressed(file, **arrays)
     return file.getvalue()
-
-
-def _read_json(path: Path) -> dict[str, Any]:
-    try:
-        return json.loads(files.read_text(path))
-    except json.JSONDecodeError:
-        raise InputError(f"{path} is damaged") from None

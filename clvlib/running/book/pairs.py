@@ -3,6 +3,7 @@
 import shutil
 import tempfile
 from contextlib import closing
+from itertools import zip_longest
 from pathlib import Path
 from threading import Event
 from typing import Any
@@ -93,11 +94,9 @@ def _problem(source: Path) -> str | None:
     written, executed = map(read_notebook, halves)
     if written.header != executed.header:
         return "the headers of the .py and the .ipynb differ"
-    for number, (one, other) in enumerate(zip(written.cells, executed.cells, strict=False), 1):
+    for number, (one, other) in enumerate(zip_longest(written.cells, executed.cells), 1):
         if one != other:
             return f"cell {number} differs between the .py and the .ipynb"
-    if len(written.cells) != len(executed.cells):
-        return "the .py and the .ipynb have different numbers of cells"
     code = [c for c in executed.document.cells if c.cell_type == "code" and c.source.strip()]
     if [cell.execution_count for cell in code] != list(range(1, len(code) + 1)):
         return "the .ipynb was not executed from top to bottom"

@@ -15,8 +15,8 @@ from clvlib.running.files import SHIPPED, copy_file, workbook_beside, write_json
 from clvlib.running.in_notebook.report import read_reports
 from clvlib.running.notebooks import Notebook, read_notebook, shipped_sources
 from clvlib.running.sweeps.execution import NotebookRun
-from clvlib.running.sweeps.run_folder import open_run_folder
-from clvlib.running.sweeps.sweep_file import resolve
+from clvlib.running.sweeps.pool import open_run_folder
+from clvlib.running.sweeps.sweep import resolve
 
 MANIFEST = "reproduction.json"
 CLAIMS = "claims.csv"
@@ -62,10 +62,8 @@ def reproduce(out: Path, scale: str = "default", jobs: int | None = None) -> Non
             "files": files,
         }
         write_json(out / MANIFEST, manifest)
-        book_started = time.monotonic()
         build_book(executed, claims, scale, out / "html", jobs)
-    ended_at = time.monotonic()
-    print(f"Finished in {ended_at - started:.0f} s, {ended_at - book_started:.0f} s for the book")
+    print(f"Finished in {time.monotonic() - started:.0f} s")
     print(f"Open {out / 'html' / 'index.html'}")
 
 

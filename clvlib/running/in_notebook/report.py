@@ -2,24 +2,23 @@
 
 import base64
 import io
-import json
 import os
 import re
 import sys
 import tempfile
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from itertools import islice
-from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
+from clvlib.drafts import replacing
 from clvlib.errors import InputError
-from clvlib.results.drafts import replacing
-from clvlib.running.files import visible, write_files, write_json
+from clvlib.inputs import positive, whole
+from clvlib.running.files import read_json, visible, write_files, write_json
 from clvlib.running.in_notebook.parameters import changed_parameters, settle_parameters
 
 if TYPE_CHECKING:
@@ -163,10 +162,9 @@ class Report:
         frames = list(islice(frames, MAX_FRAMES + 1))
         if not 2 <= len(frames) <= MAX_FRAMES:
             raise InputError(f"an animation needs from 2 to {MAX_FRAMES} frames")
-        if not isinstance(still, Integral) or not -len(frames) <= still < len(frames):
-            raise InputError(f"still must be a position among {len(frames)} frames, not {still!r}")
-        if not isinstance(fps, Real) or not 0 < fps <= MAX_FPS:
-            raise InputError(f"fps must be a number above 0 and at most {MAX_FPS}, not {fps!r}")
+        still = whole("still", still, -len(frames), len(frames) - 1) % len(frames)
+        if (fps := positive("fps", fps)) > MAX_FPS:
+            raise InputError(f"fps must be at most {MAX_FPS}, not {fps:g}")
         draw(frames[still])
         png, forms = self._keep(figure, name, {}), {}
         # `clvlib refresh` sets the variable to empty text, and nbval runs under pytest without it.
@@ -174,7 +172,7 @@ class Report:
         if in_kernel() and (folder or (folder is None and "PYTEST_CURRENT_TEST" not in os.environ)):
             figure.set(dpi=ANIMATION_DPI, facecolor="white")
             pictures = render_frames(figure, draw, frames)
-            forms["text/html"] = player(pictures, still % len(frames), fps, alt)
+            forms["text/html"] = player(pictures, still, fps, alt)
         _show(name, png, alt, forms)
 
     def stop(self, reason: str) -> NoReturn:
@@ -291,18 +289,15 @@ class Report:
             write_json(self.folder / "reports" / f"{self.name}.json", stored)
 
 
-def stored_reports(folder: Path) -> Iterator[dict[str, Any]]:
-    """Yield what each `Report` has saved in an output folder."""
-    for path in visible(folder, "reports/*.json"):
-        try:
-            yield json.loads(path.read_bytes())
-        except ValueError:
-            raise InputError(f"{path} is damaged; delete {folder} to repeat that run") from None
+def stored_reports(folder: Path) -> list[dict[str, Any]]:
+    """Return what each `Report` has saved in an output folder."""
+    remedy = f"; delete {folder} to repeat that run"
+    return [read_json(path, remedy) for path in visible(folder, "reports/*.json")]
 
 
 def read_reports(folder: Path) -> tuple[dict[str, Any], list[dict[str, str]]]:
     """Return the key numbers and the claims that were written to an output folder."""
-    reports = list(stored_reports(folder))
+    reports = stored_reports(folder)
     numbers = {name: value for report in reports for name, value in report["numbers"].items()}
     return numbers, [claim for report in reports for claim in report["claims"]]
 

@@ -1,9 +1,15 @@
-"""Work on several runs at a time, on this machine or on a Dask cluster, and stop them tidily."""
+"""Run many notebooks into one output folder, on this machine or on a Dask cluster.
+
+The folder keeps finished runs, so that nothing is computed twice, and runs stop tidily on request.
+Here a run is one execution of a notebook, and a kernel is the Jupyter process that executes it.
+"""
 
 import functools
+import hashlib
 import json
 import logging
 import pickle
+import shutil
 import signal
 import sys
 import tempfile
@@ -13,20 +19,25 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from queue import Empty, SimpleQueue
+from threading import Event
 
+import filelock
 import nbformat
 import psutil
 
 from clvlib.engine import limits
-from clvlib.errors import ClvError, InputError
-from clvlib.extras.scans.workers import connect, disconnect, share
+from clvlib.errors import ClvError
+from clvlib.extras.scans.workers import connect, disconnect, for_workers, share
+from clvlib.inputs import whole
 from clvlib.running.files import write_files
 from clvlib.running.notebooks import Notebook
 from clvlib.running.sweeps.execution import NotebookRun, RunOutcome, execute, library_versions
 
 FILES_PER_RUN = 36  # About 31 were measured, nearly all of them ZeroMQ's.
 SPARE_FILES = 24  # For the summary, imports and the like.
-ADDRESSES_PER_RUN = 2**29  # Seven threads, each with a stack and a malloc arena.
+SPACE_PER_RUN = (
+    2**29
+)  # Bytes of address space: seven threads, each with a stack and a malloc arena.
 MEMORY_PER_RUN = 2**29  # A kernel that has loaded numba and matplotlib, and little else.
 GRACE_SECONDS = 10  # How long stopped runs get to tidy up. SLURM kills after 30.
 SIGNAL_SECONDS = 0.1  # An endless wait would miss a signal sent to another thread, or on Windows.
@@ -35,14 +46,96 @@ EndedRuns = Generator[NotebookRun, None, None]
 _counting_slots = threading.Lock()
 
 
+class RunFolder:
+    def __init__(self, out: Path) -> None:
+        self.root = out.absolute() / "runs"
+        self.versions = library_versions()
+        # All the runs of a sweep share their files, which may be large.
+        self._digest = functools.cache(lambda data: hashlib.sha256(data).hexdigest())
+
+    def path(self, run: NotebookRun) -> Path:
+        """Return the run's folder, which is named after all that its results depend on."""
+        files = {name: self._digest(data) for name, data in run.files.items()}
+        # The order inside a dict parameter counts: for equations, it is the order of the state.
+        inputs = [run.notebook.cells, sorted(run.parameters.items()), files, self.versions]
+        digest = hashlib.sha256(json.dumps(inputs).encode()).hexdigest()
+        return self.root / f"{run.notebook.name}-{digest[:12]}"
+
+    def outcome(self, run: NotebookRun) -> RunOutcome:
+        return RunOutcome.load(self.path(run))
+
+    def pending(self, runs: Sequence[NotebookRun]) -> list[NotebookRun]:
+        """Return the runs that have not yet succeeded, each once."""
+        return list({self.path(run): run for run in runs if self.outcome(run).error}.values())
+
+    def execute(
+        self, runs: Sequence[NotebookRun], jobs: int | None, scheduler: str | None = None
+    ) -> EndedRuns:
+        """Execute the runs on this machine or at a Dask scheduler, and yield each as it ends."""
+
+        def work(run: NotebookRun, stop: Event) -> None:
+            with self._writing(run) as folder:
+                execute(run, folder, stop)
+
+        if scheduler and runs:
+            return on_cluster(runs, scheduler, self._writing)
+        return in_parallel(work, runs, jobs)
+
+    @contextmanager
+    def _writing(self, run: NotebookRun) -> Iterator[Path]:
+        """Yield an empty folder, which gets the run's name only once it is complete."""
+        # The name is unique, because the kernel of a killed command lives on for a second.
+        with tempfile.TemporaryDirectory(
+            ".partial", ".", self.root, ignore_cleanup_errors=True
+        ) as top:
+            (folder := Path(top, "run")).mkdir()
+            yield folder
+            if self.path(run).exists():
+                self.path(run).rename(Path(top, "failed"))
+            folder.rename(self.path(run))
+
+
+@contextmanager
+def open_run_folder(out: Path) -> Iterator[RunFolder]:
+    """Take the folder for this process alone."""
+    folder = RunFolder(out)
+    folder.root.mkdir(parents=True, exist_ok=True)
+    path = folder.root / ".lock"
+    # The system's lock ends even with a killed process. A soft lock is a file, which stays.
+    lock = filelock.FileLock(path) if _can_lock_in(folder.root) else filelock.SoftFileLock(path)
+    try:
+        held = lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise ClvError(
+            f"{out} is in use by another clvlib command; wait for it, or choose another --out. "
+            f"If none is running on any machine, the lock is stale: delete {path}"
+        ) from None
+    with held:
+        for leftover in folder.root.glob(".*.partial"):
+            shutil.rmtree(leftover, ignore_errors=True)
+        yield folder
+
+
+def _can_lock_in(folder: Path) -> bool:
+    """filelock can find this out itself, but some versions then delete another process's lock."""
+    if sys.platform != "win32":
+        import fcntl
+
+        with tempfile.TemporaryFile(dir=folder) as probe:
+            try:
+                fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError:
+                return False
+    return True
+
+
 def in_parallel(work: Callable, runs: Sequence[NotebookRun], jobs: int | None) -> EndedRuns:
     """Call ``work(run, stop)`` in threads, and yield each run as it ends.
 
     The threads only wait, because kernels are processes. Closing the generator sets `stop`.
     """
-    if jobs is not None and jobs < 1:
-        raise InputError(f"jobs must be 1 or more, not {jobs}")
-    jobs = jobs or max(1, min(limits.cores(), int(limits.free_memory() // MEMORY_PER_RUN)))
+    usual = max(1, min(limits.cores(), int(limits.free_memory() // MEMORY_PER_RUN)))
+    jobs = usual if jobs is None else whole("jobs", jobs)
     # This is settled now, before the caller starts a progress bar that a message would break into.
     return _in_threads(work, runs, jobs_that_fit(min(jobs, len(runs))) if runs else 0)
 
@@ -84,7 +177,7 @@ def jobs_that_fit(wanted: int) -> int:
     It must be known beforehand: ZeroMQ aborts the process if it cannot open a file or a thread.
     """
     by_files = _jobs_by_open_files(wanted), "open files (ulimit -n)"
-    by_space = max(1, limits.free_address_space() / ADDRESSES_PER_RUN), "address space (ulimit -v)"
+    by_space = max(1, limits.free_address_space() / SPACE_PER_RUN), "address space (ulimit -v)"
     fitting, limit = min(by_files, by_space)
     if fitting < wanted:
         message = "Running %d at a time, not %d, because of the limit on %s"
@@ -113,11 +206,11 @@ def on_cluster(runs: Sequence[NotebookRun], address: str, writing: Callable) -> 
 
     The runs must differ only in their parameters. Dask moves those of a lost worker to another.
     """
-    client = connect(address)
+    client, work = connect(address), for_workers(_on_worker)
     import distributed
 
     try:
-        submit = functools.partial(client.submit, _on_worker, share(client, _parcel(runs[0])))
+        submit = functools.partial(client.submit, work, share(client, _parcel(runs[0])))
         futures = {submit(json.dumps(run.parameters), pure=False): run for run in runs}
         for future in distributed.as_completed(list(futures), loop=client.loop):
             with writing(run := futures.pop(future)) as folder:
@@ -141,9 +234,9 @@ def _parcel(run: NotebookRun) -> bytes:
 
 def _on_worker(parcel: bytes, parameters: str) -> dict[str, bytes]:
     """Execute a run, and return the files that it made or changed."""
-    theirs, name, document, given, timeout = pickle.loads(parcel)
-    ours = library_versions()  # The run's folder is named after these, so all must be the same.
-    if other := [f"{k} is {ours.get(k)}, not {v}" for k, v in theirs.items() if ours.get(k) != v]:
+    wanted, name, document, given, timeout = pickle.loads(parcel)
+    here = library_versions()  # The run's folder is named after these, so all must be the same.
+    if other := [f"{k} is {here.get(k)}, not {v}" for k, v in wanted.items() if here.get(k) != v]:
         raise ClvError(f"on the worker, {'; '.join(other)}. Install the same versions there.")
     notebook = Notebook(Path(name), nbformat.from_dict(json.loads(document)))
     with _counting_slots:

@@ -32,7 +32,7 @@ def test_a_failed_refresh_keeps_the_old_outputs(write_notebook, tmp_path):
         (0, "does it decay", "does it fall", "cell 1 differs"),
         (0, ' tags=["parameters"]', "", "cell 3 differs"),
         (0, "cost: 5", "cost: 6", "headers"),
-        (0, '3.1",\n)\n', '3.1",\n)\n\n# %%\nmore = 1\n', "numbers of cells"),
+        (0, '3.1",\n)\n', '3.1",\n)\n\n# %%\nmore = 1\n', "cell 7 differs"),
         (1, '"execution_count": 5', '"execution_count": null', "not executed"),
     ],
 )

@@ -59,7 +59,7 @@ def test_a_refreshed_notebook_keeps_only_a_still_and_passes_nbval(write_notebook
     [
         ([1], {}, "from 2 to 400 frames"),
         (iter(int, 1), {}, "from 2 to 400 frames"),
-        ([1, 2], {"still": 2}, "position among 2 frames"),
+        ([1, 2], {"still": 2}, "still must be a whole number from -2 to 1"),
         ([1, 2], {"fps": 0}, "fps must be"),
     ],
 )

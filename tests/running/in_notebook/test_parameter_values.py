@@ -6,8 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from clvlib.errors import InputError
-from clvlib.running.in_notebook.parameters import declared_parameters, settle_parameters
-from clvlib.running.in_notebook.values import Unquoted, convert
+from clvlib.running.in_notebook.parameters import (
+    Unquoted,
+    convert,
+    declared_parameters,
+    settle_parameters,
+)
 
 
 @pytest.mark.parametrize(

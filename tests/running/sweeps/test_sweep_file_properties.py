@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from clvlib.errors import ClvError
-from clvlib.running.sweeps.sweep_file import KEYS, MAX_RUNS, RANGE_KEYS, plan
+from clvlib.running.sweeps.sweep import KEYS, MAX_RUNS, RANGE_KEYS, plan
 
 PARAMETERS = "x: float = 1\nn: int = 1\ns: str = ''\nv: list[float] = []\nc = {'k': 1}\nf = None"
 VALID = """\

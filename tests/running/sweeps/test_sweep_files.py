@@ -3,8 +3,8 @@ import pytest
 
 from clvlib.errors import InputError
 from clvlib.running.cli import main
-from clvlib.running.sweeps.run_folder import RunFolder
-from clvlib.running.sweeps.sweep_file import plan
+from clvlib.running.sweeps.pool import RunFolder
+from clvlib.running.sweeps.sweep import plan
 
 PARAMETERS = """\
 energy: float = 1 / 6
