@@ -14,9 +14,7 @@ COMPLEX_HINT = "write each complex variable as two real ones, its real and imagi
 def real(name: str, value: Any) -> float:
     """`value` as a finite float."""
     try:
-        if type(value) not in (float, int) and (
-            isinstance(value, str | bytes | bool | np.bool_) or np.iscomplexobj(value)
-        ):
+        if isinstance(value, str | bytes | bool | np.bool_) or np.iscomplexobj(value):
             raise TypeError
         number = float(value)
     except (TypeError, ValueError, OverflowError):

@@ -63,9 +63,8 @@ def propagator(
            [ 0.3,  0. ]])
     """
     duration = positive("duration", duration)
-    with Run(
-        system, x0, StepOptions(dt, rtol, scheme, interval=duration, duration=duration)
-    ) as run:
+    steps = StepOptions(dt, rtol, scheme, interval=duration, duration=duration)
+    with Run(system, x0, steps) as run:
         timing = Timing(run.clock.dt, run.clock.steps, _first_step(run, real("start", start)))
         stepper = run.stepper = run.stepper.retimed(timing)
         x, frame = stepper.start(run.x0), to_panels(np.eye(run.n))

@@ -173,6 +173,8 @@ def _evidence(end: Cursor, kept: Samples, growth: np.ndarray, duration: float) -
     run, indices, states, frames = end.run, kept.indices, kept.states, kept.frames
     exponents = growth[-1] / duration
     evidence = Evidence(run, indices.tolist(), states, exponents, duration, end.divergence)
+    if len(indices) >= FEWEST_POINTS:  # in a shorter run, even the last interval matters
+        evidence.before_last = run.extremes.latest_state.copy()
     j = (exponents * duration < -CLEARLY_NEGATIVE).argmax()  # or 0, if there is none
     if not (frames.size and j):
         return evidence

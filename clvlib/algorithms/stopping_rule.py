@@ -31,14 +31,11 @@ class StoppingRule:
     def forward(self, twins: "ForwardTwins", limit: int) -> None:
         """Run both frames on until they agree, or until `limit` intervals have elapsed."""
         while twins.elapsed < limit and self.subspaces.has_gaps:
-            if twins.advance(limit, until=self._filtrations_agree):
+            if twins.advance(limit, until=lambda d: self.subspaces.largest(d) < self.tolerance):
                 break
             self.subspaces.look_for_zero_pair(twins.cursor, twins.delta, self.tolerance)
             age = twins.cursor.index - twins.twin_start
             self._forecast(twins.cursor.run, self.subspaces.at_boundaries(twins.delta), age)
-
-    def _filtrations_agree(self, deltas: np.ndarray) -> np.ndarray:
-        return self.subspaces.at_boundaries(deltas).max(axis=-1) < self.tolerance
 
     def backward(self, twins: "BackwardTwins", future: Tape, limit: int) -> np.ndarray:
         """Lengthen `future` until twins carried back from its end agree at its start.

@@ -80,6 +80,10 @@ class Subspaces:
         """From Delta for each dimension, in the last axis, those of the filtration."""
         return deltas[..., [j - 1 for j in self.boundaries]]
 
+    def largest(self, deltas: np.ndarray) -> Any:
+        """The largest of those, which decides when the forward transient stops."""
+        return self.at_boundaries(deltas).max(axis=-1)
+
     def look_for_zero_pair(self, cursor: Cursor, delta: np.ndarray, tolerance: float) -> None:
         """Once a single boundary is still awaited, see whether it divides two zero exponents."""
         run = self._run

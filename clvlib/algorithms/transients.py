@@ -62,13 +62,14 @@ class Transients:
         else:
             if not self.at_x0:
                 twins.run_for(self.forward_length)
-            self.run.warn(fixed_transient_is_short("forward", self._delta(twins), self.tolerance))
+            delta = self.subspaces.largest(twins.delta)
+            self.run.warn(fixed_transient_is_short("forward", delta, self.tolerance))
         return twins
 
     def wait(self, twins: ForwardTwins, spare: float) -> None:
         """Apply the stopping rule, within the `spare` intervals of the orbit."""
         self.rule.forward(twins, int(min(twins.elapsed + self.limit, spare)))
-        if self._deserves_more_time(self._delta(twins)):
+        if self._deserves_more_time(self.subspaces.largest(twins.delta)):
             self.rule.forward(twins, twins.elapsed + self.limit)
 
     def merge_unconverged(self, twins: ForwardTwins, tolerance: float) -> None:
@@ -77,9 +78,6 @@ class Transients:
         gaps = [j for j in self.subspaces.boundaries if j < self.run.n]
         if stuck := {j: twins.delta[j - 1] for j in gaps if not is_fine[j - 1]}:
             self.subspaces.merge_or_fail("forward", stuck, twins.history().times[-1], tolerance)
-
-    def _delta(self, twins: ForwardTwins) -> float:
-        return self.subspaces.at_boundaries(twins.delta).max()
 
     def _deserves_more_time(self, delta: float) -> bool:
         """The default limit is doubled if Delta is already below the tolerance's square root."""
@@ -103,7 +101,7 @@ class Transients:
             cursor.known_states = Stretch(-length, past)
             attempts.append(self.forward_twins(cursor))
             attempts[-1].run_for(length)
-            return self._delta(attempts[-1])
+            return self.subspaces.largest(attempts[-1].delta)
 
         if self.forward_length is None:
             self.rule.lengthen(delta_after, min(FIRST_TRY, self.limit), self.limit)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..diagnostics import Evidence, common_fields, review, tails_are_lost
+from ..diagnostics import Evidence, common_fields, left_a_cycle, review, tails_are_lost
 from ..diagnostics.transients import twins_agreed_too_soon, zero_pair_differs
 from ..engine import to_users_units
 from ..results import CovariantVectors, History
@@ -41,6 +41,7 @@ def checked_vectors(estimate: RawResult, **settings: Any) -> CovariantVectors:
         evidence.vectors, evidence.subspaces = kept.frames, subspaces.columns
     review(evidence)
     run.warn(tails_are_lost(run, kept.frames))
+    run.warn(left_a_cycle(end))
 
     to_users_units(run, kept, estimate.growth_rates, transients.orthonormal_blocks())
     settings |= {

@@ -20,6 +20,7 @@ class Evidence:
     exponents: np.ndarray | None = None
     duration: float = 0.0  # over which those were measured
     divergence: float = 0.0  # of a flow, integrated over that time
+    before_last: np.ndarray | None = None  # the state one interval before the last, if known
     # Converged vectors at the points, and groups of their columns, one of which holds the field.
     vectors: np.ndarray | None = None
     subspaces: Sequence[slice] = ()

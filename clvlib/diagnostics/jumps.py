@@ -33,13 +33,13 @@ def crosses_a_jump(evidence: Evidence) -> str:
     if not run.k or run.system.discrete or run.dynamics.has_switches is False:
         return ""
     stepper = run.stepper if isinstance(run.stepper, ControlledSteps) else _retraced(evidence)
-    step = stepper.roughest_step()
-    if step is None or not _is_a_jump(run, step):
+    step = stepper.roughest
+    if not (step.roughness[0] and _is_a_jump(run, step)):
         return ""
     return (
-        f"the orbit crosses a jump of the field near t = {step.t:.6g}. The tangent map leaves out "
-        "what happens there, so the exponents and vectors are wrong: smooth the jump, for instance "
-        "with tanh"
+        f"the orbit crosses a jump of the field near t = {step.time[0]:.6g}. The tangent map "
+        "leaves out what happens there, so the exponents and vectors are wrong: smooth the jump, "
+        "for instance with tanh"
     )
 
 
@@ -63,14 +63,14 @@ def _retraced(evidence: Evidence) -> ControlledSteps:
 
 
 def _is_a_jump(run: Run, step: RoughStep) -> bool:
-    dynamics = run.dynamics
+    dynamics, t = run.dynamics, float(step.time[0])
 
     def field(states: np.ndarray) -> np.ndarray:
-        return dynamics.field(np.full(len(states), step.t), states)
+        return dynamics.field(np.full(len(states), t), states)
 
     def explained(changes: np.ndarray) -> np.ndarray:
         ends = step.before, step.after
-        return np.fmin(*(dynamics.sensitivity(step.t, x, changes) for x in ends))
+        return np.fmin(*(dynamics.sensitivity(t, x, changes) for x in ends))
 
     # Rounding makes tiny jumps of its own, of about this size.
     low, high, reach = step.before, step.after, np.maximum(np.abs(step.before), np.abs(run.x0))

@@ -1,17 +1,21 @@
-"""The check that rounding has not stopped the orbit on an unstable fixed point."""
+"""Checks that the orbit is the one that the user meant. Rounding can put it on another."""
 
 import numpy as np
 
-from ..engine import Run
+from ..engine import Cursor, Run
+from ..errors import OrbitError
 from ..integrators.step_control import probes
-from ..integrators.stepper import Timing
-from ..kernels.frames import to_panels
+from ..integrators.stepper import Batch, Timing
+from ..kernels.frames import NOT_ZERO, TINY, to_panels
 from .evidence import MOVED, Evidence
 
 AT_REST = 4e-16  # the relative change in one step that rounding alone can make
-UNSTABLE = 1e-3  # e-folds in an interval, well above the error of a neutral eigenvalue
-DENSE_POINTS = 100  # with so many, the last two cover too little of the run to matter
+UNSTABLE = 1e-3  # relative growth in an interval, well above the error of a neutral eigenvalue
 HALF, BEYOND_SHEAR = 30, 3  # intervals in half of a trial, and e-folds that shear cannot give there
+# How near to x0 a periodic orbit returns, relative to its size. Chaos seldom comes so near so soon.
+NEAR_FOR_A_FLOW, NEAR_FOR_A_MAP = 2e-5, 1e-9
+OPENING = 40, 300  # the fewest and the most intervals in which a return to x0 is sought
+MOST_RETURNS, ITERATIONS = 6, 5  # passages near x0 that are examined, and Newton's steps for each
 
 
 def is_at_rest(run: Run, state: np.ndarray, index: int) -> bool:
@@ -24,7 +28,7 @@ def is_at_rest(run: Run, state: np.ndarray, index: int) -> bool:
 
 def landed_on_unstable_point(evidence: Evidence) -> str:
     run, index, end = evidence.run, evidence.indices[-1], evidence.states[-1]
-    before = evidence.states[-2] if len(evidence.states) >= DENSE_POINTS else end
+    before = end if evidence.before_last is None else evidence.before_last
     if evidence.exponents is None or np.abs(end - before).max() > MOVED * np.abs(before).max():
         return ""  # the usual case, told without another step; a scan repeats this for each orbit
     if not is_at_rest(run, end, index) or is_at_rest(run, run.x0, 0):
@@ -61,3 +65,48 @@ def _a_vector_keeps_growing(run: Run, state: np.ndarray, index: int) -> bool:
             return False
         frame /= growth[-1]
     return bool(np.log(growth[HALF:]).sum() > BEYOND_SHEAR)
+
+
+def left_a_cycle(end: Cursor) -> str:
+    """Whether x0 lies on an unstable periodic orbit, which the run has left by the point `end`."""
+    run, scout, interval = end.run, end.copy(), end.run.clock.interval
+    if run.system.length is not None or not end.log_growth().max() > 0:
+        return ""
+    count = int(np.clip(end.index // 20, *OPENING))  # a small share of a long run's work
+    scout.place(0, run.stepper.start(run.x0), end.matrix())
+    opening = scout.samples(count + 1, 1, with_frames=False)
+    try:
+        scout.advance(count, opening, counted=False)
+    except OrbitError:
+        return ""
+    sizes = np.abs(opening.states).max(axis=0) + TINY
+    times, returns = np.arange(1, count + 1) * interval, opening.states[1:]
+    if not run.system.discrete:
+        times, returns = _returns_to_x0(run, opening.states, sizes)
+    near = NEAR_FOR_A_MAP if run.system.discrete else NEAR_FOR_A_FLOW
+    periods = times[np.abs((returns - run.x0) / sizes).max(axis=1) < near]
+    if not periods.size:
+        return ""
+    later = Batch(run.stepper, run.x0).over(end.state[None], end.index * interval, periods[:1])
+    if np.abs((later - end.state) / sizes).max() < MOVED:  # the orbit is still periodic
+        return ""
+    return (
+        f"x0 lies on a periodic orbit, of period about {periods[0]:.6g}, but the run falls off it, "
+        f"so these vectors belong to another orbit. For those of the periodic orbit, use "
+        f"floquet_vectors(system, x0, {periods[0]:.6g}); otherwise move x0 a little"
+    )
+
+
+def _returns_to_x0(run: Run, states: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The times and states of a flow's first passages near x0, by Newton's method in time."""
+    lengths = np.linalg.norm(np.diff(states, axis=0) / sizes, axis=1)
+    distances = np.linalg.norm((states - run.x0) / sizes, axis=1)
+    passes_near = distances[:-1] + distances[1:] < 1.4 * lengths  # 1 on a straight line
+    indices = 1 + np.flatnonzero(passes_near[1:])[:MOST_RETURNS]
+    starts, returns, delays = indices * run.clock.interval, states[indices], np.zeros(len(indices))
+    velocity = run.dynamics.field(np.zeros(1), run.x0[None])[0] / sizes
+    for _ in range(ITERATIONS if indices.size else 0):
+        delays -= (returns - run.x0) / sizes @ velocity / (velocity @ velocity + NOT_ZERO)
+        delays = delays.clip(0, run.clock.interval)
+        returns = Batch(run.stepper, run.x0).over(states[indices], starts, delays)
+    return starts + delays, returns

@@ -8,9 +8,10 @@ from ..engine.run import Clock
 from ..results import History
 from .evidence import spread_over
 
-NARROW = 1e-3  # radians between two vectors, or the size of a component in all of them
-# Delta is blind at an angle of this many tolerances, but angles above TANGENT are too common.
-BLIND, TANGENT = 100, 1e-6
+NARROW = 1e-3  # the sine between two vectors, or the size of a component in all of them
+# Delta cannot tell two vectors apart if their sine is within BLIND tolerances. But sound runs often
+# have sines above COMMON, so a loose tolerance does not raise that limit any further.
+BLIND, COMMON = 100, 1e-6
 CHANCE, SHEAR_POWER = 10, 4  # e-folds, and the power of time, that may part two zero exponents
 
 
@@ -44,19 +45,19 @@ def twins_agreed_too_soon(
     transient `stopped`, or if they last and have a cause: unequal units, or shear.
     """
     sample = vectors[spread_over(len(vectors))]
-    angles = np.abs(np.linalg.qr(sample)[1].diagonal(0, 1, 2))
-    has_unequal_units = np.abs(sample).max(axis=(0, 2)).min() < NARROW
+    sines = np.abs(np.linalg.qr(sample)[1].diagonal(0, 1, 2))
+    has_a_tiny_variable = np.abs(sample).max(axis=(0, 2)).min() < NARROW
     for phase, history in stopped.items():
-        is_narrow = angles[0 if phase == "forward" else -1] < min(BLIND * tolerance, TANGENT)
+        is_narrow = sines[0 if phase == "forward" else -1] < min(BLIND * tolerance, COMMON)
         # A Delta that has lost three quarters of its digits in a quarter of the time fell too fast.
         early = history.delta[np.searchsorted(history.times, history.times[-1] / 4)]
-        if has_unequal_units or early.max() < tolerance**0.75:
-            is_narrow |= angles.max(axis=0) < NARROW
+        if has_a_tiny_variable or early.max() < tolerance**0.75:
+            is_narrow |= sines.max(axis=0) < NARROW
         if narrow := [j for j in boundaries[:-1] if is_narrow[j]]:
             return (
                 f"vector {narrow[0] + 1} almost coincides with those before it, so the "
-                f"{phase} transient may have stopped too soon: give a {phase}_transient of many "
-                "times one over the gap between the exponents. Rescale any variables whose units "
-                "are very unequal, and give multiplicities if exponents are equal"
+                f"{phase} transient may have stopped too soon. If exponents are equal, give "
+                "multiplicities. Rescale any variables whose units are very unequal. Otherwise "
+                f"give a {phase}_transient of many times one over the gap between the exponents"
             )
     return ""

@@ -22,7 +22,8 @@ class Progress:
     """One bar, which starts again for each phase."""
 
     def __init__(self, show: bool | None) -> None:
-        self._delay = DELAY_SECONDS if show is None else 0.0
+        delay = DELAY_SECONDS if show is None else 0.0
+        self._style: dict[str, Any] = {"delay": delay, "leave": False, "unit_scale": True}
         self._show = _someone_is_watching() if show is None else switch("progress", show)
         self._bar: Any = None
         self._slice = 1
@@ -32,14 +33,7 @@ class Progress:
         if self._show:
             from tqdm import tqdm
 
-            self._bar = tqdm(
-                desc=name,
-                total=total,
-                unit=f" {unit}",
-                unit_scale=True,
-                leave=False,
-                delay=self._delay,
-            )
+            self._bar = tqdm(desc=name, total=total, unit=f" {unit}", **self._style)
 
     def update(self, count: int) -> None:
         if self._bar is not None:

@@ -13,7 +13,7 @@ from ..inputs import positive, whole
 from ..integrators.choice import HOPELESS_STEPS, Choice, StepOptions, covering
 from ..kernels.frames import lane_width
 from ..kernels.records import Extremes
-from ..systems.base import Restart, System
+from ..systems.base import Restart, System, require_system
 from ..version import __version__
 from .limits import require_memory
 from .progress import Progress
@@ -73,14 +73,7 @@ class Run:
         progress: bool | None = False,
         orbit_only: bool = False,
     ) -> None:
-        if not isinstance(system, System):
-            message = (
-                f"system must be a Hamiltonian, Flow, Map, TangentModel or MatrixSequence, "
-                f"not {system!r:.80}"
-            )
-            if callable(system):
-                message += ": wrap it in Flow.from_function(f, dim) or Map.from_function(f, dim)"
-            raise InputError(message)
+        require_system(system)
         self.system, self.x0, self.n = system, system.state(x0), system.dim
         self.k = 0 if orbit_only else self.n if k is None else whole("k", k, 1, self.n)
         require_memory(FRAMES * self.n * self.k, "ask for fewer vectors with `k`", "the frames")
@@ -147,11 +140,8 @@ class Run:
         if isinstance(failure, OrbitError | ConvergenceError):
             self.dynamics.reconsider(self.x0, isinstance(failure, Overflow))
         if failure is None:
-            self.issue_warnings()
-
-    def issue_warnings(self) -> None:
-        for text in self.warnings:
-            warnings.warn(text, AccuracyWarning, stacklevel=5)  # the line of the user's call
+            for text in self.warnings:
+                warnings.warn(text, AccuracyWarning, stacklevel=4)  # the line of the user's call
 
 
 class Clock:

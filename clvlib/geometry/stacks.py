@@ -31,12 +31,6 @@ def splitting_angles(vectors: np.ndarray) -> np.ndarray:
     return np.arctan2(1.0, cotangents, out=cotangents)
 
 
-def participation_ratios(vectors: np.ndarray) -> np.ndarray:
-    """1 / sum(v⁴) for each vector."""
-    sums = np.einsum("tik,tik,tik,tik->tk", vectors, vectors, vectors, vectors)  # with no copy
-    return np.reciprocal(sums, out=sums)
-
-
 def subspace_errors(a: np.ndarray, b: np.ndarray, units: Any, ends: Any, out: np.ndarray) -> None:
     """Write a bound on Delta between two estimates of each subspace to the contiguous `out`.
 

@@ -1,12 +1,19 @@
-"""The stepper of a call with no dt. It keeps the error below rtol, by one of three methods.
+"""The stepper that keeps the error of each step below rtol, by one of three methods.
 
     method       steps                      gives way to
     SYMPLECTIC   equal and verified         EXPLICIT, when no affordable step passes the test
     EXPLICIT     adaptive, by `dop853`      STIFF, when a fast decay holds the steps back
     STIFF        adaptive, by `lobatto`     EXPLICIT, when that decay has passed
 
-The kernels in `step_control` do the stepping, and this class builds the structs that they read.
-When an interval takes many attempts, the kernel returns, and `_reconsider` may change the method.
+The kernels in `step_control` accept and resize the steps, and this class builds the structs that
+they read. A kernel itself gives up SYMPLECTIC, and gives up STIFF at the end of an interval. If an
+interval uses up a quota of attempts, the kernel returns, and `_reconsider` may change the method.
+
+x holds the state and then the carry, which is all that decides the next step:
+
+    x = [state (n) | method, step, elapsed, attempts | floors (n) | probe (n)]
+
+A floor is the absolute error that is allowed in one variable.
 """
 
 import functools
@@ -28,10 +35,10 @@ PAIRS = {"dop853": EXPLICIT, "lobatto6": STIFF}  # the names of the embedded pai
 MOST_DISCREPANCY = 1e-3  # in a vector's growth over a stiff step; the two halves do far better
 SMALL_CHANGE = 0.01  # a relative change in one step that no smooth motion makes necessary
 
-# After so many attempts in one interval, we ask why. A stiff interval turns explicit only after
-# this many budgets, so that the method does not flicker.
-BUDGET, SETTLING = 100, 5
-STALLED = 100_000  # attempts in one interval, plus BUDGET for each step dt that fits in it
+# After so many attempts in one interval, we ask why. Inside an interval, STIFF gives way only after
+# this many quotas, so that the method does not flicker.
+QUOTA, SETTLING = 100, 5
+STALLED = 100_000  # attempts in one interval, plus QUOTA for each step dt that fits in it
 # A floor is this many times the scatter of the field, but a larger one than this, relative to the
 # state, is not rounding.
 ABOVE_NOISE, MOST_FLOOR = 100, 1e-13
@@ -57,28 +64,28 @@ class ControlledSteps(Stepper):
         super().__init__(dynamics, scheme, k, timing)
         n, precision = self.n, dynamics.precision
         self.rtol = max(rtol, precision.state)
-        self._linearisation = functools.cache(dynamics.linearisation)
+        self._linearisation = functools.cache(dynamics.linearisation)  # with k=0, for the field
         self._first_method = PAIRS.get(scheme, SYMPLECTIC)
         self._may_be_stiff = n <= MOST_DENSE or not dynamics.is_matrix_free
         if self._first_method == STIFF and not self._may_be_stiff:
             raise InputError(f"scheme {scheme!r} does not suit this system. {TOO_LARGE}")
         # An implicit step costs more in a large system, so explicit ones get longer to succeed.
         extra_attempts = n**2 if self._may_be_stiff else 0
-        self._budget = BUDGET + extra_attempts
-        self.most_attempts = STALLED + BUDGET * timing.steps + 10 * extra_attempts
+        self._quota = QUOTA + extra_attempts
+        self.most_attempts = STALLED + QUOTA * timing.steps + 10 * extra_attempts
         # Sample at least as finely as fixed steps would, wherever a narrow feature may hide.
         self._longest_explicit = math.inf if dynamics.is_polynomial else 2 * abs(timing.dt)
 
         # Without its symplectic scheme a Hamiltonian's energy drifts, so it gets two more digits.
-        rtol = self.rtol if scheme in PAIRS else max(self.rtol / 100, precision.state)
-        tangent_rtol = max(rtol, precision.jacobian)
+        adaptive_rtol = self.rtol if scheme in PAIRS else max(self.rtol / 100, precision.state)
+        rtols = adaptive_rtol, max(adaptive_rtol, precision.jacobian)  # of the state and the frame
         units = np.ones(n) if dynamics.units is None else dynamics.units
-        self._tolerance = step_control.Tolerance(rtol, tangent_rtol, precision.state, units)
+        self._tolerance = step_control.Tolerance(*rtols, precision.state, units)
         if isinstance(dynamics, Traced):  # its energy and its symplectic steps read them here
-            self.context["parameters"] = dynamics.parameters.ctypes.data
+            self.hand_over(parameters=dynamics.parameters)
 
         # What the compiled code reports.
-        self._roughest = roughness.RoughStep(*np.zeros((2, 1)), *np.zeros((2, n)))
+        self.roughest = roughness.RoughStep(*np.zeros((2, 1)), *np.zeros((2, n)))
         self._discrepancies, self._most_steps = np.zeros(k), np.zeros(1)
         self._log, self._logged = np.empty(0), np.zeros(1)
         self._structs: dict[int, Struct] = {}  # for each method that has been used
@@ -90,53 +97,60 @@ class ControlledSteps(Stepper):
         return ControlledSteps(self.dynamics, self.scheme, self.k, timing, self.rtol)
 
     def start(self, state: np.ndarray) -> np.ndarray:
-        carry = np.zeros(FLOORS)
-        carry[METHOD], carry[STEP] = self._first_method, abs(self.timing.dt)
+        method, step, elapsed, attempts = self._first_method, abs(self.timing.dt), 0, 0
         floors = np.maximum(self._tolerance.rounding * np.abs(state), step_control.LEAST_FLOOR)
-        return np.concatenate([state, carry, floors, step_control.probes(self.n, 1, 1)[:, 0]])
+        probe = step_control.probes(self.n, 1, 1)[:, 0]
+        return np.concatenate([state, [method, step, elapsed, attempts], floors, probe])
 
     def address(self, x: np.ndarray) -> int:
-        """Point the context at the struct for the method of x, and return its C function."""
+        """Hand over the struct for the method of x, and return the C function that reads it."""
         method = int(x[self.n + METHOD])
         if method not in self._structs:
             made = self._verifier() if method == SYMPLECTIC else self._controller(method)
             self._structs[method] = pack(made)
-        self.context["work"] = self._structs[method].ctypes.data
+        self.hand_over(work=self._structs[method])
         return step_control.address(method, self.n)
 
     def advance(self, x: np.ndarray, frame: np.ndarray, index: int) -> None:
         while True:
-            if x[self.n + ATTEMPTS]:  # the compiled code has used up its budget in this interval
+            if x[self.n + ATTEMPTS]:  # the compiled code has used up its quota in this interval
                 with np.errstate(all="ignore"):
                     self._reconsider(x, index)
             if not call_from_python(self.address(x), x, frame, index, self.context_address):
                 return
 
     def _verifier(self) -> step_control.Verifier:
-        n, probes, tolerance = self.n, step_control.PROBES, self._tolerance
-        code = self.dynamics.equal_steps
-        codes = code(self.scheme, self.k).address, code(self.scheme, probes).address
-        panels, slack = aligned_zeros(3, n, probes), self.rtol / tolerance.rtol
-        panels[0] = step_control.probes(n, probes)
-        work, context = (np.zeros(2 * n), panels, self._most_steps), self.context.copy()
-        observers = self._observers(may_jump=False)
-        return step_control.Verifier(*codes, context, tolerance, slack, *work, observers)
+        probes = aligned_zeros(3, self.n, step_control.PROBES)
+        probes[0] = step_control.probes(self.n, step_control.PROBES)
+        return step_control.Verifier(
+            frame_steps=self.dynamics.equal_steps(self.scheme, self.k).address,
+            probe_steps=self.dynamics.equal_steps(self.scheme, step_control.PROBES).address,
+            context=self.context.copy(),
+            tolerance=self._tolerance,
+            slack=self.rtol / self._tolerance.rtol,  # these steps need no extra digits
+            states=np.zeros(2 * self.n),
+            probes=probes,
+            most_steps=self._most_steps,
+            observers=self._observers(may_jump=False),
+        )
 
     def _controller(self, method: int) -> step_control.Controller:
         if method == STIFF:
             pair = lobatto.pair(self._linearisation(), self._tolerance, self._discrepancies)
-            limits = math.inf, self._budget, self._first_method != STIFF
+            longest_step, may_turn_explicit = math.inf, self._first_method != STIFF
         else:
             pair = dop853.pair(self.dynamics, self._tolerance, self.k)
-            limits = self._longest_explicit, self._budget, False
+            longest_step, may_turn_explicit = self._longest_explicit, False
         observers = self._observers(may_jump=self.dynamics.has_switches is not False)
-        return step_control.Controller(method, pair, self._tolerance, *limits, observers)
+        return step_control.Controller(
+            method, pair, self._tolerance, longest_step, self._quota, may_turn_explicit, observers
+        )
 
     def _observers(self, may_jump: bool) -> step_control.Observers:
         energy = self.dynamics.energy_address() if isinstance(self.dynamics, Traced) else 0
         jumps: tuple[int, Any] = 0, None
         if may_jump:
-            jumps = roughness.observer(self._linearisation(0), self._tolerance, self._roughest)
+            jumps = roughness.observer(self._linearisation(k=0), self._tolerance, self.roughest)
         return step_control.Observers(energy, *jumps, self._log, len(self._log), self._logged)
 
     def _time(self, x: np.ndarray, index: int) -> float:
@@ -156,9 +170,10 @@ class ControlledSteps(Stepper):
             )
         if carry[METHOD] == STIFF:
             controller = self._structs[STIFF].contents
-            has_settled = carry[ATTEMPTS] > SETTLING * self._budget
-            is_stiff = not controller.pair.trial.divergence[0] > step_control.STIFF_BELOW
-            if controller.may_turn_explicit and has_settled and not is_stiff:
+            has_settled = carry[ATTEMPTS] > SETTLING * self._quota
+            # The field's divergence, integrated over a step, is very negative during a fast decay.
+            decay_has_passed = controller.pair.trial.divergence[0] > step_control.STIFF_BELOW
+            if controller.may_turn_explicit and has_settled and decay_has_passed:
                 carry[METHOD] = EXPLICIT
         elif carry[STEP] < self._longest_explicit and self._may_be_stiff:
             self._reconsider_explicit(x[: self.n], carry, t)
@@ -166,7 +181,7 @@ class ControlledSteps(Stepper):
     def _reconsider_explicit(self, state: np.ndarray, carry: np.ndarray, t: float) -> None:
         """Short steps have three causes: fast motion, noise in the field, and stiffness."""
         h, floors = carry[STEP], carry[FLOORS : FLOORS + self.n]
-        field, _ = self._linearisation(0).at(t, state)
+        field, _ = self._linearisation(k=0).at(t, state)
         peaks = floors / self._tolerance.rounding  # the most that each variable has been
         sizes = np.maximum(np.abs(state), peaks / 1000)  # so that a zero does not look fast
         if not (h * np.abs(field) < SMALL_CHANGE * sizes).all():
@@ -178,11 +193,11 @@ class ControlledSteps(Stepper):
         decay, dt = -rates.real.min(), abs(self.timing.dt)
         # A direction that dies within an interval is lost to the frame in any case. Explicit
         # steps need about two attempts for each e-fold of its decay, so it is compared with those.
-        dies = decay * dt * self.timing.steps > self._budget / 2
+        dies = decay * dt * self.timing.steps > self._quota / 2
         if h * np.abs(rates).max() < SMALL_CHANGE:
             # Nothing smooth needs steps this short. If it is rounding in the field, allow for it.
             along = state + np.multiply.outer(h * np.arange(NOISE_POINTS), field)
-            scatter = noise(np.array([self._linearisation(0).at(t, point)[0] for point in along]))
+            scatter = noise(np.array([self._linearisation(k=0).at(t, point)[0] for point in along]))
             most = MOST_FLOOR * max(1.0, np.abs(state).max())
             floors[:] = np.fmax(floors, np.minimum(ABOVE_NOISE * dt * scatter, most))
         elif dies and rates.real.max() < decay / 10:  # and nothing grows a tenth as fast
@@ -200,14 +215,10 @@ class ControlledSteps(Stepper):
         return int(self._logged[0])
 
     def forget(self) -> None:
-        self._discrepancies[:] = self._roughest.roughness[:] = 0
+        self._discrepancies[:] = self.roughest.roughness[:] = 0
 
     def unresolved(self) -> np.ndarray:
         return self._discrepancies > MOST_DISCREPANCY
-
-    def roughest_step(self) -> roughness.RoughStep | None:
-        """The step that looked most like a jump of the field."""
-        return self._roughest if self._roughest.roughness[0] else None
 
     def settings(self) -> dict[str, Any]:
         if used := [name for name, method in PAIRS.items() if method in self._structs]:

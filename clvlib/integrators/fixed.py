@@ -27,8 +27,7 @@ class FixedSteps(Stepper):
         super().__init__(dynamics, scheme, k, timing)
         self._code = code = dynamics.equal_steps(scheme, k)
         self._work = aligned_zeros(code.work_size)
-        self.context["parameters"] = code.parameters.ctypes.data
-        self.context["work"] = self._work.ctypes.data
+        self.hand_over(parameters=code.parameters, work=self._work)
 
     def for_vectors(self, k: int) -> "FixedSteps":
         return FixedSteps(self.dynamics, self.scheme, k, self.timing)
@@ -76,15 +75,15 @@ class StepCheck:
 
     @np.errstate(all="ignore")
     def step_errors(
-        self, states: np.ndarray, steps: np.ndarray, dt: float, allowed: float
+        self, states: np.ndarray, indices: np.ndarray, dt: float, allowed: float
     ) -> np.ndarray:
-        """At each state, the error of the step with that number, relative to the change it makes.
+        """At each state, the error of the step with that index, relative to the change it makes.
 
         A step across a kink is poor at any size. So if one is not below `allowed`, the next steps
         are tried too, and the smaller error counts.
         """
         starts, errors = np.array([(x, self._vector) for x in states]), np.full(len(states), np.inf)
-        for firsts in steps, steps + 1:
+        for firsts in indices, indices + 1:
             coarse, fine = self._coarse_and_fine(starts, firsts, 1, dt)
             change = abs(fine - starts) + LEAST_CHANGE * abs(starts)
             errors = np.fmin(errors, _ratio(coarse - fine, change).max(axis=1))

@@ -23,10 +23,6 @@ class RoughStep(NamedTuple):
     before: Doubles
     after: Doubles
 
-    @property
-    def t(self) -> float:
-        return float(self.time[0])
-
 
 class _Search(NamedTuple):
     n: int

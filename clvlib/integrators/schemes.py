@@ -9,7 +9,7 @@ To add a scheme, write its step in this file and give it a row in `SCHEMES`. Its
 into machine code (see `kernels.tracing`), so it may do arithmetic on them, but it may not use
 `if` or `while` on them. `Value.if_below` and `repeat` take their place, as in `gauss6`.
 A splitting scheme needs only its `Weights`. These schemes serve systems that have equations. The
-others are stepped by the loops in `looped`, which know only RK4.
+fixed steps of any other system are taken by the loops in `looped`, which know only RK4.
 """
 
 import functools

@@ -26,7 +26,7 @@ NOTICEABLE = 1e-4  # an error, over what is allowed, that is well above rounding
 HARMLESS = 1e-4  # a tangent error that shows the Jacobian to be moderate
 LOST, SHORTEST = 4e-15, 1e-20  # of the elapsed time and of dt; rounding would lose a shorter step
 MANY = 1_000_000  # steps left in an interval, beyond which they are not counted
-LARGEST_BUDGET = 10_000  # attempts, or legs, without a return to Python, which hears Ctrl-C
+LARGEST_QUOTA = 10_000  # attempts, or legs, without a return to Python, which hears Ctrl-C
 STIFF_BELOW = -5.0  # the divergence over a step, above which explicit steps are cheaper
 LEAST_FLOOR = 1e-290  # of an error, so that a variable can stay at exactly zero
 PROBES = 4  # tangent vectors whose errors stand in for those of the frame
@@ -88,13 +88,13 @@ class Controller(NamedTuple):
     pair: EmbeddedPair
     tolerance: Tolerance
     longest_step: float
-    budget: int  # attempts in one interval, after which Python is asked whether to go on like this
+    quota: int  # attempts in one interval, after which Python is asked whether to go on like this
     may_turn_explicit: int  # whether the method is STIFF only for as long as the orbit needs it
     observers: Observers
 
 
 def adaptive_steps(x: Pointer, frame: Pointer, index: int, context: Context) -> float:
-    """Cross what is left of an interval, or as much of it as the budget of attempts allows."""
+    """Cross what is left of an interval, or as much of it as the quota of attempts allows."""
     controller, n = unpack(context.work, Controller), N or context.n
     pair, tolerance, observers = controller.pair, controller.tolerance, controller.observers
     carry, trial = shift(x, n), pair.trial
@@ -102,11 +102,11 @@ def adaptive_steps(x: Pointer, frame: Pointer, index: int, context: Context) -> 
         return UNFINISHED
     start = (context.origin + index * context.steps) * context.dt
     length, direction = context.steps * abs(context.dt), math.copysign(1.0, context.dt)
-    budget = max(controller.budget, min(int(carry[ATTEMPTS]) // 2, LARGEST_BUDGET))
+    quota = max(controller.quota, min(int(carry[ATTEMPTS]) // 2, LARGEST_QUOTA))
     wanted, elapsed, growth = carry[STEP], carry[ELAPSED], MOST_GROWTH
     h, shortest, steps_left = 0.0, 0.0, 0
 
-    for _ in range(budget):
+    for _ in range(quota):
         # 1. Unless the last step is kept, divide the rest of the interval evenly.
         if steps_left == 0:
             shortest = LOST * elapsed + SHORTEST * abs(context.dt)
@@ -151,7 +151,7 @@ def adaptive_steps(x: Pointer, frame: Pointer, index: int, context: Context) -> 
         steps_left = 0
     else:
         carry[STEP], carry[ELAPSED] = wanted, elapsed
-        carry[ATTEMPTS] += budget
+        carry[ATTEMPTS] += quota
         return UNFINISHED
 
     if controller.may_turn_explicit and trial.divergence[0] > STIFF_BELOW:
@@ -216,8 +216,7 @@ def log_step(observers: Observers, x: Any, n: int, index: int, elapsed: float, h
     if observers.logged[0] < observers.log_room:
         row = shift(observers.log, int(observers.logged[0]) * (n + 3))
         row[0], row[1], row[2] = index, elapsed, h
-        for i in range(n):
-            row[3 + i] = x[i]
+        copy_numbers(x, shift(row, 3), n)
     observers.logged[0] += 1
 
 
@@ -267,7 +266,7 @@ def verified_steps(x: Pointer, frame: Pointer, index: int, context: Context) -> 
     start = (context.origin + index * context.steps) * context.dt
     leg = context.steps * context.dt / legs
     steps, first = max(4, round(abs(leg) / carry[STEP])), round(carry[ELAPSED] / abs(leg))
-    for i in range(first, min(legs, first + LARGEST_BUDGET)):
+    for i in range(first, min(legs, first + LARGEST_QUOTA)):
         t, carry[ELAPSED] = start + i * leg, i * abs(leg)
         while not _leg_error(verifier, x, n, t, leg, steps) <= verifier.slack:
             steps += steps // 2

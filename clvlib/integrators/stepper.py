@@ -70,6 +70,11 @@ class Stepper(ABC):
         self.context: Any = np.array((*sizes, *timing, parameters, work, *reports), CONTEXT)
         self.timing, self.context_address = timing, self.context.ctypes.data
 
+    def hand_over(self, **arrays: np.ndarray) -> None:
+        """Give the compiled steps their `parameters` or `work`. The caller keeps these alive."""
+        for name, array in arrays.items():
+            self.context[name] = array.ctypes.data
+
     @abstractmethod
     def advance(self, x: np.ndarray, frame: np.ndarray, index: int) -> None:
         """Cross interval number `index`. A failure leaves numbers that are not finite."""

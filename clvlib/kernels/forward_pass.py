@@ -121,8 +121,8 @@ def qr_step(
     for first in range(0, k, WIDTH):
         store(pointer(scratch.squares_before), first, squares(shift(frame, first * n), n))
     for attempt in range(2):
-        orthogonalise(frame, n, k, r)  # this gives the part of R above the diagonal
-        normalise(frame, n, k, lengths)  # and this gives the diagonal
+        orthogonalise(frame, n, k, r)  # R = D U, and this writes U
+        normalise(frame, n, k, lengths)  # the lengths are the diagonal D
         for j in range(k):
             if not TINY < lengths[j] < HUGE:
                 return False
@@ -152,7 +152,7 @@ def _note_extremes(extremes: Extremes, n: int, k: int, i: int, r: Any, scratch: 
     before, cancellation = pointer(scratch.squares_before), pointer(extremes.cancellation)
     worst = distortion = 0.0
     for j in range(k):
-        squeeze = r[j] * r[j]
+        squeeze = r[j] * r[j]  # the packed R begins with 1 / D
         lost = before[j] * squeeze
         worst, cancellation[j] = max(worst, lost), max(cancellation[j], lost)
         distortion = max(distortion, max(before[j], squeeze))
@@ -163,10 +163,10 @@ def _note_extremes(extremes: Extremes, n: int, k: int, i: int, r: Any, scratch: 
 
 
 @inlined
-def _scale_row(frame: Any, n: int, k: int, row: int, factor: float) -> None:
+def _scale_row(frame: Any, n: int, k: int, row: int, scale: float) -> None:
     for first in range(0, k, WIDTH):
         place = first * n + row * WIDTH
-        store(frame, place, load(frame, place, WIDTH) * factor)
+        store(frame, place, load(frame, place, WIDTH) * scale)
 
 
 @inlined

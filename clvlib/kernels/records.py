@@ -75,7 +75,7 @@ class Extremes(NamedTuple):
     """The worst cancellation and distortion that the QR steps have met. The diagnostics read it."""
 
     cancellation: Vector  # of each vector in Gram-Schmidt, squared
-    distortion: Vector  # one number: the greatest stretch or squeeze in an interval, squared
+    distortion: Vector  # one number: the greatest growth or shrinking in an interval, squared
     worst_index: Vector  # one number: that interval
     worst_state: Vector  # at its start
     latest_state: Vector  # at the start of the latest interval

@@ -50,12 +50,8 @@ def use_style() -> None:
        ...     lines = plt.plot([[0] * 7, range(7)])
        ...     title = plt.title("The seven colours")
     """
-    plt.rc("axes", prop_cycle=plt.cycler(color=COLORS), titlesize=10, titlelocation="left")
-    plt.rc("axes.spines", top=False, right=False)
-    plt.rc("figure", figsize=(5.5, 3.4))
-    plt.rc("figure.constrained_layout", use=True)
-    plt.rc("font", size=10)
-    plt.rc("legend", frameon=False, fontsize=9)
+    plt.style.use("clvlib.plots.figures")  # the style sheet figures.mplstyle, beside this file
+    plt.rc("axes", prop_cycle=plt.cycler(color=COLORS))
 
 
 def panels(*titles: str, height: float = 3.2, **options: Any) -> tuple[Figure, list[Any]]:

@@ -247,7 +247,8 @@ class CovariantVectors(Result):
         ndarray of shape (n, k)
             The value of 1 / sum(v⁴) for each unit vector v.
         """
-        return stacks.participation_ratios(self.vectors)
+        sums = np.einsum("tik,tik,tik,tik->tk", *[self.vectors] * 4)  # with no copy
+        return np.reciprocal(sums, out=sums)
 
     def orthonormal_vectors(self) -> np.ndarray:
         """Compute the Gram-Schmidt vectors of the forward pass.

@@ -3,12 +3,12 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from clvlib.running.in_notebook.lessons import check_answer, show_source
-from clvlib.running.in_notebook.report import Report, start
+from .in_notebook.lessons import check_answer, show_source
+from .in_notebook.report import Report, start
 
 if TYPE_CHECKING:
-    from clvlib.running.in_notebook import curves, ensembles, lessons, verdicts  # noqa: F401
-    from clvlib.running.sweeps.sweep import run_sweep
+    from .in_notebook import curves, ensembles, lessons, verdicts  # noqa: F401
+    from .sweeps.sweep import run_sweep
 
 __all__ = ["Report", "check_answer", "run_sweep", "show_source", "start"]
 

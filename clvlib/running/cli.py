@@ -4,15 +4,15 @@ import argparse
 import sys
 from pathlib import Path
 
-from clvlib import __version__
-from clvlib.errors import ClvError
+from .. import __version__
+from ..errors import ClvError
 
 
 def main(arguments: list[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     options = _parser().parse_args(arguments)
     try:
-        from clvlib.running.sweeps.pool import unwinding_on_sigterm
+        from .sweeps.pool import unwinding_on_sigterm
 
         with unwinding_on_sigterm():
             _dispatch(options)
@@ -26,7 +26,7 @@ def main(arguments: list[str] | None = None) -> int:
 
 
 def _dispatch(options: argparse.Namespace) -> None:
-    from clvlib.running.book import archive, pairs, reproduce  # only now, so that --help is quick
+    from .book import archive, pairs, reproduce  # only now, so that --help is quick
 
     match options.command:
         case "reproduce":
@@ -48,7 +48,7 @@ def _dispatch(options: argparse.Namespace) -> None:
 
 
 def _sweep(options: argparse.Namespace) -> None:
-    from clvlib.running.sweeps.sweep import run_sweep
+    from .sweeps.sweep import run_sweep
 
     rows = run_sweep(
         options.file, options.out, jobs=options.jobs, scheduler=options.scheduler, progress=True

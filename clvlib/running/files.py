@@ -11,8 +11,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from clvlib.drafts import WriteError, replacing
-from clvlib.errors import InputError
+from ..drafts import WriteError, replacing
+from ..errors import InputError
 
 PACKAGE = Path(__file__).resolve().parents[1]
 # The folder of notebooks/ and docs/: inside an installed wheel, or else the checkout.

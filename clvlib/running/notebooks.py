@@ -8,14 +8,9 @@ from typing import Any
 import jupytext
 from nbformat import NotebookNode
 
-from clvlib.errors import InputError
-from clvlib.running.files import SHIPPED, read_bytes, read_text, visible
-from clvlib.running.in_notebook.parameters import (
-    Parameter,
-    check_names,
-    convert,
-    declared_parameters,
-)
+from ..errors import InputError
+from .files import SHIPPED, read_bytes, read_text, visible
+from .in_notebook.parameters import Parameter, check_names, convert, declared_parameters
 
 
 @dataclass(frozen=True)
@@ -57,22 +52,14 @@ class Notebook:
 
     def companions(self, more: Any = ()) -> dict[str, bytes]:
         """Return the files that the notebook needs beside it: its header's, and `more`."""
-        own = _file_names(self.header.get("files", ()), f"files in the header of {self.path.name}")
-        files = {}
-        for name in own + _file_names(more, "files"):
+        own, files = self.header.get("files", ()), {}
+        own = convert(own, list[str], f"files in the header of {self.path.name}")
+        for name in own + convert(more, list[str], "files"):
             relative, path = Path(name), self.path.parent / name
             if relative.anchor or ".." in relative.parts or not os.path.isfile(path):
                 raise InputError(f"files: {name!r} must be a file in or below {self.path.parent}")
             files[relative.as_posix()] = read_bytes(path)
         return files
-
-
-def _file_names(value: Any, what: str) -> list[str]:
-    try:
-        return convert(value, list[str], what)
-    except InputError:
-        wanted = "a list, even of one file, as in [data.csv]"
-        raise InputError(f"{what} must be {wanted}, not {value!r:.80}") from None
 
 
 def read_notebook(path: Path) -> Notebook:

@@ -34,6 +34,13 @@ def number(value: Any, where: str) -> float:
     return float(parse(value, {}, where))
 
 
+def require_system(system: Any) -> None:
+    if not isinstance(system, System):
+        rule = "system must be a Hamiltonian, Flow, Map, TangentModel or MatrixSequence"
+        hint = ": wrap it in Flow.from_function(f, dim) or Map.from_function(f, dim)"
+        raise InputError(f"{rule}, not {system!r:.80}{hint if callable(system) else ''}")
+
+
 class Restart(Exception):
     """A short cut has failed, so the public call must start again, with this system."""
 

@@ -45,7 +45,6 @@ class FunctionSystem(System):
 
     # Defaults for systems that were pickled without them.
     _args: tuple[Any, ...] = ()
-    _given_order = ""
     _jvp: Callable[..., Any] | None = None
     _symbolic: bool | None = None
     _places: dict[str, int] = {}  # of the parameters, in `args`
@@ -61,7 +60,7 @@ class FunctionSystem(System):
             raise InputError("f, and jacobian or jvp if it is given, must be functions")
         if not isinstance(args, tuple | list):
             raise InputError("args must be a tuple: for one argument A, write args=(A,)")
-        self._args, self._given_order = tuple(args), order
+        self._args, self._order = tuple(args), order
         self._places = arguments.numbers_among(self._args, f, order)
         parameters = {name: args[place] for name, place in self._places.items()}
         super().__init__(numbered_names("dim", dim), parameters)
@@ -81,10 +80,8 @@ class FunctionSystem(System):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"_c_functions": _MachineCode()} | state)
-
-    @property
-    def _order(self) -> str:
-        return self._given_order or ("x" if self.discrete else "t, x")
+        released = state.get("_given_order", "x" if self.discrete else "t, x")
+        vars(self).setdefault("_order", released)
 
     @property
     def _derivative(self) -> str:

@@ -71,3 +71,9 @@ def test_a_copy_with_other_parameters_has_a_start_of_its_own():
 def test_an_absurd_size_is_refused(call):
     with pytest.raises(InputError, match="whole number from|fewer|at most"):
         call()
+
+
+@pytest.mark.parametrize("name", ["covariant_vectors", "orbit", "scan", "floquet_vectors"])
+def test_a_bare_function_is_told_how_to_become_a_system(name):
+    with pytest.raises(clvlib.InputError, match="wrap it in Flow.from_function"):
+        getattr(clvlib, name)(lambda t, x: -x, [1.0], 1)

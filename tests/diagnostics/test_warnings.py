@@ -98,3 +98,10 @@ def test_one_interval_has_no_standard_error():
 def test_with_controlled_steps_the_remedy_is_a_lower_rtol():
     with pytest.warns(AccuracyWarning, match="not conserved.*lower rtol"):
         spectrum(HH, HH.x0, 3000, scheme="dop853", rtol=0.01, dt=1)
+
+
+@pytest.mark.parametrize(("compute", "options"), [(spectrum, {}), (vectors, {"every": 10})])
+def test_a_landing_between_the_last_two_points_that_are_kept(compute, options):
+    countdown = clvlib.Map({"x": "x - 1 if x > 0.5 else 2*x"})  # it is at 0 after 995 steps
+    with pytest.warns(AccuracyWarning, match="fixed point"):
+        compute(countdown, 995, 1000, **options)

@@ -165,6 +165,23 @@ def test_it_saves_and_loads(tmp_path):
     assert np.array_equal(again.multipliers, result.multipliers) and repr(again) == repr(result)
 
 
+@pytest.mark.parametrize("options", [{}, {"rtol": 1e-9}, {"burn_in": 50}])
+def test_a_run_that_falls_off_its_cycle_points_here(options):
+    with pytest.warns(clvlib.AccuracyWarning, match=r"floquet_vectors\(system, x0, 1.5586"):
+        clvlib.covariant_vectors(systems.lorenz63(), CYCLE, 5, **options)
+
+
+def test_the_same_for_a_map_and_silence_for_other_starts():
+    henon = systems.henon_map()
+    with pytest.warns(clvlib.AccuracyWarning, match=r"floquet_vectors\(system, x0, 2\)"):
+        clvlib.covariant_vectors(henon, floquet_vectors(henon, [1, -0.1], 2).states[0] + 1e-12, 200)
+    clvlib.covariant_vectors(Map({"x": "4*x*(1 - x)"}), 0.75, 100)  # it stays
+    lorenz = systems.lorenz63(rho=350)
+    on_a_stable_cycle = clvlib.orbit(lorenz, lorenz.x0, 100, rtol=1e-9).states[-1]
+    for duration in 5, 5.1, 5.2:
+        clvlib.covariant_vectors(lorenz, on_a_stable_cycle, duration, rtol=1e-9)
+
+
 def test_a_period_of_a_hopeless_length_is_refused():
     with pytest.raises(clvlib.InputError, match="too long"):
         floquet_vectors(systems.lorenz63(), CYCLE, 1e9)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -50,5 +52,6 @@ def test_what_a_result_offers():
         result.orthonormal_vectors(), q * np.sign(r.diagonal(0, 1, 2))[:, None], atol=1e-13
     )
     spread_over = np.triu(np.ones((4, 4))) / np.sqrt([1, 2, 3, 4])
-    assert_allclose(stacks.participation_ratios(spread_over[None]), [[1, 2, 3, 4]])
+    known = replace(result, vectors=spread_over[None])
+    assert_allclose(known.participation_ratios(), [[1, 2, 3, 4]])
     assert_allclose(result.participation_ratios(), 1 / (result.vectors**4).sum(axis=1))

@@ -8,12 +8,12 @@ import numpy as np
 from ...diagnostics import Evidence, crosses_a_jump, energy_jumps, spread_over
 from ...engine import Run, require_memory, restartable
 from ...errors import ConvergenceError, InputError
-from ...inputs import positive, require, whole
+from ...inputs import positive, whole
 from ...integrators.choice import SAME_TIME, StepOptions
 from ...integrators.stepper import Batch, Timing
 from ...kernels.frames import NOT_ZERO
 from ...results import CovariantVectors, History, listed, summary
-from ...systems.base import System
+from ...systems.base import System, require_system
 from ...systems.differences import points_near
 from ...systems.hamiltonian import Hamiltonian
 from .periodic_schur import Mode, modes
@@ -117,7 +117,7 @@ def floquet_vectors(
     >>> cycle.multipliers.real.round(4)
     array([-3.0101, -0.0299])
     """
-    require("system", system, System)
+    require_system(system)
     if system.length is not None:
         raise InputError("a MatrixSequence has no orbit to close")
     period, points = positive("period", period), whole("points", points)

@@ -1,22 +1,22 @@
 """Scans: the spectra of many starts and parameter values, on many cores."""
 
-import contextlib
 import math
 import operator
 import warnings
 from collections.abc import Mapping
+from contextlib import closing
 from typing import Any
 
 import numpy as np
 
 from ...engine import Progress, Run, hint_if_linear, limits, require_memory, restartable
 from ...errors import AccuracyWarning, InputError
-from ...inputs import real_array, real_states, require, whole
+from ...inputs import real_array, real_states, whole
 from ...integrators.choice import StepOptions
-from ...systems.base import System
+from ...systems.base import System, require_system
 from .lanes import fits_in_lanes
 from .result import Scan, Spectra, Status
-from .workers import Task, Workers, is_thread_safe, with_values
+from .workers import Task, Workers, with_values
 
 LANES, MOST_IN_LANES, MOST_ALONE = 16, 8192, 256  # orbits in a chunk: in lanes, and one by one
 FIRST_UPDATES = 50_000_000  # of single numbers, in the first chunk: some 20 ms in lanes
@@ -88,7 +88,7 @@ def scan(
     >>> result.exponents[:, 0].round(2)
     array([-0.16,  0.42])
     """
-    require("system", system, System)
+    require_system(system)
     orbits = _Orbits(system, x0, parameters)
     jobs = limits.cores() if jobs is None else whole("jobs", jobs)
     steps = StepOptions(dt, rtol, scheme, interval, duration, keeps_points=False)
@@ -103,11 +103,11 @@ def scan(
 
     in_lanes = fits_in_lanes(first, steps)
     task = Task(system, steps, first.k, burn_in, first.random.seed, in_lanes)
-    workers = Workers(task, jobs, scheduler, is_thread_safe(first))
     found = Spectra.empty(orbits.count, first.n, first.k)
     updates = (skipped + count) * first.clock.steps * first.n * (first.k + 1)  # in one orbit
     sizes = (LANES, FIRST_UPDATES // updates, MOST_IN_LANES) if in_lanes else (1, 1, MOST_ALONE)
-    with contextlib.closing(Progress(progress)) as bar, workers:
+    workers = Workers(task, jobs, scheduler, task.is_thread_safe(starts, values))
+    with closing(workers), closing(Progress(progress)) as bar:
         bar.phase("scan", orbits.count, unit="orbits")
         for start, part in workers.results(orbits, sizes):
             found.place(start, part)

@@ -143,7 +143,7 @@ class Scan:
             name: ((*axes, last), getattr(self, name)) for name, last in _FIELDS.items()
         }
         arrays["status"] = axes, self.status
-        arrays["x0"] = _on_its_axes(self.x0, [*axes, "variable"], last_stays=True)
+        arrays["x0"] = _on_its_axes(self.x0, [*axes, "variable"])
         for name, values in self.parameters.items():
             arrays[f"parameter_{name}"] = _on_its_axes(values, axes)
         shapes = {
@@ -198,10 +198,8 @@ class Scan:
         return summary(self, title, lines)
 
 
-def _on_its_axes(values: np.ndarray, axes: list[str], last_stays: bool = False) -> Any:
+def _on_its_axes(values: np.ndarray, axes: list[str]) -> Any:
     """An input without the axes along which it is broadcast."""
     own = axes[len(axes) - values.ndim :]
-    kept = [
-        i for i, size in enumerate(values.shape) if size > 1 or (last_stays and i == len(own) - 1)
-    ]
+    kept = [i for i, size in enumerate(values.shape) if size > 1 or own[i] == "variable"]
     return [own[i] for i in kept], values.reshape([values.shape[i] for i in kept])

@@ -18,7 +18,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from concurrent import futures
 from types import ModuleType
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -43,6 +43,8 @@ WORTH_PROCESSES = 5.0  # seconds of work, since each must first import the libra
 POLL_SECONDS = 0.5  # between looks for Ctrl-C on Windows, and for workers that have joined
 SAME_VALUE = 1e-11  # relative; another machine's maths library may round differently
 
+Chunk = tuple[np.ndarray, np.ndarray]  # the starts of some orbits, and their parameters
+
 _lock = threading.RLock()  # held while a task that is not safe in threads runs
 _opened: dict[bytes, tuple[Any, bool]] = {}  # loading a task again would compile it again
 
@@ -51,21 +53,6 @@ def with_values(system: System, values: np.ndarray) -> System:
     """The system with these values for all of its parameters."""
     named = dict(zip(system.parameter_values(), values.tolist(), strict=True))
     return system.with_parameters(**named) if named else system
-
-
-def is_thread_safe(run: Run) -> bool:
-    """Python code may keep scratch arrays, and numba's simplest thread pool takes one caller."""
-    if run.dynamics.is_interpreted:
-        return False
-    try:
-        return not isinstance(run.system, FunctionSystem) or numba.threading_layer() != "workqueue"
-    except ValueError:  # no parallel function has been compiled
-        return True
-
-
-class _QuietRun(Run):
-    def issue_warnings(self) -> None:
-        """A scan gives one warning for all of its orbits."""
 
 
 class _Stoppable(Progress):
@@ -111,7 +98,13 @@ class Task(NamedTuple):
         return spectra
 
     def is_thread_safe(self, starts: np.ndarray, parameters: np.ndarray) -> bool:
-        return is_thread_safe(self._run(with_values(self.system, parameters[0]), starts[0], None))
+        """Python code may keep scratch arrays, and numba's simplest pool takes one caller."""
+        system = with_values(self.system, parameters[0])
+        if system.dynamics(starts[0]).is_interpreted:
+            return False
+        with contextlib.suppress(ValueError):  # no parallel function has been compiled
+            return not isinstance(system, FunctionSystem) or numba.threading_layer() != "workqueue"
+        return True
 
     def function_values(
         self, starts: np.ndarray, parameters: np.ndarray, spectra: Spectra
@@ -126,7 +119,7 @@ class Task(NamedTuple):
         return np.array(rows)
 
     def _run(self, system: System, start: np.ndarray, cancel: threading.Event | None) -> Run:
-        run = _QuietRun(system, start, self.steps, k=self.k, seed=self.seed)
+        run = Run(system, start, self.steps, k=self.k, seed=self.seed)
         run.progress = _Stoppable(cancel)
         return run
 
@@ -145,7 +138,9 @@ class Task(NamedTuple):
         @restartable
         def follow(system: System) -> tuple[Spectrum, Cursor]:
             with self._run(system, start, cancel) as run:
-                return follow_spectrum(run, self.steps.duration, self.burn_in)
+                found = follow_spectrum(run, self.steps.duration, self.burn_in)
+                run.warnings.clear()  # the spectrum has them, and a scan issues one for all
+                return found
 
         try:
             spectrum, end = follow(with_values(self.system, values))
@@ -165,32 +160,28 @@ class Task(NamedTuple):
 
 
 class Workers:
-    """They call `task(*arguments, cancel)`. Leaving the context stops them.
+    """They compute the chunks of a task, until they are closed.
 
     A task that is not safe in threads goes to other processes, where the user's function may
     differ from the one here. So each result comes back with some values of that function, from
-    `task.function_values(*arguments, result)`. If they differ from ours, the work is done here.
+    `task.function_values(*chunk, result)`. If they differ from ours, the work is done here.
     """
 
-    def __init__(self, task: Any, jobs: int, scheduler: Any, is_thread_safe: bool) -> None:
-        self._task, self._jobs, self._scheduler = task, jobs, scheduler
-        self._is_thread_safe = is_thread_safe
+    def __init__(self, task: Task, jobs: int, scheduler: Any, is_thread_safe: bool) -> None:
+        self._task, self._jobs = task, jobs
         may_have_children = not multiprocessing.current_process().daemon
         self._wants_processes = not is_thread_safe and jobs > 1 and may_have_children
         self._closing, self._cancel = contextlib.ExitStack(), threading.Event()
         self._submit: Callable[..., futures.Future] | None = None  # None is for working here
         self._client: Any = None
         self._next_poll = 0.0
+        if scheduler is not None:
+            self._use_cluster(scheduler)
+        elif jobs > 1 and is_thread_safe:
+            pool = self._closing.enter_context(futures.ThreadPoolExecutor(jobs))
+            self._submit = lambda chunk: pool.submit(_timed, task, chunk, self._cancel)
 
-    def __enter__(self) -> Self:
-        if self._scheduler is not None:
-            self._use_cluster()
-        elif self._jobs > 1 and self._is_thread_safe:
-            pool = self._closing.enter_context(futures.ThreadPoolExecutor(self._jobs))
-            self._submit = lambda chunk: pool.submit(_timed, self._task, chunk, self._cancel)
-        return self
-
-    def __exit__(self, *details: Any) -> None:
+    def close(self) -> None:
         self._cancel.set()
         self._closing.close()
 
@@ -224,34 +215,34 @@ class Workers:
             self._jobs = max(self._jobs, sum(self._client.nthreads().values()))
             self._next_poll = time.monotonic() + POLL_SECONDS
 
-    def _started(self, arguments: Any) -> futures.Future:
+    def _started(self, chunk: Chunk) -> futures.Future:
         if self._submit:
-            return self._submit(arguments)
+            return self._submit(chunk)
         future: futures.Future = futures.Future()
-        future.set_result(self._here(arguments))
+        future.set_result(self._here(chunk))
         return future
 
-    def _here(self, arguments: Any) -> tuple[Any, float]:
+    def _here(self, chunk: Chunk) -> tuple[Any, float]:
         with _lock if self._client else contextlib.nullcontext():
-            return _timed(self._task, arguments)
+            return _timed(self._task, chunk)
 
-    def _result(self, future: futures.Future, arguments: Any) -> tuple[Any, float]:
+    def _result(self, future: futures.Future, chunk: Chunk) -> tuple[Any, float]:
         try:
             result, seconds, *function_values = future.result()
         except (futures.CancelledError, futures.BrokenExecutor) as error:
             raise ClvError(f"the workers were lost before the work was done: {error!r}") from error
         except WorkerError as error:
-            return self._work_here(arguments, str(error))
+            return self._work_here(chunk, str(error))
         if function_values:
             with _lock:  # a cluster's workers may be threads of this process
-                ours = self._task.function_values(*arguments, result)
+                ours = self._task.function_values(*chunk, result)
             if not _are_close(function_values[0], ours):
-                return self._work_here(arguments, "the function returns other values there")
+                return self._work_here(chunk, "the function returns other values there")
         return result, seconds
 
-    def _work_here(self, arguments: Any, reason: str) -> tuple[Any, float]:
+    def _work_here(self, chunk: Chunk, reason: str) -> tuple[Any, float]:
         """Do this chunk here, and all that have not been sent yet."""
-        outcome = self._here(arguments)
+        outcome = self._here(chunk)
         if self._client and self._submit:
             message = f"the work is done here, since a worker does not have your system: {reason}"
             warnings.warn(message, RuntimeWarning, stacklevel=6)
@@ -270,10 +261,10 @@ class Workers:
             self._closing.callback(pool.shutdown, kill_workers=True)
             self._submit = functools.partial(pool.submit, _elsewhere, pickled)
 
-    def _use_cluster(self) -> None:
+    def _use_cluster(self, scheduler: Any) -> None:
         """Dask gives the chunks of a lost worker to another."""
         pickled = _pickled(self._task)
-        self._client = client = connect(self._scheduler)
+        self._client = client = connect(scheduler)
         self._closing.callback(disconnect, client)
         self._wants_processes = False
         pool, shared = client.get_executor(pure=False), share(client, pickled)
@@ -360,21 +351,21 @@ def for_workers(function: Any) -> Any:
     return call
 
 
-def _timed(task: Any, arguments: Any, cancel: threading.Event | None = None) -> tuple[Any, float]:
+def _timed(task: Task, chunk: Chunk, cancel: threading.Event | None = None) -> tuple[Any, float]:
     began = time.perf_counter()
-    return task(*arguments, cancel), time.perf_counter() - began + 1e-6
+    return task(*chunk, cancel), time.perf_counter() - began + 1e-6
 
 
-def _elsewhere(pickled: bytes, arguments: Any) -> tuple[Any, float, np.ndarray]:
+def _elsewhere(pickled: bytes, chunk: Chunk) -> tuple[Any, float, np.ndarray]:
     try:
         with _lock:
             if pickled not in _opened:
                 task = pickle.loads(pickled)
                 _opened.clear()
-                _opened[pickled] = task, task.is_thread_safe(*arguments)
+                _opened[pickled] = task, task.is_thread_safe(*chunk)
             task, is_safe = _opened[pickled]
         with contextlib.nullcontext() if is_safe else _lock:
-            result, seconds = _timed(task, arguments)
-            return result, seconds, task.function_values(*arguments, result)
+            result, seconds = _timed(task, chunk)
+            return result, seconds, task.function_values(*chunk, result)
     except Exception as error:
         raise WorkerError(repr(error)) from None

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from clvlib.errors import ClvError, InputError
-from clvlib.running import files
-from clvlib.running.book.claims import COLUMNS, END, START, claims_markdown, split_at_table
-from clvlib.running.book.reproduce import CLAIMS, MANIFEST
-from clvlib.running.in_notebook.report import small_png
+from ...errors import ClvError, InputError
+from .. import files
+from ..in_notebook.report import small_png
+from .claims import COLUMNS, END, START, claims_markdown, split_at_table
+from .reproduce import CLAIMS, MANIFEST
 
 ARCHIVE = "archive"
 RECORD = "record.json"

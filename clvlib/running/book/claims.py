@@ -4,8 +4,8 @@ import re
 from collections import Counter
 from pathlib import Path
 
-from clvlib.errors import InputError
-from clvlib.running.files import read_text
+from ...errors import InputError
+from ..files import read_text
 
 COLUMNS = ("notebook", "where", "statement", "paper", "rerun", "criterion", "verdict", "scale")
 START, END = "<!-- claims:start -->", "<!-- claims:end -->"  # Around the table in the docs.

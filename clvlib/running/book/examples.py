@@ -15,8 +15,8 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 
-from clvlib import AccuracyWarning, plots
-from clvlib.running.in_notebook.report import SAVED_DPI
+from ... import AccuracyWarning, plots
+from ..in_notebook.report import SAVED_DPI
 
 MARK = "<!-- The book and the tests run the examples on this page. -->"
 EXAMPLE = re.compile(

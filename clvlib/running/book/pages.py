@@ -1,7 +1,7 @@
 """Build the HTML book from executed notebooks, the claims and the docs.
 
-The folder `skeleton` holds what the book adds to them: Sphinx's settings, the style sheet, and
-pages with `$name` where this module fills something in.
+The folder `skeleton` holds what the book adds to them: Sphinx's settings, the style sheet,
+labels, and pages with `$name` where this module fills something in.
 """
 
 import base64
@@ -17,21 +17,14 @@ from string import Template
 from typing import Any
 
 import nbformat
+import yaml
 
-from clvlib.errors import ClvError
-from clvlib.running.book.claims import claims_markdown, claims_table, split_at_table
-from clvlib.running.files import PACKAGE, SHIPPED, copy_file, read_text, write_files, write_text
+from ...errors import ClvError
+from ..files import PACKAGE, SHIPPED, copy_file, read_text, write_files, write_text
+from .claims import claims_markdown, claims_table, split_at_table
 
 SKELETON = Path(__file__).with_name("skeleton")
-DOWNLOADS = {".ipynb": "this notebook", ".py": "its Python source"}
-FOLD_NAMES = {  # The first pattern that occurs in a folded cell gives the fold its name.
-    r"= start\(": "the set-up",
-    r"report\.claim\(": "the code that tests these claims",
-    r"report\.animation\(": "the code of this animation",
-    r"report\.figure\(": "the code of this figure",
-    r"\bprint\(": "the code that prints this result",
-    "": "the supporting code",
-}
+LABELS = yaml.safe_load(read_text(SKELETON / "labels.yaml"))
 
 
 def build_book(
@@ -101,7 +94,7 @@ def _with_named_folds(cells: list[Any]) -> list[Any]:
             earlier = joined.pop()
             cell.source = f"{earlier.source}\n\n{cell.source}"
             cell.outputs = earlier.outputs + cell.outputs
-        name = next(name for code, name in FOLD_NAMES.items() if re.search(code, cell.source))
+        name = next(name for code, name in LABELS["folds"].items() if re.search(code, cell.source))
         name = "the parameters" if "parameters" in tags else name
         cell.metadata.mystnb = {f"code_prompt_{v.lower()}": f"{v} {name}" for v in ("Show", "Hide")}
         joined.append(cell)
@@ -111,7 +104,7 @@ def _with_named_folds(cells: list[Any]) -> list[Any]:
 def _downloads(name: str, source: Path) -> str:
     """Offer the shipped files, since the executed copy is large and may hold other parameters."""
     links = []
-    for suffix, label in DOWNLOADS.items():
+    for suffix, label in LABELS["downloads"].items():
         shipped = SHIPPED / "notebooks" / f"{name}{suffix}"
         if shipped.is_file():
             copy_file(shipped, source / "downloads" / shipped.name)

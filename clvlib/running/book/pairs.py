@@ -10,11 +10,11 @@ from typing import Any
 
 import nbformat
 
-from clvlib.errors import ClvError, InputError
-from clvlib.running.files import SHIPPED, copy_file, visible, write_text
-from clvlib.running.notebooks import Notebook, read_notebook
-from clvlib.running.sweeps.execution import NotebookRun, RunOutcome, execute, without_colours
-from clvlib.running.sweeps.pool import in_parallel
+from ...errors import ClvError, InputError
+from ..files import SHIPPED, copy_file, visible, write_text
+from ..notebooks import Notebook, read_notebook
+from ..sweeps.execution import NotebookRun, RunOutcome, execute, without_colours
+from ..sweeps.pool import in_parallel
 
 
 def copy_notebooks(destination: Path) -> list[Path]:

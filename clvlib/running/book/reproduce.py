@@ -8,15 +8,15 @@ from contextlib import closing, suppress
 from dataclasses import asdict
 from pathlib import Path
 
-from clvlib.errors import ClvError, InputError
-from clvlib.running.book.claims import COLUMNS
-from clvlib.running.book.pages import build_book
-from clvlib.running.files import SHIPPED, copy_file, workbook_beside, write_json, write_table
-from clvlib.running.in_notebook.report import read_reports
-from clvlib.running.notebooks import Notebook, read_notebook, shipped_sources
-from clvlib.running.sweeps.execution import NotebookRun
-from clvlib.running.sweeps.pool import open_run_folder
-from clvlib.running.sweeps.sweep import resolve
+from ...errors import ClvError, InputError
+from ..files import SHIPPED, copy_file, workbook_beside, write_json, write_table
+from ..in_notebook.report import read_reports
+from ..notebooks import Notebook, read_notebook, shipped_sources
+from ..sweeps.execution import NotebookRun
+from ..sweeps.pool import open_run_folder
+from ..sweeps.sweep import resolve
+from .claims import COLUMNS
+from .pages import build_book
 
 MANIFEST = "reproduction.json"
 CLAIMS = "claims.csv"

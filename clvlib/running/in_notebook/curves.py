@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from clvlib.plots.curves import FLOOR
-from clvlib.results import Convergence
+from ...plots.curves import FLOOR
+from ...results import Convergence
 
 
 def at(result: Convergence, chosen: np.ndarray) -> Convergence:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numba import njit
 
-from clvlib.running.in_notebook import verdicts
+from . import verdicts
 
 # The range of 40 values holds one more with a chance of 39/41, just over 95%. The number is fixed
 # because the compiler then runs the orbits side by side, which is over three times as fast.

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 import clvlib
-from clvlib.running.in_notebook.report import Report, in_kernel
+
+from .report import Report, in_kernel
 
 OSCILLATORS_ESCAPE = 1 / (8 / np.sqrt(2) + 8 / np.sqrt(3))  # The energy of their saddle.
 

@@ -21,8 +21,8 @@ from typing import Any, NamedTuple, get_args, get_origin
 
 import yaml
 
-from clvlib.errors import InputError
-from clvlib.running.files import SHIPPED
+from ...errors import InputError
+from ..files import SHIPPED
 
 _TYPES: dict[str, Any] = {kind.__name__: kind for kind in (bool, int, float, str, list, dict)}
 UNREADABLE = object()  # The default of a parameter that only running the notebook would tell.
@@ -40,7 +40,7 @@ _EXPECTED = {
     int: "a whole number",
     float: "a finite number, such as 0.15, 1e7 or 1/6",
     str: "text",
-    list: "a list, such as [0, 0.5]",
+    list: "a list in square brackets, even if it has only one item",
     dict: "names with values, such as {a: 1}",
 }
 

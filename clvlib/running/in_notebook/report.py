@@ -15,11 +15,11 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
-from clvlib.drafts import replacing
-from clvlib.errors import InputError
-from clvlib.inputs import positive, whole
-from clvlib.running.files import read_json, visible, write_files, write_json
-from clvlib.running.in_notebook.parameters import changed_parameters, settle_parameters
+from ...drafts import replacing
+from ...errors import InputError
+from ...inputs import positive, whole
+from ..files import read_json, visible, write_files, write_json
+from .parameters import changed_parameters, settle_parameters
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -157,7 +157,7 @@ class Report:
         fps : float, optional
             The number of frames in a second.
         """
-        from clvlib.plots.export import player, render_frames
+        from ...plots.export import player, render_frames
 
         frames = list(islice(frames, MAX_FRAMES + 1))
         if not 2 <= len(frames) <= MAX_FRAMES:
@@ -270,7 +270,7 @@ class Report:
 
     def _keep(self, figure: "Figure", name: str, arrays: dict[str, Any]) -> bytes:
         """Close the figure, write its files if there is a folder, and return it as PNG."""
-        from clvlib.plots.export import file_contents  # Matplotlib loads slowly.
+        from ...plots.export import file_contents  # Matplotlib loads slowly.
 
         _file_name(name)
         data: dict[str, Any] = {key: _plain_array(key, array) for key, array in arrays.items()}

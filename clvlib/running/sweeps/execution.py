@@ -32,10 +32,10 @@ from papermill.execute import raise_for_execution_errors, remove_error_markers
 from papermill.iorw import load_notebook_node
 from papermill.parameterize import parameterize_notebook
 
-from clvlib import __version__
-from clvlib.running.files import PACKAGE, visible, write_files, write_json, write_text
-from clvlib.running.in_notebook.report import OUTPUT_VARIABLE, stored_reports
-from clvlib.running.notebooks import Notebook
+from ... import __version__
+from ..files import PACKAGE, visible, write_files, write_json, write_text
+from ..in_notebook.report import OUTPUT_VARIABLE, stored_reports
+from ..notebooks import Notebook
 
 NUMERICAL_PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "sympy", "matplotlib", "xarray")
 THREAD_POOLS = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "NUMBA_NUM", "VECLIB_MAXIMUM")

@@ -25,19 +25,17 @@ import filelock
 import nbformat
 import psutil
 
-from clvlib.engine import limits
-from clvlib.errors import ClvError
-from clvlib.extras.scans.workers import connect, disconnect, for_workers, share
-from clvlib.inputs import whole
-from clvlib.running.files import write_files
-from clvlib.running.notebooks import Notebook
-from clvlib.running.sweeps.execution import NotebookRun, RunOutcome, execute, library_versions
+from ...engine import limits
+from ...errors import ClvError
+from ...extras.scans.workers import connect, disconnect, for_workers, share
+from ...inputs import whole
+from ..files import write_files
+from ..notebooks import Notebook
+from .execution import NotebookRun, RunOutcome, execute, library_versions
 
 FILES_PER_RUN = 36  # About 31 were measured, nearly all of them ZeroMQ's.
 SPARE_FILES = 24  # For the summary, imports and the like.
-SPACE_PER_RUN = (
-    2**29
-)  # Bytes of address space: seven threads, each with a stack and a malloc arena.
+SPACE_PER_RUN = 2**29  # Of address space: seven threads, each with a stack and a malloc arena.
 MEMORY_PER_RUN = 2**29  # A kernel that has loaded numba and matplotlib, and little else.
 GRACE_SECONDS = 10  # How long stopped runs get to tidy up. SLURM kills after 30.
 SIGNAL_SECONDS = 0.1  # An endless wait would miss a signal sent to another thread, or on Windows.
@@ -206,11 +204,14 @@ def on_cluster(runs: Sequence[NotebookRun], address: str, writing: Callable) -> 
 
     The runs must differ only in their parameters. Dask moves those of a lost worker to another.
     """
+    # What the runs share goes as plain data, since a path may not load on another system.
+    name, document = runs[0].notebook.path.name, json.dumps(runs[0].notebook.document)
+    parcel = pickle.dumps((library_versions(), name, document, runs[0].files, runs[0].timeout))
     client, work = connect(address), for_workers(_on_worker)
     import distributed
 
     try:
-        submit = functools.partial(client.submit, work, share(client, _parcel(runs[0])))
+        submit = functools.partial(client.submit, work, share(client, parcel))
         futures = {submit(json.dumps(run.parameters), pure=False): run for run in runs}
         for future in distributed.as_completed(list(futures), loop=client.loop):
             with writing(run := futures.pop(future)) as folder:
@@ -224,12 +225,6 @@ def on_cluster(runs: Sequence[NotebookRun], address: str, writing: Callable) -> 
             yield run
     finally:
         disconnect(client, GRACE_SECONDS)
-
-
-def _parcel(run: NotebookRun) -> bytes:
-    """Return all that the runs share, as plain data: a path may not load on another system."""
-    name, document = run.notebook.path.name, json.dumps(run.notebook.document)
-    return pickle.dumps((library_versions(), name, document, run.files, run.timeout))
 
 
 def _on_worker(parcel: bytes, parameters: str) -> dict[str, bytes]:

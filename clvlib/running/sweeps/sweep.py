@@ -13,10 +13,10 @@ from typing import Any, get_args, get_origin
 
 from tqdm import tqdm
 
-from clvlib.errors import InputError
-from clvlib.inputs import switch
-from clvlib.running.files import read_text, write_json, write_table
-from clvlib.running.in_notebook.parameters import (
+from ...errors import InputError
+from ...inputs import switch
+from ..files import read_text, write_json, write_table
+from ..in_notebook.parameters import (
     Parameter,
     Unquoted,
     check_names,
@@ -24,10 +24,10 @@ from clvlib.running.in_notebook.parameters import (
     parse_yaml,
     type_like,
 )
-from clvlib.running.in_notebook.report import read_reports
-from clvlib.running.notebooks import find_notebook
-from clvlib.running.sweeps.execution import NotebookRun
-from clvlib.running.sweeps.pool import RunFolder, open_run_folder, unwinding_on_sigterm
+from ..in_notebook.report import read_reports
+from ..notebooks import find_notebook
+from .execution import NotebookRun
+from .pool import RunFolder, open_run_folder, unwinding_on_sigterm
 
 MAX_RUNS = 10_000  # Each run starts a kernel, so a larger grid is most likely a slip.
 STEP_SLACK = 1e-9  # In steps. A step of 1/3 is rounded, and must still lead from 0 to 1.

@@ -107,7 +107,7 @@ def test_entries_are_those_of_the_dict_that_the_file_gives(sweep):
         ("grid:\N{NO-BREAK SPACE}\n  energy: [1]", "no-break spaces"),
         ("runs: [{}]\ntimeout: 0", "positive"),
         ("runs: [{}]\nfiles: [../s.yaml]", "in or below"),
-        ("runs: [{}]\nfiles: s.yaml", "files must be a list, even of one file"),
+        ("runs: [{}]\nfiles: s.yaml", "files must be a list in square brackets"),
         ("runs: [{}]\nfiles:", "files must be a list"),
         ("runs: [{}]\nfiles: {a: b}", "as in [data.csv], not {'a': 'b'}"),
         (f"runs: [{{}}]\nfiles: [{'x' * 300}]", "in or below"),
