@@ -193,9 +193,8 @@ def _from_sympy(node: sympy.Basic, symbols: Symbols, depth: int) -> Expr:
     if name == "Not":
         return _logical("not", convert(node.args[0]))
     if name in ("And", "Or"):
-        return _in_pairs(
-            _logical, "both" if name == "And" else "either", [*map(convert, node.args)]
-        )
+        joint = "both" if name == "And" else "either"
+        return _in_pairs(_logical, joint, [*map(convert, node.args)])
     return _function(_known(name), *map(convert, node.args))
 
 

@@ -181,7 +181,7 @@ class Unquoted(str):
 
 def convert(value: Any, kind: Any, name: str) -> Any:
     """Return `value` as a `kind`, such as `list[float] | None`, or raise `InputError`."""
-    if isinstance(value, Unquoted) and not value:
+    if isinstance(value, Unquoted) and not value and get_origin(kind) is not list:
         raise InputError(f'{name} has no value; write None for none, or "" for empty text')
     if isinstance(value, Unquoted) and value.half_of and kind not in (int, str):
         raise _ambiguous(name, value.half_of)

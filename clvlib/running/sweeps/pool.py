@@ -204,14 +204,11 @@ def on_cluster(runs: Sequence[NotebookRun], address: str, writing: Callable) -> 
 
     The runs must differ only in their parameters. Dask moves those of a lost worker to another.
     """
-    # What the runs share goes as plain data, since a path may not load on another system.
-    name, document = runs[0].notebook.path.name, json.dumps(runs[0].notebook.document)
-    parcel = pickle.dumps((library_versions(), name, document, runs[0].files, runs[0].timeout))
     client, work = connect(address), for_workers(_on_worker)
     import distributed
 
     try:
-        submit = functools.partial(client.submit, work, share(client, parcel))
+        submit = functools.partial(client.submit, work, share(client, _parcel(runs[0])))
         futures = {submit(json.dumps(run.parameters), pure=False): run for run in runs}
         for future in distributed.as_completed(list(futures), loop=client.loop):
             with writing(run := futures.pop(future)) as folder:
@@ -225,6 +222,12 @@ def on_cluster(runs: Sequence[NotebookRun], address: str, writing: Callable) -> 
             yield run
     finally:
         disconnect(client, GRACE_SECONDS)
+
+
+def _parcel(run: NotebookRun) -> bytes:
+    """Return all that the runs share, as plain data: a path may not load on another system."""
+    name, document = run.notebook.path.name, json.dumps(run.notebook.document)
+    return pickle.dumps((library_versions(), name, document, run.files, run.timeout))
 
 
 def _on_worker(parcel: bytes, parameters: str) -> dict[str, bytes]:

@@ -109,7 +109,7 @@ def test_entries_are_those_of_the_dict_that_the_file_gives(sweep):
         ("runs: [{}]\nfiles: [../s.yaml]", "in or below"),
         ("runs: [{}]\nfiles: s.yaml", "files must be a list in square brackets"),
         ("runs: [{}]\nfiles:", "files must be a list"),
-        ("runs: [{}]\nfiles: {a: b}", "as in [data.csv], not {'a': 'b'}"),
+        ("runs: [{}]\nfiles: {a: b}", "only one item, not {'a': 'b'}"),
         (f"runs: [{{}}]\nfiles: [{'x' * 300}]", "in or below"),
         ('runs: [{}]\nfiles: ["data\\Users.csv"]', "use / or single quotes"),
         ('grid: {label: ["\\UFFFFFFFF"]}', "not valid YAML"),
