@@ -256,6 +256,8 @@ class Array(np.ndarray):
             return as_objects(getattr(ufunc, method)(*as_floats(inputs), **options))
         if options.pop("dtype", None) not in (None, bool, float, object):
             raise Unreadable("it computes in another type than float64")
+        if "where" in options:
+            options["where"] = _decided(options["where"])
         targets = options.get("out", ())
         if targets:
             options["out"] = tuple(map(np.asarray, targets))

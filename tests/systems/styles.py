@@ -348,3 +348,9 @@ def a_function_of_constants_among_symbols(t, x):
 def a_network_that_counts_its_links(t, x):
     links = np.array([[0, 1.0, 2.0], [0.5, 0, 0], [1.0, 1.0, 0]])
     return links @ np.tanh(x) / (links > 0).sum(axis=1) - x
+
+
+@style(3)
+def a_mask_given_as_where(t, x):
+    quotient = np.divide(x, x**2 + 1, out=np.zeros_like(x), where=x > 0.2)
+    return -quotient - x * np.sum(x * x, where=x > 0.2, initial=1.0)
