@@ -134,7 +134,8 @@ def multiply(matrix: Any, n: int, k: int, frame: Any) -> None:
     last_panel = (k - 1) // WIDTH * WIDTH
     for first in range(last_panel, -1, -WIDTH):  # a column needs only those to its left
         panel = shift(frame, first * k)
-        # A store spans the rows after its own, and reading those next would have to wait for it.
+        # Go from the last row up. A register can be wider than a row, so a store overlaps the rows
+        # below it, and the processor would wait for that store before it could read them.
         for i in range(n - 1, -1, -1):
             row, total = shift(matrix, i * k), zeros(WIDTH)
             for j in range(min(k, first + WIDTH)):

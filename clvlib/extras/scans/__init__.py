@@ -106,7 +106,7 @@ def scan(
     found = Spectra.empty(orbits.count, first.n, first.k)
     updates = (skipped + count) * first.clock.steps * first.n * (first.k + 1)  # in one orbit
     sizes = (LANES, FIRST_UPDATES // updates, MOST_IN_LANES) if in_lanes else (1, 1, MOST_ALONE)
-    workers = Workers(task, jobs, scheduler, task.is_thread_safe(starts, values))
+    workers = Workers(task, jobs, scheduler, task.is_thread_safe(first.dynamics))
     with closing(workers), closing(Progress(progress)) as bar:
         bar.phase("scan", orbits.count, unit="orbits")
         for start, part in workers.results(orbits, sizes):

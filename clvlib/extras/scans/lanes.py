@@ -216,7 +216,7 @@ class LaneKernel:
     """Advances a table that has a column for each orbit. `rows` says what its rows hold."""
 
     def __init__(self, dynamics: Traced, scheme: str, k: int) -> None:
-        self._dynamics, self._scheme, self._k, n = dynamics, scheme, k, dynamics.n
+        self._dynamics, self._scheme, n = dynamics, scheme, dynamics.n
         sizes = {
             "fraction": k,  # each vector has grown by this, times 2 to the...
             "power": k,

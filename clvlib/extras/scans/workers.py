@@ -97,14 +97,12 @@ class Task(NamedTuple):
             self._alone(starts[i], parameters[i], cancel, spectra, i)
         return spectra
 
-    def is_thread_safe(self, starts: np.ndarray, parameters: np.ndarray) -> bool:
+    def is_thread_safe(self, dynamics: Any) -> bool:
         """Python code may keep scratch arrays, and numba's simplest pool takes one caller."""
-        system = with_values(self.system, parameters[0])
-        if system.dynamics(starts[0]).is_interpreted:
-            return False
         with contextlib.suppress(ValueError):  # no parallel function has been compiled
-            return not isinstance(system, FunctionSystem) or numba.threading_layer() != "workqueue"
-        return True
+            if isinstance(self.system, FunctionSystem) and numba.threading_layer() == "workqueue":
+                return False
+        return not dynamics.is_interpreted
 
     def function_values(
         self, starts: np.ndarray, parameters: np.ndarray, spectra: Spectra
@@ -362,7 +360,8 @@ def _elsewhere(pickled: bytes, chunk: Chunk) -> tuple[Any, float, np.ndarray]:
             if pickled not in _opened:
                 task = pickle.loads(pickled)
                 _opened.clear()
-                _opened[pickled] = task, task.is_thread_safe(*chunk)
+                dynamics = with_values(task.system, chunk[1][0]).dynamics(chunk[0][0])
+                _opened[pickled] = task, task.is_thread_safe(dynamics)
             task, is_safe = _opened[pickled]
         with contextlib.nullcontext() if is_safe else _lock:
             result, seconds = _timed(task, chunk)
