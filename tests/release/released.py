@@ -16,21 +16,24 @@ import numba
 import numpy as np
 
 import clvlib
-from clvlib import plots, running, systems
+from clvlib import paper, plots, running, systems
 from clvlib.algorithms import correction_trial
 from clvlib.plots import diagrams
 
-RELEASES = FIRST, SECOND = [
-    Path(__file__).parent / "data" / name for name in ("436b788", "79fec4c")
+RELEASES = FIRST, SECOND, THIRD = [
+    Path(__file__).parent / "data" / name for name in ("436b788", "79fec4c", "743af20")
 ]
 # The API reference left these methods of a system out.
 UNDOCUMENTED = {"doubt_at", "energy_scale", "parameter_values", "state", "stepper", "steps_after"}
 UNDOCUMENTED |= {"dynamics", "energy_and_scale", "from_dataset", "moduli", "stepping"}
 UNDOCUMENTED |= {"fastest_decay", "symplectic"}
-FOR_NOTEBOOKS = running, running.curves, running.verdicts, correction_trial
+UNDOCUMENTED |= {"for_scan", "may_be_slow", "may_jump", "sample", "unroll_up_to"}
+FOR_NOTEBOOKS = [running, running.curves, running.verdicts, correction_trial]
+FOR_NOTEBOOKS += [running.ensembles, running.lessons]  # since the third release
 
 
 def arguments(function):
+    function = getattr(function, "py_func", function)
     try:
         parameters = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):
@@ -43,7 +46,7 @@ def arguments(function):
 def interface():
     """Every public name, with the arguments that it takes."""
     found = {}
-    for module in clvlib, systems, plots, diagrams, *FOR_NOTEBOOKS:
+    for module in clvlib, paper, systems, plots, diagrams, *FOR_NOTEBOOKS:
         own = [n for n, v in vars(module).items() if inspect.getmodule(v) is module and n[0] != "_"]
         for name in getattr(module, "__all__", own):
             value, label = getattr(module, name), f"{module.__name__}.{name}"
@@ -102,6 +105,22 @@ def scanned(system, **options):
     return result.status.tolist(), [result.final_states]
 
 
+def from_the_paper_module(system, x0, dt, sizes, length):
+    states, propagators = paper.integrate(system, x0, dt, length)
+    *stops, found = paper.ginelli(propagators, sizes, np.random.default_rng(0), 1e-6)
+    return stops, [states, propagators, found]
+
+
+def lorenz(t, state, rho):
+    x, y, z = state
+    return [10 * (y - x), x * (rho - z) - y, x * y - 8 / 3 * z]
+
+
+def crossings(**options):
+    result = clvlib.orbit(*typed_systems()["flow"], 20, section={"z": 27}, **options)
+    return [len(result.times)], [result.times, result.states]
+
+
 RUNS = {
     "henon_heiles": lambda: vectors(systems.henon_heiles()),
     "at_x0": lambda: vectors(systems.henon_heiles(), at_x0=True, seed=3),
@@ -128,6 +147,16 @@ RUNS = {
     "verified": lambda: vectors(*typed_systems()["hamiltonian"], interval=0.5),
     "error_bars": lambda: vectors(systems.henon_map(), error_bars=True),
     "scan": lambda: scanned(systems.lorenz63(), parameters={"rho": [20, 28, 35]}),
+    # Since the third release.
+    "read": lambda: vectors(clvlib.Flow.from_function(lorenz, 3, args=(28,)), [1, 1, 20], dt=0.01),
+    "section": lambda: crossings(dt=0.01),
+    "controlled section": crossings,
+    "paper henon_heiles": lambda: from_the_paper_module(
+        paper.henon_heiles, systems.henon_heiles().x0, 0.025, (1, 2, 1), 1000
+    ),
+    "paper three_oscillators": lambda: from_the_paper_module(
+        paper.three_oscillators, systems.three_oscillators().x0, 0.02, (1, 1, 2, 1, 1), 10_000
+    ),
 }
 
 
@@ -170,6 +199,7 @@ def halved(t, x, vectors):
 def all_systems():
     """One of each class, with a start."""
     kuramoto = systems.kuramoto_sivashinsky()
+    ring = systems.fput_chain(4)
     return typed_systems() | {
         "lorenz96": (systems.lorenz96(4), [1, 2, 3, 4]),
         "function": (clvlib.Map.from_function(np.negative, 1), [1]),
@@ -179,6 +209,8 @@ def all_systems():
         "model": (clvlib.TangentModel(halved, 1), [1]),
         "kuramoto": (kuramoto, kuramoto.x0),
         "matrices": (clvlib.MatrixSequence([[[2.0]], [[3.0]]]), None),
+        # Since the third release.
+        "fput": (ring, ring.x0),
     }
 
 

@@ -21,6 +21,7 @@ ARGUMENTS = {
     "check": ["paths"],
     "refresh": ["paths", "--jobs N"],
     "publish": ["run", "docs"],
+    "compare": ["run", "docs"],
 }
 SIGNATURES = {
     running.start: lambda name, namespace: None,
@@ -40,6 +41,7 @@ MAKE_TARGETS = [
     "lab",
     "test",
     "lint",
+    "test-quick",
     "test-unit",
     "test-notebooks",
     "test-notebooks-generic",

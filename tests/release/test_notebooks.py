@@ -1,17 +1,25 @@
-"""The released notebooks still run, and today's notebooks still take their parameters."""
+"""The released notebooks still run, and today's notebooks still take their parameters.
 
+So that the suite does not grow with each release, an old notebook is run only if it uses something
+of the library that no newer one does. With CLVLIB_ALL_RELEASES=yes, as in `.ci/run`, all are run.
+"""
+
+import ast
 import io
+import json
+import os
 import runpy
 import shutil
 import warnings
+import zipfile
 from types import UnionType
 from typing import get_args
 
 import matplotlib.pyplot as plt
 import pytest
-from released import FIRST, RELEASES, SECOND
+from released import FIRST, RELEASES, SECOND, THIRD
 
-from clvlib.running.notebooks import SHIPPED, read_notebook
+from clvlib.running.notebooks import SHIPPED, read_notebook, shipped_sources
 
 # Short orbits and few seeds: what is held here is the calls, not the numbers.
 SMALL = {
@@ -53,11 +61,66 @@ MORE = {  # for the second release, which added parameters and two notebooks
     "12_large_models": {"duration": 50, "n_sites": 64, "tolerance": 1e-2},
     "13_maps_of_chaos": {"n_pixels": 10, "t_section": 2e4, "n_timed": 200, "plane_pixels": 20},
 }
-OVERRIDES = {
-    FIRST: SMALL,
-    SECOND: {name: SMALL.get(name, {}) | MORE.get(name, {}) for name in SMALL | MORE},
+YET_MORE = {  # for the third
+    "03_henon_heiles_forward": {"t_ensemble": 2e3},
+    "04_henon_heiles_backward": {"t_shear": 50_000},
+    "05_three_oscillators_forward": {"t_ensemble": 2e3},
+    "14_no_guess_backward": {"n_segments": 10},
+    "15_rival_algorithms": {"n_points": 50, "t_back": 5000},
 }
+
+
+def merged(older, newer):
+    return {name: older.get(name, {}) | newer.get(name, {}) for name in older | newer}
+
+
+OVERRIDES = {FIRST: SMALL}
+OVERRIDES[SECOND] = merged(OVERRIDES[FIRST], MORE)
+OVERRIDES[THIRD] = merged(OVERRIDES[SECOND], YET_MORE)
 NOTEBOOKS = [(release, name) for release in RELEASES for name in OVERRIDES[release]]
+PUBLIC_NAMES = {
+    name.rpartition(".")[2]
+    for release in RELEASES
+    for name in json.loads((release / "interface.json").read_text())
+}
+
+
+def uses(source):
+    """What the code takes from the library: imports, public names, and keywords of its calls."""
+    found = set()
+    for node in ast.walk(ast.parse(source)):
+        match node:
+            case ast.ImportFrom(module=module, names=names) if module.startswith("clvlib"):
+                found |= {(module, alias.name) for alias in names}
+            case ast.Attribute(attr=name) if name in PUBLIC_NAMES:
+                found.add(name)
+            case ast.Call(func=ast.Attribute(attr=name) | ast.Name(id=name), keywords=keywords):
+                if name in PUBLIC_NAMES - {"record", "figure"}:  # whose keywords are free
+                    found |= {(name, keyword.arg) for keyword in keywords}
+    return found
+
+
+def worth_running():
+    """From the newest back. Today's notebooks come first, since nbval runs those."""
+    if os.environ.get("CLVLIB_ALL_RELEASES") == "yes":
+        return NOTEBOOKS
+    covered = set()
+    for path in shipped_sources():
+        covered |= uses(path.read_text("utf-8"))
+    chosen = []
+    for release, name in reversed(NOTEBOOKS):
+        with zipfile.ZipFile(release / "notebooks.zip") as archive:
+            used = uses(archive.read(f"{name}.py"))
+        if used - covered:
+            chosen.append((release, name))
+            covered |= used
+    return chosen
+
+
+def test_a_new_import_name_or_keyword_counts_as_a_use():
+    usual = uses("import clvlib; clvlib.orbit(system, x0, 1, dt=1); ax.plot(x, lw=1)")
+    assert usual == {"orbit", ("orbit", "dt")}
+    assert uses("from clvlib.plots import GREY; from math import pi") == {("clvlib.plots", "GREY")}
 
 
 def label(value):
@@ -97,7 +160,7 @@ def thumbnail(figure, dpi, formats):
     return {"png": picture.getvalue()}
 
 
-@pytest.mark.parametrize(("release", "name"), NOTEBOOKS, ids=label)
+@pytest.mark.parametrize(("release", "name"), worth_running(), ids=label)
 def test_a_released_notebook_runs(release, released, name, tmp_path, monkeypatch):
     # As a script in this process: a kernel for each would import and load everything again.
     overrides = "".join(f"{key} = {value!r}\n" for key, value in OVERRIDES[release][name].items())

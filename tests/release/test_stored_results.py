@@ -6,7 +6,7 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from released import FIRST, RELEASES, SECOND, all_systems, later_results, results
+from released import FIRST, RELEASES, all_systems, later_results, results
 
 import clvlib
 
@@ -38,10 +38,11 @@ def test_pickled_results(release, tmp_path):
     assert np.array_equal(clvlib.load(tmp_path / "old.nc").vectors, stored[0].vectors)
 
 
-def test_scans_cycles_and_sections_in_files_and_pickles():
-    pickled = pickle.loads((SECOND / "later_results.pickle").read_bytes())
+@pytest.mark.parametrize("release", RELEASES[1:], ids=lambda folder: folder.name)
+def test_scans_cycles_and_sections_in_files_and_pickles(release):
+    pickled = pickle.loads((release / "later_results.pickle").read_bytes())
     for name, new in later_results().items():
-        for old in pickled[name], clvlib.load(SECOND / f"{name}.nc"):
+        for old in pickled[name], clvlib.load(release / f"{name}.nc"):
             assert type(old) is type(new) and repr(old) == repr(new)
             for field in dataclasses.fields(new):
                 value = getattr(old, field.name)

@@ -1,15 +1,17 @@
 """Sweep files and output folders of the releases still open.
 
 Each archive holds a small sweep with its output, of which one run failed, and the output of
-`reproduce --scale paper` for a stand-in notebook. The release wrote both.
+`reproduce --scale paper` for a stand-in notebook. The release wrote both. From the third release
+on, it also holds the archive that `publish` made of that output.
 """
 
 import csv
 import json
 import shutil
 
+import numpy as np
 import pytest
-from released import RELEASES, SECOND
+from released import FIRST, RELEASES, THIRD
 
 from clvlib.running import run_sweep
 from clvlib.running.cli import main
@@ -48,7 +50,7 @@ def contents(folder):
 def test_a_released_sweep_file_gives_the_same_grid(release, name, axis, values, tmp_path):
     shutil.unpack_archive(release / "notebooks.zip", tmp_path / "old")
     points, _ = plan(tmp_path / "old/sweeps" / f"{name}.yaml")
-    if (release, name) == (SECOND, "energy"):
+    if name == "energy" and release != FIRST:
         values = [0.08, 0.1, 0.11, *values]
     assert [point[axis] for point in points] == values
 
@@ -82,3 +84,10 @@ def test_a_released_reproduction_can_be_published(stored):
     assert main(["publish", str(stored / "paper"), str(stored)]) == 0
     assert "The line rises" in page.read_text("utf-8")
     assert (stored / "figures/fig01_line.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("release", RELEASES[RELEASES.index(THIRD) :], ids=lambda f: f.name)
+def test_a_released_archive_can_be_compared_with_a_run(stored):
+    assert main(["compare", str(stored / "paper"), str(stored / "published")]) == 0
+    np.savez(stored / "paper/data/fig01_line.npz", size=7)
+    assert main(["compare", str(stored / "paper"), str(stored / "published")]) == 1
