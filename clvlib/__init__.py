@@ -1,10 +1,9 @@
 """Covariant Lyapunov vectors, with transients that stop by themselves."""
 
 import importlib
-import sys
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from . import systems
+from . import old_pickles, systems  # noqa: F401
 from .algorithms.convergence import backward_convergence, forward_convergence
 from .algorithms.propagator import propagator
 from .algorithms.spectrum import lyapunov_spectrum
@@ -20,6 +19,8 @@ from .systems.tangent_model import TangentModel
 from .version import __version__ as __version__
 
 if TYPE_CHECKING:  # at run time, `__getattr__` loads these when they are first used
+    from . import paper as paper
+    from . import plots as plots
     from .extras.floquet import FloquetVectors, floquet_vectors
     from .extras.scans import Scan, scan
 
@@ -58,23 +59,21 @@ __all__ = [  # in the order of the API reference
 ]
 
 
-_EXTRAS = dict(scan="scans", Scan="scans", floquet_vectors="floquet", FloquetVectors="floquet")
-
-# Pickles of earlier releases look for public names in these modules, which no longer exist.
-_RETIRED = {
-    "algorithms": ["floquet", "orbits", "results", "scan"],
-    "results": ["convergence", "floquet", "history", "orbit", "scan", "spectrum", "vectors"],
+_LOADED_ON_USE = {
+    "scan": ".extras.scans",
+    "Scan": ".extras.scans",
+    "floquet_vectors": ".extras.floquet",
+    "FloquetVectors": ".extras.floquet",
 }
-for _folder, _modules in _RETIRED.items():
-    sys.modules |= {f"{__name__}.{_folder}.{name}": sys.modules[__name__] for name in _modules}
 
+if not TYPE_CHECKING:  # which would otherwise accept any misspelt name
 
-def __getattr__(name: str) -> Any:
-    if name in _EXTRAS:
-        return getattr(importlib.import_module(f".extras.{_EXTRAS[name]}", __name__), name)
-    if name in ("paper", "plots"):  # the engine needs neither, and matplotlib is slow to import
-        return importlib.import_module(f".{name}", __name__)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    def __getattr__(name: str) -> object:
+        if name in _LOADED_ON_USE:
+            return getattr(importlib.import_module(_LOADED_ON_USE[name], __name__), name)
+        if name in ("paper", "plots"):  # the engine needs neither, and matplotlib is slow to import
+            return importlib.import_module(f".{name}", __name__)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -3,7 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING
+
+from numpy.typing import ArrayLike
 
 from .algorithms.ginelli import Window, four_phases
 from .algorithms.subspaces import Subspaces
@@ -17,11 +19,14 @@ from .integrators.choice import StepOptions
 from .results import CovariantVectors, Orbit, Spectrum, storage
 from .systems.base import System
 
+if TYPE_CHECKING:
+    from .extras.scans import Scan
+
 
 @restartable
 def covariant_vectors(
     system: System,
-    x0: Any,
+    x0: ArrayLike | None,
     duration: float,
     *,
     dt: float | None = None,
@@ -135,15 +140,20 @@ def covariant_vectors(
     >>> result.vectors.shape
     (101, 4, 4)
     """
-    steps = StepOptions(dt, rtol, scheme, interval, duration, every)
+    steps = StepOptions(
+        duration=duration, dt=dt, rtol=rtol, scheme=scheme, interval=interval, every=every
+    )
     with Run(system, x0, steps, k=k, seed=seed, progress=progress) as run:
-        window, budget = _window(run, duration, every, section), memory_budget(memory)
-        skipped, kind = run.clock.count("burn_in", burn_in), Transients
+        window = _window(run, duration, every, section)
+        budget = memory_budget(memory)
+        skipped = run.clock.count("burn_in", burn_in)
+        kind = Transients
         numbers = (run.n + 1) * (run.k + 1)  # at each point of the result
         if error_bars := switch("error_bars", error_bars):
             from .extras.error_bars import StaggeredTransients, second_estimate
 
-            kind, numbers = StaggeredTransients, numbers + run.k
+            kind = StaggeredTransients
+            numbers += run.k
         require_memory(window.points * numbers, "raise `every` or lower `k`")
         if at_x0 := switch("at_x0", at_x0):
             _require_a_past(system, skipped)
@@ -166,15 +176,13 @@ def covariant_vectors(
         result = checked_vectors(estimate, burn_in=burn_in, error_bars=error_bars)
         if error_bars:
             result = replace(result, errors=second_estimate(estimate, budget))
-        if section is not None:
-            result = window.carry(result, transients.orthonormal_blocks())
-        return result
+        return window.carry(result, transients.orthonormal_blocks())
 
 
 @restartable
 def orbit(
     system: System,
-    x0: Any,
+    x0: ArrayLike | None,
     duration: float,
     *,
     dt: float | None = None,
@@ -222,7 +230,9 @@ def orbit(
            [ 1. ,  0. ],
            [-0.4,  0.3]])
     """
-    steps = StepOptions(dt, rtol, scheme, interval, duration, every)
+    steps = StepOptions(
+        duration=duration, dt=dt, rtol=rtol, scheme=scheme, interval=interval, every=every
+    )
     with Run(system, x0, steps, progress=progress, orbit_only=True) as run:
         window = _window(run, duration, every, section)
         skipped = run.clock.count("burn_in", burn_in)
@@ -236,7 +246,7 @@ def orbit(
         return Orbit(times, kept.states, **fields)
 
 
-def load(path: str | PathLike[str]) -> Any:
+def load(path: str | PathLike[str]) -> "CovariantVectors | Spectrum | Scan":
     """Read a result that its `save` method wrote.
 
     Nothing in the file is executed, and a damaged file is refused.
@@ -268,7 +278,7 @@ def load(path: str | PathLike[str]) -> Any:
     return storage.read(path, [CovariantVectors, FloquetVectors, Scan, Spectrum])
 
 
-def _window(run: Run, duration: Any, every: Any, section: Any) -> Any:
+def _window(run: Run, duration: float, every: int, section: Mapping[str, float] | None) -> Window:
     if section is None:
         return Window(run, duration, every)
     from .extras.sections import Section
@@ -276,7 +286,7 @@ def _window(run: Run, duration: Any, every: Any, section: Any) -> Any:
     return Section(run, duration, every, section)
 
 
-def _length(run: Run, name: str, time: Any) -> int | None:
+def _length(run: Run, name: str, time: float | None) -> int | None:
     return None if time is None else run.clock.count(name, time)
 
 

@@ -5,9 +5,11 @@ import numbers
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .errors import InputError
 
+Floats = NDArray[np.float64]  # what the public calls return
 COMPLEX_HINT = "write each complex variable as two real ones, its real and imaginary parts"
 
 

@@ -58,7 +58,7 @@ def test_numpydoc_accepts_its_methods(name):
 def test_its_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS)
-    for example in doctest.DocTestFinder().find(PUBLIC[name], name, globs={}):
+    for example in doctest.DocTestFinder().find(PUBLIC[name], name, module=False, globs={}):
         runner.run(example)
     plt.close("all")
     assert runner.failures == 0

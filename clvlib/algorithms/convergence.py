@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..diagnostics import Evidence, common_fields, review
 from ..engine import BackwardPass, Cursor, Run, Tape, memory_budget, require_memory, restartable
@@ -23,12 +24,12 @@ FEW_POINTS = 10**6  # stands in for `every`: the experiments keep only the times
 @restartable
 def forward_convergence(
     system: System,
-    x0: Any,
-    times: Any,
+    x0: ArrayLike | None,
+    times: ArrayLike,
     *,
     t_inf: float = 0.0,
     n_seeds: int = 20,
-    frames: Any = None,
+    frames: ArrayLike | None = None,
     multiplicities: Sequence[int] | None = None,
     dt: float | None = None,
     rtol: float | None = None,
@@ -88,7 +89,14 @@ def forward_convergence(
     >>> print(result.direct[:, -1].max() < 1e-12)
     True
     """
-    steps = StepOptions(dt, rtol, scheme, interval, _duration(times, t_inf), every=FEW_POINTS)
+    steps = StepOptions(
+        duration=_duration(times, t_inf),
+        dt=dt,
+        rtol=rtol,
+        scheme=scheme,
+        interval=interval,
+        every=FEW_POINTS,
+    )
     with Run(system, x0, steps, k=k, seed=seed, progress=progress) as run:
         reference = Cursor(run)
         starts = _starting_frames(run, frames, n_seeds)
@@ -128,13 +136,13 @@ def forward_convergence(
 @restartable
 def backward_convergence(
     system: System,
-    x0: Any,
-    times: Any,
+    x0: ArrayLike | None,
+    times: ArrayLike,
     *,
     t_inf: float = 0.0,
     n_seeds: int = 20,
     center_correction: bool = True,
-    frame: Any = None,
+    frame: ArrayLike | None = None,
     multiplicities: Sequence[int] | None = None,
     dt: float | None = None,
     rtol: float | None = None,
@@ -208,7 +216,14 @@ def backward_convergence(
     >>> print(result.direct[:, -1].max() < 1e-12)
     True
     """
-    steps = StepOptions(dt, rtol, scheme, interval, _duration(times, t_inf), every=FEW_POINTS)
+    steps = StepOptions(
+        duration=_duration(times, t_inf),
+        dt=dt,
+        rtol=rtol,
+        scheme=scheme,
+        interval=interval,
+        every=FEW_POINTS,
+    )
     with Run(system, x0, steps, k=k, seed=seed, progress=progress) as run:
         n_seeds, correct = whole("n_seeds", n_seeds), switch("center_correction", center_correction)
         counts, storage = _counts(run, times, n_seeds), memory_budget(memory)
@@ -278,12 +293,12 @@ def _product(q: np.ndarray, c: np.ndarray) -> np.ndarray:
     return vectors
 
 
-def _duration(times: Any, t_inf: Any) -> float:
+def _duration(times: ArrayLike, t_inf: float | None) -> float:
     """Roughly, for choosing the interval. `_counts` says what is wrong with bad times."""
     return max(real_array("times", times).max(initial=0.0), real("t_inf", t_inf)) or 1.0
 
 
-def _counts(run: Run, times: Any, n_seeds: int) -> list[int]:
+def _counts(run: Run, times: ArrayLike, n_seeds: int) -> list[int]:
     """Times as whole intervals: rounded, sorted and without repeats."""
     times = real_array("times", times)
     if times.ndim != 1 or not times.size or times.min() < 0 or times.max() < run.clock.interval:
@@ -297,7 +312,7 @@ def _counts(run: Run, times: Any, n_seeds: int) -> list[int]:
     return counts
 
 
-def _starting_frames(run: Run, frames: Any, n_seeds: Any) -> np.ndarray:
+def _starting_frames(run: Run, frames: ArrayLike | None, n_seeds: int) -> np.ndarray:
     if frames is None:
         seeds = range(whole("n_seeds", n_seeds))
         require_memory(100.0 * seeds.stop * run.n * run.k, "ask for fewer seeds")
@@ -307,7 +322,7 @@ def _starting_frames(run: Run, frames: Any, n_seeds: Any) -> np.ndarray:
 
 
 def _orthonormal_frames(
-    run: Run, name: str, frames: np.ndarray, stack: tuple[int, ...]
+    run: Run, name: str, frames: ArrayLike, stack: tuple[int, ...]
 ) -> np.ndarray:
     frames, shape = real_array(name, frames), (*stack, run.n, run.k)
     if frames.shape != shape or (np.linalg.matrix_rank(frames) < run.k).any():

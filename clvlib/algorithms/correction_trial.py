@@ -1,9 +1,10 @@
 """The vectors of one window with and without the center correction, for one forward pass."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..engine import BackwardPass, Cursor, Run, Tape, memory_budget, require_memory, restartable
 from ..integrators.choice import StepOptions
@@ -22,7 +23,7 @@ class Trial(NamedTuple):
 @restartable
 def with_and_without_correction(
     system: System,
-    x0: Any,
+    x0: ArrayLike | None,
     duration: float,
     *,
     transient: float,
@@ -37,7 +38,7 @@ def with_and_without_correction(
     Both transients last for `transient`, and nothing checks that this is enough. The
     `multiplicities` may stop short of the whole space. The other arguments are as there.
     """
-    steps = StepOptions(dt, None, None, None, duration, every)
+    steps = StepOptions(duration=duration, dt=dt, every=every)
     with Run(system, x0, steps, k=sum(multiplicities), seed=seed) as run:
         window, subspaces = Window(run, duration, every), Subspaces(run, multiplicities).columns
         lead = run.clock.count("transient", transient, or_zero=False)

@@ -16,7 +16,7 @@ from ..engine import BackwardPass, Cursor, Run, Tape
 from ..geometry.subspaces import with_standard_signs
 from ..inputs import whole
 from ..kernels.records import Samples
-from ..results import History
+from ..results import CovariantVectors, History
 from .stopping_rule import ForwardTwins
 from .transients import Transients
 
@@ -26,7 +26,7 @@ FUTURE_SHARE = 0.25  # of the memory budget: both tapes exist at once
 class Window:
     """The stretch of orbit on which the vectors are wanted, and the points of it that are kept."""
 
-    def __init__(self, run: Run, duration: Any, every: Any) -> None:
+    def __init__(self, run: Run, duration: float, every: int) -> None:
         self.length = run.clock.count("duration", duration, or_zero=False)  # in intervals
         self.every = whole("every", every)
         self.points = self.length // self.every + 1
@@ -42,6 +42,10 @@ class Window:
         kept = self.samples(cursor)
         cursor.advance(self.length, kept)
         return kept, kept.times(cursor.run.clock.interval)
+
+    def carry(self, result: CovariantVectors, blocks: list[slice]) -> CovariantVectors:
+        """Move a result from the points that were kept to those that were asked for."""
+        return result  # here they are the same
 
 
 class RawResult(NamedTuple):

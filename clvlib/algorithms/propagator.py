@@ -1,14 +1,14 @@
 """The matrix that carries tangent vectors along a short stretch of orbit."""
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..diagnostics import Evidence, crosses_a_jump, energy_jumps, pulses_are_too_short
 from ..engine import Overflow, Run, blow_up, restartable
 from ..errors import InputError, OrbitError
-from ..inputs import positive, real
+from ..inputs import Floats, positive, real
 from ..integrators.choice import SAME_TIME, StepOptions
 from ..integrators.stepper import Timing
 from ..kernels.frames import from_panels, to_panels
@@ -18,14 +18,14 @@ from ..systems.base import System
 @restartable
 def propagator(
     system: System,
-    x0: Any,
+    x0: ArrayLike | None,
     duration: float,
     *,
     dt: float | None = None,
     rtol: float | None = None,
     scheme: str | None = None,
     start: float = 0.0,
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[Floats, Floats]:
     """Compute the matrix that carries tangent vectors along a short stretch of orbit.
 
     The matrix is the exact derivative of the integrator's steps. Nothing is orthonormalised, so use
@@ -63,13 +63,16 @@ def propagator(
            [ 0.3,  0. ]])
     """
     duration = positive("duration", duration)
-    steps = StepOptions(dt, rtol, scheme, interval=duration, duration=duration)
+    steps = StepOptions(duration=duration, dt=dt, rtol=rtol, scheme=scheme, interval=duration)
     with Run(system, x0, steps) as run:
         timing = Timing(run.clock.dt, run.clock.steps, _first_step(run, real("start", start)))
-        stepper = run.stepper = run.stepper.retimed(timing)
-        x, frame = stepper.start(run.x0), to_panels(np.eye(run.n))
+        run.retime(timing)
+        stepper = run.stepper
+        x = stepper.start(run.x0)
+        frame = to_panels(np.eye(run.n))
         stepper.advance(x, frame, 0)
-        end, matrix = x[: run.n].copy(), from_panels(frame, run.n)
+        end = x[: run.n].copy()
+        matrix = from_panels(frame, run.n)
         if stepper.is_controlled:
             if not np.isfinite(end).all():
                 raise blow_up(run, stepper.time_of_blow_up(x, run.x0, 0) or start)

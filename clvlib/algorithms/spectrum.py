@@ -3,9 +3,9 @@
 import contextlib
 import copy
 import functools
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..diagnostics import FEWEST_POINTS, Evidence, common_fields, review, spread_over
 from ..engine import Cursor, FrameError, Run, balanced, restartable
@@ -19,14 +19,15 @@ BATCHES = 20  # whose scatter gives the standard errors
 MARKS = 300  # times at which the running exponents are noted
 MOST_FRAME_SIZE = 2000  # numbers in a frame, up to which it is cheap to keep one at every mark
 LOSES_SIX_DIGITS = 1e12  # as a squared cancellation in Gram-Schmidt
-# In e-folds, each with a wide margin for the wandering of finite-time exponents.
-CLEARLY_NEGATIVE, CONVERGED = 1000, 200
+# These two are in e-folds, with a wide margin for the wandering of finite-time exponents.
+CLEARLY_NEGATIVE = 1000  # the decay that shows an exponent to be negative
+CONVERGED = 200  # the gain of one vector on the next, after which the columns before it are settled
 
 
 @restartable
 def lyapunov_spectrum(
     system: System,
-    x0: Any,
+    x0: ArrayLike | None,
     duration: float,
     *,
     dt: float | None = None,
@@ -74,12 +75,14 @@ def lyapunov_spectrum(
     >>> clvlib.lyapunov_spectrum(henon, [0, 0], 1e6, burn_in=100).exponents.round(2)
     array([ 0.42, -1.62])
     """
-    steps = StepOptions(dt, rtol, scheme, interval, duration, keeps_points=False)
+    steps = StepOptions(
+        duration=duration, dt=dt, rtol=rtol, scheme=scheme, interval=interval, keeps_points=False
+    )
     with Run(system, x0, steps, k=k, seed=seed, progress=progress) as run:
         return follow_spectrum(run, duration, burn_in)[0]
 
 
-def follow_spectrum(run: Run, duration: Any, burn_in: Any) -> tuple[Spectrum, Cursor]:
+def follow_spectrum(run: Run, duration: float, burn_in: float) -> tuple[Spectrum, Cursor]:
     """The spectrum, and the end of its orbit."""
     if not run.clock.is_lengthened:
         return _follow_spectrum(run, duration, burn_in)
@@ -93,23 +96,27 @@ def follow_spectrum(run: Run, duration: Any, burn_in: Any) -> tuple[Spectrum, Cu
     raise Restart(system)
 
 
-def _follow_spectrum(run: Run, duration: Any, burn_in: Any) -> tuple[Spectrum, Cursor]:
+def _follow_spectrum(run: Run, duration: float, burn_in: float) -> tuple[Spectrum, Cursor]:
     count = run.clock.count("duration", duration, or_zero=False)
     skipped = run.clock.count("burn_in", burn_in)
     run.clock.intervals_left(skipped + count)
     run.progress.phase("spectrum", skipped + count)
-    cursor = balanced(Cursor(run)) if run.stepper.is_controlled else Cursor(run)
+    cursor = Cursor(run)
+    if run.stepper.is_controlled:
+        cursor = balanced(cursor)
     if skipped:
         cursor.burn_in(skipped)
         cursor = cursor.copy()  # growth counts from here
-    if skipped if run.stepper.is_controlled else _loses_digits(cursor):
+    if _needs_new_units(cursor):
         cursor = balanced(cursor)
     run.clear_records()
     return spectrum_along(cursor, count, reviewed=True), cursor
 
 
-def _loses_digits(cursor: Cursor) -> bool:
-    """Try the next interval. Unless it loses digits, fixed steps keep the faster, given units."""
+def _needs_new_units(cursor: Cursor) -> bool:
+    """After the burn-in. Fixed steps keep the faster, given units unless these lose digits."""
+    if cursor.stepper.is_controlled:
+        return cursor.index > 0  # the attractor may be far from x0
     cursor.run.extremes.forget()
     cursor.copy().advance(1, counted=False)
     return cursor.run.extremes.cancellation.max() > LOSES_SIX_DIGITS
@@ -117,7 +124,9 @@ def _loses_digits(cursor: Cursor) -> bool:
 
 def spectrum_along(cursor: Cursor, count: int, reviewed: bool) -> Spectrum:
     """Move a newly placed cursor on by `count` intervals. If `reviewed`, run the checks too."""
-    run, skipped, interval = cursor.run, cursor.index, cursor.run.clock.interval
+    run = cursor.run
+    interval = run.clock.interval
+    skipped = cursor.index
     marks, edges = _marks(count)
     growth, kept = _follow(cursor, skipped + marks)
     running = growth / (marks * interval)[:, None]
@@ -156,7 +165,9 @@ def _follow(cursor: Cursor, indices: np.ndarray) -> tuple[np.ndarray, Samples]:
         kept = cursor.samples_at(indices)._replace(growth=np.empty((len(indices), 2, run.k)))
         cursor.advance(int(indices[-1]) - cursor.index, kept)
         return np.log(kept.growth[:, 0]) + kept.growth[:, 1], kept
-    growth, states, chosen = [], [], indices[spread_over(len(indices))]
+    chosen = indices[spread_over(len(indices))]
+    growth = []
+    states = []
     for index in indices:
         cursor.advance(int(index) - cursor.index)
         growth.append(cursor.log_growth())
@@ -170,19 +181,23 @@ def _evidence(end: Cursor, kept: Samples, growth: np.ndarray, duration: float) -
 
     Those are the columns before the first clearly negative exponent, once they have converged.
     """
-    run, indices, states, frames = end.run, kept.indices, kept.states, kept.frames
+    run = end.run
     exponents = growth[-1] / duration
-    evidence = Evidence(run, indices.tolist(), states, exponents, duration, end.divergence)
-    if len(indices) >= FEWEST_POINTS:  # in a shorter run, even the last interval matters
+    evidence = Evidence(
+        run, kept.indices.tolist(), kept.states, exponents, duration, end.divergence
+    )
+    if len(kept.indices) >= FEWEST_POINTS:  # in a shorter run, even the last interval matters
         evidence.before_last = run.extremes.latest_state.copy()
     j = (exponents * duration < -CLEARLY_NEGATIVE).argmax()  # or 0, if there is none
-    if not (frames.size and j):
+    if not (kept.frames.size and j):
         return evidence
     converged = growth[:, j - 1] - growth[:, j] > CONVERGED
     if converged.sum() < FEWEST_POINTS:
         return evidence
-    evidence.indices, evidence.states = indices[converged].tolist(), states[converged]
-    evidence.vectors, evidence.subspaces = frames[converged], [slice(0, j)]
+    evidence.indices = kept.indices[converged].tolist()
+    evidence.states = kept.states[converged]
+    evidence.vectors = kept.frames[converged]
+    evidence.subspaces = [slice(0, j)]
     return evidence
 
 

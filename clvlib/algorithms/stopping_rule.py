@@ -16,11 +16,13 @@ from ..results import History
 from .subspaces import Subspaces
 
 FIRST_TRY = 16  # intervals: too few for most systems, and cheap
-MARGIN, MOST_LENGTHENING = 1.1, 2.0  # factors from one try of a transient to the next
+MARGIN = 1.1  # on the forecast length of a transient, so that one more try is usually enough
+MOST_LENGTHENING = 2.0  # from one try to the next, since an early forecast is poor
 FALLING = 0.1  # a larger Delta is still that of two random frames, and shows no rate
 BUFFER = 2**16  # numbers in the frames that are compared in one batch
 LEAST_BATCH = 128  # intervals; with fewer, the calls from Python would cost more than the work
-FORWARD_ROWS, BACKWARD_ROWS = 500, 200  # of a history, before it is thinned; enough for a figure
+FORWARD_ROWS = 500  # of a history, before it is thinned; enough for a figure
+BACKWARD_ROWS = 200  # fewer, since each costs a call from Python
 
 
 @dataclass
@@ -140,7 +142,7 @@ class ForwardTwins:
         shown = np.arange(len(deltas) - 1, -1, -stride)[::-1]
         self._counts.append(done + (shown + 1) * every)
         self._deltas.append(deltas[shown])
-        self.lowest_delta = np.minimum(self.lowest_delta, deltas[shown].min(axis=0))
+        self.lowest_delta = np.minimum(self.lowest_delta, deltas.min(axis=0))
 
 
 class BackwardTwins:

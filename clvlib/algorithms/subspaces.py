@@ -3,7 +3,7 @@
 A boundary j lies between vectors j and j + 1, counted from 1. The last boundary is always k.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -17,7 +17,8 @@ from ..inputs import whole
 from ..results import listed
 
 E_FOLDS = 25  # about as many as Delta must fall through
-POINTS, BATCHES = 256, 16  # at which the area of a plane is measured, to find its trend
+POINTS = 256  # at which the area of a plane is measured, to find its trend
+BATCHES = 16  # of those points, whose scatter gives the error of the trend
 CLEAR_GROWTH = 12.0  # e-folds of that area, beyond any fluctuation
 INSIDE = 1e-4  # the sine below which the field counts as lying in a subspace
 
@@ -25,13 +26,13 @@ INSIDE = 1e-4  # the sine below which the field counts as lying in a subspace
 class Subspaces:
     """The boundaries that the transients wait for: given by the user, or found on the way."""
 
-    def __init__(self, run: Run, multiplicities: Any) -> None:
+    def __init__(self, run: Run, multiplicities: Sequence[int] | None) -> None:
         self._run, self.given = run, multiplicities is not None
         self.zero_pair = None  # the boundary that was left out on theoretical grounds
         self._began_at_rest = False
         # A Hamiltonian's zero pair is known, and a fixed step must keep its released bits.
         self._may_hide_a_pair = run.stepper.is_controlled and not run.system.symplectic
-        if self.given:
+        if multiplicities is not None:
             self.boundaries = self._from_multiplicities(multiplicities)
             return
         self.boundaries = list(range(1, run.k + 1))
@@ -48,7 +49,7 @@ class Subspaces:
             self.boundaries.remove(middle)
             self.zero_pair = middle
 
-    def _from_multiplicities(self, multiplicities: Any) -> list[int]:
+    def _from_multiplicities(self, multiplicities: Sequence[int]) -> list[int]:
         if not isinstance(multiplicities, Iterable) or isinstance(multiplicities, str):
             raise InputError(
                 f"multiplicities must be a list like [1, 2, 1], not {multiplicities!r}"

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -25,7 +24,7 @@ class Transients:
     forward_length: int | None = None
     backward_length: int | None = None
     tolerance: float = 1e-12
-    max_transient: Any = None  # as the user gave it
+    max_transient: float | None = None  # as the user gave it
     corrected: bool = True
     at_x0: bool = False
 

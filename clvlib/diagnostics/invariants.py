@@ -12,15 +12,18 @@ from ..geometry.subspaces import distance
 from ..systems.hamiltonian import Hamiltonian
 from .evidence import FEWEST_POINTS, MOVED, Evidence, spread_over
 
-MOST_ENERGY_ERROR, ZERO = 1e-3, 1e-14  # relative to the size of the energy's terms
+MOST_ENERGY_ERROR = 1e-3  # relative to the size of the energy's terms
+ZERO = 1e-14  # of that size; a smaller energy is zero but for rounding
 MOST_SUM_ERROR = 1e-3  # relative to the largest exponent in magnitude
 END_EFFECT = 1.0  # e-folds; at the ends of a run, fixed steps sample the divergence crudely
-MOST_SINE, QUANTILE = 0.01, 0.995  # this share of the points must have the field within this sine
+MOST_SINE = 0.01  # between the field and its subspace, at nearly all points
+QUANTILE = 0.995  # the share of the points that this means
 WORST_SINE = 0.3  # for the other points, since a rare near-tangency magnifies any error
-MOST_POINTS, MOST_COSTLY_POINTS = 2000, 400  # at which the field is compared with the vectors
+MOST_POINTS = 2000  # at which the field is compared with the vectors
+MOST_COSTLY_POINTS = 400  # the same for a large system or a function
 SPEED_RANGE = 1e3  # a larger change of the typical speed means rest or escape
-# An orbit moves if, at this share of its points, a step changes it by this many rounding errors.
-MOVING_SHARE, MOVING = 0.9, 1e4
+MOVING = 1e4  # rounding errors by which a step changes a state that moves
+MOVING_SHARE = 0.9  # of its points, at which an orbit must move; it may pause at a few
 CLEAR_DECAY = 10  # e-folds, which show that an exponent is negative
 
 

@@ -19,13 +19,15 @@ from ..systems.hamiltonian import Hamiltonian
 from .evidence import Evidence, spread_over
 
 HALVINGS = 70  # enough to reach two neighbouring floats
-# The steps that are followed again: if the equations have a switch, and at least for a function.
-RETRACED, RETRACED_COMPILED, RETRACED_COSTLY = 10**6, 4000, 80
+RETRACED = 10**6  # steps that are followed again, if the equations are known to have a switch
+RETRACED_COMPILED = 4000  # at least, for a jitted function, which may have one
+RETRACED_COSTLY = 80  # the same for a plain or a large function
 RETRACED_ONE_IN = 200  # steps of a function's long run, so that the check adds little time
-# A jump is at least this share of the change over a step, since bisection leaves far less of a
-# slope. It is also this many rounding errors of the field, or this share of the energy.
-LEAST_JUMP, ABOVE_ROUNDING, LEAST_ENERGY_JUMP = 0.01, 100, 1e-9
-LINES, LINE_POINTS = 32, 257  # along which the energy is followed
+LEAST_JUMP = 0.01  # of the change over a step, since bisection leaves far less of a slope
+ABOVE_ROUNDING = 100  # rounding errors of the field, which make tiny jumps of their own
+LEAST_ENERGY_JUMP = 1e-9  # of the energy, for the same reason
+LINES = 32  # between points of the orbit, along which the energy is followed
+LINE_POINTS = 257  # on each, so that a jump stands out from the slope
 
 
 def crosses_a_jump(evidence: Evidence) -> str:

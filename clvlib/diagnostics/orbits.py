@@ -11,11 +11,14 @@ from .evidence import MOVED, Evidence
 
 AT_REST = 4e-16  # the relative change in one step that rounding alone can make
 UNSTABLE = 1e-3  # relative growth in an interval, well above the error of a neutral eigenvalue
-HALF, BEYOND_SHEAR = 30, 3  # intervals in half of a trial, and e-folds that shear cannot give there
+HALF = 30  # intervals in each half of a trial; the first lets the vector turn
+BEYOND_SHEAR = 3  # e-folds that shear cannot give in the second half
 # How near to x0 a periodic orbit returns, relative to its size. Chaos seldom comes so near so soon.
-NEAR_FOR_A_FLOW, NEAR_FOR_A_MAP = 2e-5, 1e-9
+NEAR_FOR_A_FLOW = 2e-5
+NEAR_FOR_A_MAP = 1e-9
 OPENING = 40, 300  # the fewest and the most intervals in which a return to x0 is sought
-MOST_RETURNS, ITERATIONS = 6, 5  # passages near x0 that are examined, and Newton's steps for each
+MOST_RETURNS = 6  # passages near x0 that are examined
+ITERATIONS = 5  # of Newton's method for each, which starts within one interval
 
 
 def is_at_rest(run: Run, state: np.ndarray, index: int) -> bool:

@@ -4,16 +4,17 @@ import numpy as np
 
 from ..engine import Run, suitable_units
 from ..integrators.fixed import MOST_CHECKED, StepCheck
-from ..integrators.stepper import Batch, Timing
+from ..integrators.stepper import Batch, Timings
 from ..systems.differences import points_near
 from .evidence import Evidence, spread_over
 
-STEP_ERROR, INTERVAL_ERROR = 0.01, 0.1  # the largest relative errors that give no warning
+STEP_ERROR = 0.01  # the largest relative error of an ordinary step that gives no warning
+INTERVAL_ERROR = 0.1  # the same for the worst interval, which is rare
 MOST_CANCELLATION = 1e13  # in Gram-Schmidt; it leaves three digits
-FEWEST_TIMES, STEPS_PER_TIME = 2**11, 20  # at which the forcing is tried, in a small share of a run
-# A pulse stands out by this many times the spread around it. Its relative height and width are at
-# least this, or it could be rounding.
-PULSE, LEAST_PULSE = 20, 1e-9
+FEWEST_TIMES = 2**11  # at which the forcing is tried
+STEPS_PER_TIME = 20  # for each of those in a long run, so that they add little work
+PULSE = 20  # times the spread around it, is how far a pulse stands out
+LEAST_PULSE = 1e-9  # its relative height and width; a smaller one could be rounding
 SAME_MOTION = 1e-4  # the relative difference from finer steps, if the steps have felt a pulse
 LOST_SHARE = 0.1  # of the first vector's components; a few are near zero in any vector
 
@@ -87,8 +88,8 @@ def _is_noticed(run: Run, state: np.ndarray, time: float, width: float) -> bool:
         return False
     batch, origins = Batch(run.stepper, run.x0), time / dt - np.linspace(3, 7, 29)
     starts = np.tile(state, (len(origins), 1))
-    usual = batch(starts, Timing(dt, 10, origins))
-    fine = batch(starts, Timing(dt / parts, 10 * parts, origins * parts))
+    usual = batch(starts, Timings(dt, 10, origins))
+    fine = batch(starts, Timings(dt / parts, 10 * parts, origins * parts))
     change = np.abs(fine - state) + STEP_ERROR * np.abs(state)
     return bool((np.abs(usual - fine) <= SAME_MOTION * change).all())
 

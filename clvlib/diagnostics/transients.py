@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from ..engine.run import Clock
+from ..engine.clock import Clock
 from ..results import History
 from .evidence import spread_over
 
 NARROW = 1e-3  # the sine between two vectors, or the size of a component in all of them
-# Delta cannot tell two vectors apart if their sine is within BLIND tolerances. But sound runs often
-# have sines above COMMON, so a loose tolerance does not raise that limit any further.
-BLIND, COMMON = 100, 1e-6
-CHANCE, SHEAR_POWER = 10, 4  # e-folds, and the power of time, that may part two zero exponents
+BLIND = 100  # tolerances; Delta cannot tell two vectors apart if their sine is smaller
+COMMON = 1e-6  # sound runs often have larger sines, so a loose tolerance counts only up to here
+CHANCE = 10  # e-folds by which fluctuations may part two zero exponents
+SHEAR_POWER = 4  # the power of time by which shear may part them
 
 
 def fixed_transient_is_short(phase: str, delta: float, tolerance: float) -> str:

@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from ..errors import InputError, OrbitError
+from ..geometry.subspaces import orthonormal
 from ..integrators.dynamics import ANY_TIME, Dynamics
 from ..integrators.stepper import Stepper, Timing
 from ..kernels.compiler import specialise
@@ -52,6 +53,13 @@ class Cursor:
         """Another cursor at this point, with the same frame or a given one."""
         other = copy.copy(self)
         other.place(self.index, self.x, self.matrix() if matrix is None else matrix)
+        return other
+
+    def in_units(self, factors: np.ndarray) -> Self:
+        """Another cursor at this point, in a run whose units are larger by these factors."""
+        units = self.run.units
+        other = self.copy(orthonormal(self.matrix() / factors[:, None]))
+        other.run = self.run.in_units(factors * units if units.size else factors)
         return other
 
     def twin(self) -> Self:

@@ -1,25 +1,29 @@
 """One computation: the parts that all of its phases share."""
 
+import copy
 import functools
 import warnings
 from collections.abc import Callable
-from typing import Any, Self, TypeVar, cast
+from types import TracebackType
+from typing import Any, Final, Self, TypeVar, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..errors import AccuracyWarning, ConvergenceError, InputError, OrbitError
-from ..geometry.subspaces import orthonormal
-from ..inputs import positive, whole
-from ..integrators.choice import HOPELESS_STEPS, Choice, StepOptions, covering
+from ..errors import AccuracyWarning, ConvergenceError, OrbitError
+from ..inputs import whole
+from ..integrators.choice import StepOptions
+from ..integrators.stepper import Stepper, Timing
 from ..kernels.frames import lane_width
 from ..kernels.records import Extremes
 from ..systems.base import Restart, System, require_system
 from ..version import __version__
+from .clock import Clock
 from .limits import require_memory
 from .progress import Progress
+from .random_vectors import RandomVectors
 
 FRAMES = 8  # about as many as any call holds at once
-MOST_PYTHON_STEPS = 100_000  # in the default max_transient, if each step calls Python
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -42,49 +46,95 @@ def restartable(compute: F) -> F:
 
 
 class Run:
-    """The checked arguments of a public call. Leaving its `with` block issues its warnings.
+    """The checked arguments of a public call, and the records of its computation.
 
-    Attributes
-    ----------
-    system, x0, n, k
-        What is computed: k vectors of n components, on the orbit from x0.
-    stepper, clock
-        How an interval is crossed, and how long it is.
-    dynamics, units
-        The equations; and the units of the frames, which are empty if they are the state's.
-    random
-        The source of starting vectors.
-    progress
-        The bar.
-    extremes
-        The worst that the QR steps have met. The diagnostics read it.
-    warnings
-        The texts that the result will carry.
+    Leaving its `with` block issues its warnings, unless it is `quiet`. Nothing outside this class
+    assigns to its attributes: `retime` and `use_units` change a run, and `without_vectors` and
+    `in_units` make another.
     """
 
     def __init__(
         self,
         system: System,
-        x0: Any,
+        x0: ArrayLike | None,
         steps: StepOptions,
         *,
-        k: Any = None,
-        seed: Any = 0,
-        progress: bool | None = False,
+        k: int | None = None,
+        seed: int | None = 0,
+        progress: Progress | bool | None = False,
         orbit_only: bool = False,
+        quiet: bool = False,
     ) -> None:
         require_system(system)
-        self.system, self.x0, self.n = system, system.state(x0), system.dim
-        self.k = 0 if orbit_only else self.n if k is None else whole("k", k, 1, self.n)
-        require_memory(FRAMES * self.n * self.k, "ask for fewer vectors with `k`", "the frames")
-        self.random = RandomVectors(seed, self.n, self.k)
-        choice = system.stepping(self.x0, self.k, steps)
-        self.stepper, self.dynamics = choice.stepper, choice.stepper.dynamics
-        self.units = np.empty(0)
-        self.clock = Clock(system, choice)
-        self.progress = Progress(progress)
-        self.extremes = Extremes.none(self.n, self.k)
-        self.warnings: list[str] = [system.caveat] if system.caveat else []
+        self.system: Final = system
+        self.x0: Final = system.state(x0)
+        self.n: Final = system.dim
+        k = 0 if orbit_only else self.n if k is None else whole("k", k, 1, self.n)
+        require_memory(FRAMES * self.n * k, "ask for fewer vectors with `k`", "the frames")
+        self._random = RandomVectors(seed, self.n, k)
+        choice = system.stepping(self.x0, k, steps)
+        self._stepper = choice.stepper
+        self.dynamics: Final = choice.stepper.dynamics
+        self.clock: Final = Clock(system, choice)
+        self.progress: Final = progress if isinstance(progress, Progress) else Progress(progress)
+        self._units = np.empty(0)
+        self._extremes = Extremes.none(self.n, k)
+        self._warnings = (system.caveat,) if system.caveat else tuple[str, ...]()
+        self._is_quiet = quiet
+
+    @property
+    def k(self) -> int:
+        """The number of tangent vectors."""
+        return self._stepper.k
+
+    @property
+    def stepper(self) -> Stepper:
+        """What crosses an interval."""
+        return self._stepper
+
+    @property
+    def units(self) -> np.ndarray:
+        """Those of the frames. The array is empty if they are the state's."""
+        return self._units
+
+    @property
+    def random(self) -> RandomVectors:
+        return self._random
+
+    @property
+    def extremes(self) -> Extremes:
+        """The worst that the QR steps have met. The diagnostics read it."""
+        return self._extremes
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The texts that the result will carry."""
+        return self._warnings
+
+    def retime(self, timing: Timing) -> None:
+        """Go on with other steps. The clock stays as it is."""
+        self._stepper = self._stepper.retimed(timing)
+
+    def use_units(self, units: np.ndarray) -> None:
+        """Measure the frames in these units from now on. The caller converts those that exist."""
+        self._units = units
+        self._extremes.forget()  # they were measured in the old units
+
+    def in_units(self, units: np.ndarray) -> Self:
+        """A run of the same orbit in other units, with records and warnings of its own."""
+        other = copy.copy(self)
+        other._units = units
+        other._extremes = Extremes.none(self.n, self.k)
+        return other
+
+    def without_vectors(self) -> Self:
+        """A run of the same orbit alone, with records and warnings of its own."""
+        other = copy.copy(self)
+        other._stepper = self._stepper.for_vectors(0)
+        other._random = RandomVectors(0, self.n, 0)
+        other._units = np.empty(0)
+        other._extremes = Extremes.none(self.n, 0)
+        return other
 
     @property
     def sizes(self) -> dict[str, Any]:
@@ -108,7 +158,7 @@ class Run:
     def warn(self, warning: str) -> None:
         """Keep a warning for the result, unless it is empty."""
         if warning and warning not in self.warnings:
-            self.warnings.append(warning)
+            self._warnings += (warning,)
 
     def settings(self, **more: Any) -> dict[str, Any]:
         """The settings that a result records, so that it can be computed again."""
@@ -135,67 +185,12 @@ class Run:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, kind: Any, failure: Any, traceback: Any) -> None:
+    def __exit__(
+        self, kind: type | None, failure: BaseException | None, traceback: TracebackType | None
+    ) -> None:
         self.progress.close()
         if isinstance(failure, OrbitError | ConvergenceError):
             self.dynamics.reconsider(self.x0, isinstance(failure, Overflow))
-        if failure is None:
+        if failure is None and not self._is_quiet:
             for text in self.warnings:
                 warnings.warn(text, AccuracyWarning, stacklevel=4)  # the line of the user's call
-
-
-class Clock:
-    """Converts times into whole intervals, which is how the engine counts them."""
-
-    def __init__(self, system: System, choice: Choice) -> None:
-        self.interval = choice.interval
-        self.dt, self.steps, _ = choice.stepper.timing
-        self._system, self._is_shortened = system, choice.is_shortened
-        self.is_lengthened = choice.is_lengthened
-        most_steps = system.patience
-        if choice.stepper.dynamics.is_interpreted:
-            most_steps = min(most_steps, MOST_PYTHON_STEPS)
-        # Controlled steps can cross an interval of many first steps at little cost.
-        fewest_intervals = 1000 if choice.stepper.is_controlled else 100
-        self.max_transient = max(fewest_intervals, (system.length or most_steps) // self.steps)
-
-    def count(self, name: str, time: Any, or_zero: bool = True) -> int:
-        """The number of intervals that cover the argument `name`, whose value is `time`."""
-        count = covering(name, positive(name, time, or_zero), self.interval)
-        if self._is_shortened and count * self.steps > HOPELESS_STEPS:
-            raise InputError(
-                f"the motion at x0 needs a step of {self.dt:g}, so {name} = {time:g} would take "
-                f"{count * self.steps:.0e} of them. If the system is stiff, give an interval that "
-                "suits its slow motion; or give dt to insist"
-            )
-        return count if or_zero else max(count, 1)
-
-    def intervals_left(self, used: int) -> float:
-        """How many there are after the first `used`. Only a sequence of matrices has an end."""
-        return self._system.steps_after(used * self.steps) / self.steps
-
-
-class RandomVectors:
-    """Starting vectors. They come from uniform numbers, which have the same bits everywhere."""
-
-    def __init__(self, seed: Any, n: int, k: int) -> None:
-        self.seed = whole("seed", np.random.SeedSequence().entropy if seed is None else seed, 0)
-        self._n, self._k, self._generator = n, k, np.random.default_rng(self.seed)
-
-    def matrix(self, rows: int) -> np.ndarray:
-        """A matrix with k columns."""
-        return 2 * self._generator.random((rows, self._k)) - 1
-
-    def frame(self) -> np.ndarray:
-        """k orthonormal tangent vectors."""
-        return orthonormal(self.matrix(self._n))
-
-    def coefficients(self, count: int, blocks: list[slice]) -> np.ndarray:
-        """Upper-triangular matrices C, so that vector j of Q C needs only j columns of Q.
-
-        The columns of each block start orthonormal.
-        """
-        matrices = np.triu(self.matrix(count * self._k).reshape(count, self._k, self._k))
-        diagonal = np.arange(self._k)
-        matrices[:, diagonal, diagonal] = 1 - np.abs(matrices[:, diagonal, diagonal]) / 2
-        return np.concatenate([orthonormal(matrices[..., block]) for block in blocks], axis=2)

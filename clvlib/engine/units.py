@@ -8,7 +8,7 @@ do not depend on the units, so the engine may choose its own and convert the vec
 import numpy as np
 
 from ..geometry.subspaces import orthonormal, orthonormalise_blocks
-from ..integrators.choice import LEAST_GROWTH, balancing_units
+from ..integrators.balancing import LEAST_GROWTH, balancing_units
 from ..kernels.records import Samples
 from .cursor import Cursor
 from .run import Run
@@ -29,11 +29,12 @@ def suitable_units(run: Run, state: np.ndarray, index: int) -> np.ndarray | None
 
 def balanced(cursor: Cursor) -> Cursor:
     """The cursor, in units that its run uses from now on."""
-    run, units = cursor.run, suitable_units(cursor.run, cursor.state, cursor.index)
+    run = cursor.run
+    units = suitable_units(run, cursor.state, cursor.index)
     if units is None:
         return cursor
-    factors, run.units = (run.units if run.units.size else 1) / units, units
-    run.extremes.forget()  # it was measured in the old units
+    factors = (run.units if run.units.size else 1) / units
+    run.use_units(units)
     if cursor.index == 0:  # the frame is still random, and is so in any units
         return cursor
     return cursor.copy(orthonormal(cursor.matrix() * factors[:, None]))

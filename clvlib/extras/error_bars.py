@@ -13,7 +13,6 @@ it turns does not depend on the memory budget.
 """
 
 import bisect
-import copy
 import math
 from dataclasses import dataclass
 
@@ -25,13 +24,12 @@ from ..algorithms.transients import Transients
 from ..engine import BackwardPass, Cursor, Tape
 from ..engine.tape import LARGEST_BLOCK
 from ..geometry.stacks import subspace_errors
-from ..geometry.subspaces import orthonormal
-from ..kernels.records import Extremes, Samples
+from ..kernels.records import Samples
 
 RESOLUTION = 2.0**-51  # of Delta itself: an agreement closer than this is luck
 SETTLED = 1e-13  # between staggered twins, which leaves the first one with rounding alone
-# From one turn to the next there are at least this many bytes, and this many transients.
-LEG_BYTES, LEG_TRANSIENTS = 2**24, 20
+LEG_BYTES = 2**24  # from one turn to the next, at least; to free fewer is not worth a turn
+LEG_TRANSIENTS = 20  # likewise, so that the turns add little work
 HEAD_START = 1 / 3  # of a transient, before the second twin starts
 
 
@@ -100,13 +98,7 @@ def second_estimate(first: RawResult, budget: float) -> np.ndarray:
 
 def _in_other_units(twin: Cursor) -> Cursor:
     """The twin in a run of its own, where no product of a frame and the units is exact."""
-    run = copy.copy(twin.run)
-    factors = 1 + 0.1 * np.random.default_rng(0).random(run.n)
-    run.units = factors * run.units if run.units.size else factors
-    run.extremes = Extremes.none(run.n, run.k)
-    cursor = twin.copy(orthonormal(twin.matrix() / factors[:, None]))
-    cursor.run = run
-    return cursor
+    return twin.in_units(1 + 0.1 * np.random.default_rng(0).random(twin.run.n))
 
 
 def _another_length(length: int, room: float) -> int:

@@ -4,12 +4,11 @@ The bases do not use BLAS, whose rounding depends on the processor. A stopping t
 residuals of 1e-12, where that rounding would show.
 """
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..inputs import real_array
+from ..inputs import Floats, real_array
 
 DEPENDENT = 2e-15  # if Gram-Schmidt leaves less of a column than this, only rounding is left
 
@@ -101,7 +100,7 @@ def distance(a: np.ndarray, b: np.ndarray, strict: bool = False) -> np.ndarray:
     return _sines(*_bases(a, b, strict))[..., 0]
 
 
-def _checked(first: Any, second: Any) -> tuple[np.ndarray, np.ndarray]:
+def _checked(first: ArrayLike, second: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     a, b = real_array("A", first), real_array("B", second)
     a, b = (m[:, None] if m.ndim == 1 else m for m in (a, b))
     try:
@@ -117,7 +116,7 @@ def _checked(first: Any, second: Any) -> tuple[np.ndarray, np.ndarray]:
     return a, b
 
 
-def principal_angles(A: Any, B: Any) -> np.ndarray:
+def principal_angles(A: ArrayLike, B: ArrayLike) -> Floats:
     """Compute the principal angles between two subspaces.
 
     The angles are accurate both near 0 and near pi/2.
@@ -156,7 +155,7 @@ def principal_angles(A: Any, B: Any) -> np.ndarray:
     return np.arctan2(_sines(larger, smaller)[..., ::-1], cosines)
 
 
-def subspace_distance(A: Any, B: Any) -> np.ndarray:
+def subspace_distance(A: ArrayLike, B: ArrayLike) -> Floats:
     """Compute Delta, the sine of the largest principal angle between two subspaces.
 
     Delta is 0 if the subspaces are the same. It is 1 if one of them holds a direction that is

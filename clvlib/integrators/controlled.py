@@ -5,9 +5,10 @@
     EXPLICIT     adaptive, by `dop853`      STIFF, when a fast decay holds the steps back
     STIFF        adaptive, by `lobatto`     EXPLICIT, when that decay has passed
 
-The kernels in `step_control` accept and resize the steps, and this class builds the structs that
-they read. A kernel itself gives up SYMPLECTIC, and gives up STIFF at the end of an interval. If an
-interval uses up a quota of attempts, the kernel returns, and `_reconsider` may change the method.
+The kernels in `step_control` and `verified_steps` accept and resize the steps, and this class
+builds the structs that they read. A kernel itself gives up SYMPLECTIC, and gives up STIFF at the
+end of an interval. If an interval uses up a quota of attempts, the kernel returns, and
+`_reconsider` may change the method.
 
 x holds the state and then the carry, which is all that decides the next step:
 
@@ -23,6 +24,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, OrbitError
+from ..kernels.compiler import c_function
 from ..kernels.frames import aligned_zeros
 from . import dop853, lobatto, roughness, step_control
 from .dynamics import MOST_DENSE, NOISE_POINTS, Dynamics, noise
@@ -30,18 +32,19 @@ from .step_control import ATTEMPTS, ELAPSED, EXPLICIT, FLOORS, METHOD, STEP, STI
 from .stepper import LOOK_AHEAD, Stepper, Timing
 from .structs import Struct, call_from_python, pack
 from .unrolled import Traced
+from .verified_steps import Verifier, verified_steps
 
 PAIRS = {"dop853": EXPLICIT, "lobatto6": STIFF}  # the names of the embedded pairs
 MOST_DISCREPANCY = 1e-3  # in a vector's growth over a stiff step; the two halves do far better
 SMALL_CHANGE = 0.01  # a relative change in one step that no smooth motion makes necessary
 
-# After so many attempts in one interval, we ask why. Inside an interval, STIFF gives way only after
-# this many quotas, so that the method does not flicker.
-QUOTA, SETTLING = 100, 5
+MOST_UNROLLED = 4  # the dimension up to which a controller of its own is worth a compile
+EXTRA_DIGITS = 100  # of a Hamiltonian's adaptive steps, since these let its energy drift
+QUOTA = 100  # attempts in one interval, after which we ask why it needs so many
+SETTLING = 5  # quotas before STIFF gives way inside an interval, or the method would flicker
 STALLED = 100_000  # attempts in one interval, plus QUOTA for each step dt that fits in it
-# A floor is this many times the scatter of the field, but a larger one than this, relative to the
-# state, is not rounding.
-ABOVE_NOISE, MOST_FLOOR = 100, 1e-13
+ABOVE_NOISE = 100  # times the scatter of the field, is a floor that noise will not reach
+MOST_FLOOR = 1e-13  # relative to the state; a larger scatter is not rounding
 TOO_LARGE = (
     f"The stiff scheme needs the whole Jacobian, which is not built above N = {MOST_DENSE}: give a "
     "TangentModel a stepper that suits the stiffness"
@@ -62,7 +65,8 @@ class ControlledSteps(Stepper):
         self, dynamics: Dynamics, scheme: str, k: int, timing: Timing, rtol: float
     ) -> None:
         super().__init__(dynamics, scheme, k, timing)
-        n, precision = self.n, dynamics.precision
+        n = self.n
+        precision = dynamics.precision
         self.rtol = max(rtol, precision.state)
         self._linearisation = functools.cache(dynamics.linearisation)  # with k=0, for the field
         self._first_method = PAIRS.get(scheme, SYMPLECTIC)
@@ -76,18 +80,24 @@ class ControlledSteps(Stepper):
         # Sample at least as finely as fixed steps would, wherever a narrow feature may hide.
         self._longest_explicit = math.inf if dynamics.is_polynomial else 2 * abs(timing.dt)
 
-        # Without its symplectic scheme a Hamiltonian's energy drifts, so it gets two more digits.
-        adaptive_rtol = self.rtol if scheme in PAIRS else max(self.rtol / 100, precision.state)
-        rtols = adaptive_rtol, max(adaptive_rtol, precision.jacobian)  # of the state and the frame
-        units = np.ones(n) if dynamics.units is None else dynamics.units
-        self._tolerance = step_control.Tolerance(*rtols, precision.state, units)
+        adaptive_rtol = self.rtol
+        if self._first_method == SYMPLECTIC:
+            adaptive_rtol = max(self.rtol / EXTRA_DIGITS, precision.state)
+        self._tolerance = step_control.Tolerance(
+            rtol=adaptive_rtol,
+            tangent_rtol=max(adaptive_rtol, precision.jacobian),
+            rounding=precision.state,
+            units=np.ones(n) if dynamics.units is None else dynamics.units,
+        )
         if isinstance(dynamics, Traced):  # its energy and its symplectic steps read them here
             self.hand_over(parameters=dynamics.parameters)
 
         # What the compiled code reports.
         self.roughest = roughness.RoughStep(*np.zeros((2, 1)), *np.zeros((2, n)))
-        self._discrepancies, self._most_steps = np.zeros(k), np.zeros(1)
-        self._log, self._logged = np.empty(0), np.zeros(1)
+        self._discrepancies = np.zeros(k)
+        self._most_steps = np.zeros(1)
+        self._log = np.empty(0)
+        self._logged = np.zeros(1)
         self._structs: dict[int, Struct] = {}  # for each method that has been used
 
     def for_vectors(self, k: int) -> "ControlledSteps":
@@ -97,10 +107,12 @@ class ControlledSteps(Stepper):
         return ControlledSteps(self.dynamics, self.scheme, self.k, timing, self.rtol)
 
     def start(self, state: np.ndarray) -> np.ndarray:
-        method, step, elapsed, attempts = self._first_method, abs(self.timing.dt), 0, 0
+        control = np.zeros(FLOORS)  # no time has elapsed, and nothing has been attempted
+        control[METHOD] = self._first_method
+        control[STEP] = abs(self.timing.dt)
         floors = np.maximum(self._tolerance.rounding * np.abs(state), step_control.LEAST_FLOOR)
         probe = step_control.probes(self.n, 1, 1)[:, 0]
-        return np.concatenate([state, [method, step, elapsed, attempts], floors, probe])
+        return np.concatenate([state, control, floors, probe])
 
     def address(self, x: np.ndarray) -> int:
         """Hand over the struct for the method of x, and return the C function that reads it."""
@@ -109,7 +121,9 @@ class ControlledSteps(Stepper):
             made = self._verifier() if method == SYMPLECTIC else self._controller(method)
             self._structs[method] = pack(made)
         self.hand_over(work=self._structs[method])
-        return step_control.address(method, self.n)
+        if method == SYMPLECTIC:
+            return c_function(verified_steps)
+        return c_function(step_control.adaptive_steps, N=self.n if self.n <= MOST_UNROLLED else 0)
 
     def advance(self, x: np.ndarray, frame: np.ndarray, index: int) -> None:
         while True:
@@ -119,10 +133,10 @@ class ControlledSteps(Stepper):
             if not call_from_python(self.address(x), x, frame, index, self.context_address):
                 return
 
-    def _verifier(self) -> step_control.Verifier:
+    def _verifier(self) -> Verifier:
         probes = aligned_zeros(3, self.n, step_control.PROBES)
         probes[0] = step_control.probes(self.n, step_control.PROBES)
-        return step_control.Verifier(
+        return Verifier(
             frame_steps=self.dynamics.equal_steps(self.scheme, self.k).address,
             probe_steps=self.dynamics.equal_steps(self.scheme, step_control.PROBES).address,
             context=self.context.copy(),
@@ -137,18 +151,21 @@ class ControlledSteps(Stepper):
     def _controller(self, method: int) -> step_control.Controller:
         if method == STIFF:
             pair = lobatto.pair(self._linearisation(), self._tolerance, self._discrepancies)
-            longest_step, may_turn_explicit = math.inf, self._first_method != STIFF
         else:
             pair = dop853.pair(self.dynamics, self._tolerance, self.k)
-            longest_step, may_turn_explicit = self._longest_explicit, False
-        observers = self._observers(may_jump=self.dynamics.has_switches is not False)
         return step_control.Controller(
-            method, pair, self._tolerance, longest_step, self._quota, may_turn_explicit, observers
+            method=method,
+            pair=pair,
+            tolerance=self._tolerance,
+            longest_step=math.inf if method == STIFF else self._longest_explicit,
+            quota=self._quota,
+            may_turn_explicit=method == STIFF and self._first_method != STIFF,
+            observers=self._observers(may_jump=self.dynamics.has_switches is not False),
         )
 
     def _observers(self, may_jump: bool) -> step_control.Observers:
         energy = self.dynamics.energy_address() if isinstance(self.dynamics, Traced) else 0
-        jumps: tuple[int, Any] = 0, None
+        jumps: tuple[int, Struct | None] = 0, None
         if may_jump:
             jumps = roughness.observer(self._linearisation(k=0), self._tolerance, self.roughest)
         return step_control.Observers(energy, *jumps, self._log, len(self._log), self._logged)
@@ -159,7 +176,8 @@ class ControlledSteps(Stepper):
 
     def _reconsider(self, x: np.ndarray, index: int) -> None:
         """Find out why this interval takes so many steps, and change what can be changed."""
-        carry, t = x[self.n :], self._time(x, index)
+        carry = x[self.n :]
+        t = self._time(x, index)
         if carry[ATTEMPTS] > self.most_attempts:
             raise Stall(
                 f"the steps have shrunk to {carry[STEP]:.0e} near t = {t:.6g}, and "
@@ -180,7 +198,8 @@ class ControlledSteps(Stepper):
 
     def _reconsider_explicit(self, state: np.ndarray, carry: np.ndarray, t: float) -> None:
         """Short steps have three causes: fast motion, noise in the field, and stiffness."""
-        h, floors = carry[STEP], carry[FLOORS : FLOORS + self.n]
+        h = carry[STEP]
+        floors = carry[FLOORS : FLOORS + self.n]
         field, _ = self._linearisation(k=0).at(t, state)
         peaks = floors / self._tolerance.rounding  # the most that each variable has been
         sizes = np.maximum(np.abs(state), peaks / 1000)  # so that a zero does not look fast
@@ -190,7 +209,8 @@ class ControlledSteps(Stepper):
         if not np.isfinite(jacobian).all():
             return
         rates = np.linalg.eigvals(jacobian)
-        decay, dt = -rates.real.min(), abs(self.timing.dt)
+        decay = -rates.real.min()
+        dt = abs(self.timing.dt)
         # A direction that dies within an interval is lost to the frame in any case. Explicit
         # steps need about two attempts for each e-fold of its decay, so it is compared with those.
         dies = decay * dt * self.timing.steps > self._quota / 2
@@ -205,7 +225,8 @@ class ControlledSteps(Stepper):
 
     def log_steps(self, room: int) -> np.ndarray:
         """An empty log, whose rows the coming steps will fill."""
-        self._log, self._logged[0] = np.empty((room, self.n + 3)), 0
+        self._log = np.empty((room, self.n + 3))
+        self._logged[0] = 0
         for method, struct in self._structs.items():
             observers = struct.contents.observers._replace(log=self._log, log_room=room)
             self._structs[method] = pack(struct.contents._replace(observers=observers))
@@ -215,7 +236,8 @@ class ControlledSteps(Stepper):
         return int(self._logged[0])
 
     def forget(self) -> None:
-        self._discrepancies[:] = self.roughest.roughness[:] = 0
+        self._discrepancies[:] = 0
+        self.roughest.roughness[:] = 0
 
     def unresolved(self) -> np.ndarray:
         return self._discrepancies > MOST_DISCREPANCY
@@ -223,7 +245,8 @@ class ControlledSteps(Stepper):
     def settings(self) -> dict[str, Any]:
         if used := [name for name, method in PAIRS.items() if method in self._structs]:
             return {"scheme": used[-1]}
-        (dt, steps, _), most = self.timing, float(self._most_steps[0])
+        dt, steps, _ = self.timing
+        most = float(self._most_steps[0])
         return {"dt": dt * steps / most} if most > steps else {}
 
     def time_of_blow_up(self, failed: np.ndarray, state: np.ndarray, index: int) -> float | None:

@@ -33,7 +33,9 @@ MOST_TRACED = 7  # variables; a row of the propagator and its variable fill one 
 LONGEST_TRACED = 6000  # characters in the key; twelve copies of more would compile too slowly
 
 # Filled in by `c_function`.
-N, WIDTH, ROW = 0, 8, 8  # ROW is the width of the propagator's panel
+N = 0
+WIDTH = 8
+ROW = 8  # the width of the propagator's panel
 WEIGHTS: Any = None
 FRACTIONS: Any = None
 traced: Any = None

@@ -13,7 +13,8 @@ from .structs import Address, Integers, call_from_python
 
 MOST_DENSE = 400  # the dimension up to which a matrix-free system may have its matrix built
 ANY_TIME = 0.37  # at which functions are tried; 0 or a round number may hide a mistake
-NOISE_POINTS, NOISE_ORDER = 13, 5  # `noise` takes differences of this order among so many points
+NOISE_ORDER = 5  # of the differences that `noise` takes, which remove any smooth trend
+NOISE_POINTS = 13  # give eight such differences
 
 
 def spread_over(count: int, wanted: int = 8) -> np.ndarray:

@@ -1,13 +1,12 @@
 """Fixed steps, and the test of whether they are short enough."""
 
 import functools
-from typing import Any
 
 import numpy as np
 
 from ..kernels.frames import aligned_zeros
 from .dynamics import Dynamics
-from .stepper import Batch, Stepper, Timing
+from .stepper import Batch, Stepper, Timing, Timings
 from .structs import call_from_python
 
 WORK_PER_CALL = 10**7  # steps times N², after which compiled code returns, so that Ctrl-C is heard
@@ -15,9 +14,9 @@ WORK_PER_CALL = 10**7  # steps times N², after which compiled code returns, so 
 PARTS = np.array([1.0, 13.0])
 RESOLVED = 1e-4  # the relative error of a first step
 MOST_CHECKED = 1000  # steps of one interval, so that a check stays cheap
-# An error is compared with the change of the state. At rest, this share of its size stands in.
-# The other number is added to it, so that a state that underflows does not count.
-LEAST_CHANGE, UNDERFLOW = 1e-6, 1e-250
+# An error is compared with the change of the state.
+LEAST_CHANGE = 1e-6  # of the state's size, which stands in for that change at rest
+UNDERFLOW = 1e-250  # is added to it, so that a state that underflows does not count
 
 
 class FixedSteps(Stepper):
@@ -64,12 +63,14 @@ class StepCheck:
     def resolves_x0(self, dt: float) -> bool:
         return self.step_errors(self.x0[None], np.zeros(1), dt, RESOLVED)[0] < RESOLVED
 
-    def _coarse_and_fine(self, starts: np.ndarray, first: Any, steps: int, dt: float) -> np.ndarray:
+    def _coarse_and_fine(
+        self, starts: np.ndarray, first: int | np.ndarray, steps: int, dt: float
+    ) -> np.ndarray:
         """From a stack of pairs (state, vector) to two such stacks."""
         both, parts = np.concatenate([starts, starts]), PARTS.repeat(len(starts))
         frames = np.zeros((len(both), *self._frame.shape))
         frames[:, 0, :, 0] = both[:, 1]
-        timings = Timing(dt / parts, steps * parts, (PARTS[:, None] * first).ravel())
+        timings = Timings(dt / parts, steps * parts, (PARTS[:, None] * first).ravel())
         both[:, 0], both[:, 1] = self._batch(both[:, 0], timings, frames), frames[:, 0, :, 0]
         return both.reshape(2, *starts.shape)
 

@@ -25,9 +25,12 @@ from .structs import unpack
 
 DENSE, MATRIX_FREE, BY_ROWS = range(3)
 FRACTIONS = 0.0, 0.5, 0.5, 1.0, 0.0  # of a step of RK4, at which its stages lie; the last is unused
+WEIGHTS = 1.0, 2.0, 2.0, 1.0  # of the stages, in sixths
 
 # Filled in by `c_function`.
-WIDTH, FORM, IS_FUSED = 8, DENSE, True
+WIDTH = 8
+FORM = DENSE
+IS_FUSED = True
 linearise: Any = None
 product_row: Any = None
 trace: Any = None
@@ -35,9 +38,11 @@ trace: Any = None
 
 def iterate(x: Pointer, frame: Pointer, index: int, context: Context) -> float:
     """Steps of a map, whose Jacobian is dense or matrix-free."""
-    n, work = context.n, pointer_at(context.work)
+    n = context.n
+    work = pointer_at(context.work)
     first = int(context.origin) + index * context.steps
-    f, jacobian = shift(work, n * WIDTH), shift(work, n * WIDTH + n)
+    f = shift(work, n * WIDTH)
+    jacobian = shift(f, n)
     for step in range(first, first + context.steps):
         linearise(float(step), x, n, context.parameters, f, jacobian)
         copy_numbers(f, x, n)
@@ -54,48 +59,84 @@ def rk4(x: Pointer, frame: Pointer, index: int, context: Context) -> float:
     The vectors go one panel at a time, which stays in the cache. In a matrix-free system they go
     all at once, since a user's function multiplies many vectors faster than a few at a time.
     """
-    n, parameters, steps, dt = context.n, context.parameters, context.steps, context.dt
-    first, work = context.origin + index * steps, pointer_at(context.work)
+    n = context.n
     together = max(context.panels, 1) if FORM == MATRIX_FREE else 1
-    rows, stride = together * n, n * n if FORM == DENSE else 2 * n + 1
-    size = rows * WIDTH
-    total, odd, even = work, shift(work, size), shift(work, 2 * size)
-    f, y, kept = shift(work, 3 * size), shift(work, 3 * size + n), shift(work, 3 * size + 2 * n)
-    for step in range(steps):
-        for i in range(n):
-            y[i], total[i] = x[i], 0.0
-        for stage in range(4):
-            t = (first + step) * dt + FRACTIONS[stage] * dt
-            linearise(t, y, n, parameters, f, shift(kept, stage * stride))
-            h, weight = FRACTIONS[stage + 1] * dt, (1.0, 2.0, 2.0, 1.0)[stage]
-            for i in range(n):
-                y[i] = fma(h, f[i], x[i]) if IS_FUSED else h * f[i] + x[i]
-                total[i] = fma(weight, f[i], total[i])
-        for i in range(n):
-            x[i] = fma(dt / 6, total[i], x[i]) if IS_FUSED else dt / 6 * total[i] + x[i]
+    rows = together * n
+    work = pointer_at(context.work)
+    jacobians = shift(work, 3 * rows * WIDTH + 2 * n)  # one for each stage
+    first = context.origin + index * context.steps
+    for step in range(context.steps):
+        _step_state(x, (first + step) * context.dt, jacobians, work, context)
         if FORM != MATRIX_FREE:
-            context.divergence += dt * trace(kept, n)
-
+            context.divergence += context.dt * trace(jacobians, n)
         for group in range(context.panels // together):
-            vectors = source = shift(frame, group * size)
-            for stage in range(4):
-                jacobian, target = shift(kept, stage * stride), even if stage % 2 else odd
-                operand = source if FORM == BY_ROWS or (FORM == MATRIX_FREE and stage) else target
-                if FORM == DENSE:
-                    _dense_product(jacobian, n, n, source, operand)
-                elif FORM == MATRIX_FREE:  # it works in place, so the first stage needs a copy
-                    copy_numbers(source, operand, 0 if stage else size)
-                    _multiply_matrix_free(jacobian, operand, context)
-                for i in range(rows):
-                    slope = product_row(jacobian, n, i, operand)
-                    row, so_far = load(vectors, i * WIDTH, WIDTH), load(total, i * WIDTH, WIDTH)
-                    if stage < 3:
-                        store(total, i * WIDTH, fma(2.0, slope, so_far) if stage else slope)
-                        store(target, i * WIDTH, fma(FRACTIONS[stage + 1] * dt, slope, row))
-                    else:
-                        store(vectors, i * WIDTH, fma(dt / 6, slope + so_far, row))
-                source = target
+            _step_vectors(shift(frame, group * rows * WIDTH), rows, jacobians, work, context)
     return DONE
+
+
+@inlined
+def _of_stage(jacobians: Any, stage: int, n: int) -> Any:
+    return shift(jacobians, stage * (n * n if FORM == DENSE else 2 * n + 1))
+
+
+@inlined
+def _step_state(x: Any, t: float, jacobians: Any, work: Any, context: Any) -> None:
+    """One step of the state, which leaves the Jacobian of each stage behind."""
+    n = context.n
+    dt = context.dt
+    total = work  # the weighted sum of the slopes
+    f = shift(work, n)
+    y = shift(work, 2 * n)
+    for i in range(n):
+        y[i] = x[i]
+        total[i] = 0.0
+    for stage in range(4):
+        jacobian = _of_stage(jacobians, stage, n)
+        linearise(t + FRACTIONS[stage] * dt, y, n, context.parameters, f, jacobian)
+        h = FRACTIONS[stage + 1] * dt
+        for i in range(n):
+            y[i] = fma(h, f[i], x[i]) if IS_FUSED else h * f[i] + x[i]
+            total[i] = fma(WEIGHTS[stage], f[i], total[i])
+    for i in range(n):
+        x[i] = fma(dt / 6, total[i], x[i]) if IS_FUSED else dt / 6 * total[i] + x[i]
+
+
+@inlined
+def _step_vectors(vectors: Any, rows: int, jacobians: Any, work: Any, context: Any) -> None:
+    """The same step of some rows of panels. Each stage reads one buffer and writes the other."""
+    n = context.n
+    dt = context.dt
+    total = work
+    source = vectors
+    for stage in range(4):
+        jacobian = _of_stage(jacobians, stage, n)
+        target = shift(work, (1 + stage % 2) * rows * WIDTH)
+        operand = _operand(jacobian, source, target, rows, stage, context)
+        for i in range(rows):
+            slope = product_row(jacobian, n, i, operand)
+            row = load(vectors, i * WIDTH, WIDTH)
+            so_far = load(total, i * WIDTH, WIDTH)
+            if stage < 3:
+                store(total, i * WIDTH, fma(2.0, slope, so_far) if stage else slope)
+                store(target, i * WIDTH, fma(FRACTIONS[stage + 1] * dt, slope, row))
+            else:
+                store(vectors, i * WIDTH, fma(dt / 6, slope + so_far, row))
+        source = target
+
+
+@inlined
+def _operand(jacobian: Any, source: Any, spare: Any, rows: int, stage: int, context: Any) -> Any:
+    """What `product_row` reads: the vectors themselves, or else their finished product."""
+    if FORM == BY_ROWS:
+        return source
+    if FORM == DENSE:
+        _dense_product(jacobian, context.n, context.n, source, spare)
+        return spare
+    if stage == 0:  # the product is taken in place, and these are the vectors themselves
+        copy_numbers(source, spare, rows * WIDTH)
+        source = spare
+    _multiply_matrix_free(jacobian, source, context)
+    return source
 
 
 @inlined
@@ -156,7 +197,8 @@ class Looped(Dynamics):
     is_fused: bool = True  # RK4 moves the state with one rounding, and not with NumPy's two
 
     def equal_steps(self, scheme: str, k: int) -> Code:
-        n, width = self.n, lane_width(k)
+        n = self.n
+        width = lane_width(k)
         loop, stages = (iterate, 1) if scheme == "map" else (rk4, 4)
         constants = {"WIDTH": width, "FORM": self.form, "IS_FUSED": self.is_fused or stages == 1}
         helpers = {name: getattr(self, name) for name in ("linearise", "product_row", "trace")}

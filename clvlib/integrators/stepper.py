@@ -15,6 +15,7 @@ from ..kernels.compiler import Matrix, Vector, specialise
 from ..kernels.frames import copy_numbers, panel_count, to_panels
 from ..kernels.lanes import call_c, pointer, record_at, shift
 from .dynamics import Dynamics
+from .structs import address_of
 
 LOOK_AHEAD = 200  # steps; the tangent vectors may overflow a little before the orbit does
 SAME_STEP = 1e-6  # steps; by so much a time may miss a whole number of them, through rounding
@@ -40,15 +41,24 @@ Context = Annotated[Any, CONTEXT_TYPE]
 
 # Compiled steps are a C function advance(x, frame, index, context), which crosses one interval. It
 # returns UNFINISHED if `Stepper.advance` has to do the rest.
-DONE, UNFINISHED = 0.0, 1.0
+DONE = 0.0
+UNFINISHED = 1.0
 
 
 class Timing(NamedTuple):
     """An interval is `steps` times `dt` long. Interval 0 starts at time `origin * dt`."""
 
-    dt: Any  # a float and an int, or in a `Batch` arrays of them
-    steps: Any
-    origin: Any = 0
+    dt: float
+    steps: int
+    origin: float = 0
+
+
+class Timings(NamedTuple):
+    """The same for a `Batch`. Each is one number for all of its states, or has one for each."""
+
+    dt: float | np.ndarray
+    steps: int | np.ndarray
+    origin: float | np.ndarray = 0
 
 
 class Stepper(ABC):
@@ -62,18 +72,23 @@ class Stepper(ABC):
     rtol: float | None = None
 
     def __init__(self, dynamics: Dynamics, scheme: str, k: int, timing: Timing) -> None:
-        self.dynamics, self.scheme, self.n, self.k = dynamics, scheme, dynamics.n, k
+        self.dynamics = dynamics
+        self.scheme = scheme
+        self.n = dynamics.n
+        self.k = k
         self._new_context(timing)
 
     def _new_context(self, timing: Timing, parameters: int = 0, work: int = 0) -> None:
-        sizes, reports = (self.n, self.k, panel_count(self.k)), (math.inf, -math.inf, 0.0)
+        sizes = self.n, self.k, panel_count(self.k)
+        reports = math.inf, -math.inf, 0.0
         self.context: Any = np.array((*sizes, *timing, parameters, work, *reports), CONTEXT)
-        self.timing, self.context_address = timing, self.context.ctypes.data
+        self.context_address: int = self.context.ctypes.data
+        self.timing = timing
 
     def hand_over(self, **arrays: np.ndarray) -> None:
         """Give the compiled steps their `parameters` or `work`. The caller keeps these alive."""
         for name, array in arrays.items():
-            self.context[name] = array.ctypes.data
+            self.context[name] = address_of(array, name)
 
     @abstractmethod
     def advance(self, x: np.ndarray, frame: np.ndarray, index: int) -> None:
@@ -103,7 +118,8 @@ class Stepper(ABC):
 
     def take_divergence(self) -> float:
         """The integral of a flow's divergence over all that was stepped since the last call."""
-        total, self.context["divergence"] = float(self.context["divergence"]), 0.0
+        total = float(self.context["divergence"])
+        self.context["divergence"] = 0.0
         return total
 
     def unresolved(self) -> np.ndarray:
@@ -168,12 +184,12 @@ class Batch:
         self._work = np.concatenate([self._empty.ravel(), self._x, self._x])
         self._advance_all = specialise(_advance_all, calls_python=True)
 
-    def __call__(self, states: np.ndarray, timing: Timing, frames: Any = None) -> np.ndarray:
-        """The new states. A contiguous stack of `frames`, one for each, is moved in place.
-
-        Each part of the `timing` is one number for all the states, or an array with one for each.
-        """
-        states, timings = np.array(states, order="C"), np.empty((3, len(states)))
+    def __call__(
+        self, states: np.ndarray, timing: Timings, frames: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The new states. A contiguous stack of `frames`, one for each, is moved in place."""
+        states = np.array(states, order="C")
+        timings = np.empty((3, len(states)))
         timings[0], timings[1], timings[2] = timing
         size = self._empty.size
         rows = np.empty((0, size)) if frames is None else frames.reshape(len(states), size)
@@ -190,9 +206,15 @@ class Batch:
             i += 1
         return states
 
-    def over(self, states: np.ndarray, times: Any, lengths: Any, frames: Any = None) -> np.ndarray:
+    def over(
+        self,
+        states: np.ndarray,
+        times: float | np.ndarray,
+        lengths: np.ndarray,
+        frames: np.ndarray | None = None,
+    ) -> np.ndarray:
         """The same from these times and over these lengths, with no step longer than usual."""
         dt = self._stepper.timing.dt
         steps = np.maximum(np.ceil(lengths / dt - SAME_STEP), lengths > 0)
         widths = np.where(steps > 0, lengths, dt) / np.maximum(steps, 1)
-        return self(states, Timing(widths, steps, times / widths), frames)
+        return self(states, Timings(widths, steps, times / widths), frames)

@@ -9,12 +9,14 @@ Python packs the tuple, and a kernel unpacks it under the same names:
     struct = pack(Ring(3, np.zeros(3)))    # in Python; the address is `struct.ctypes.data`
     ring = unpack(address, Ring)           # in a kernel, which can now write ring.x[ring.n - 1]
 
-Each field is annotated as `int`, `float`, `Doubles`, `Integers`, `Address` or another such tuple.
-A kernel cannot assign to a field, so a number that it changes is kept in an array of length 1.
+Each field is annotated as `int`, `float`, `Doubles`, `Integers`, `Address`, `Object` or another
+such tuple. A kernel cannot assign to a field, so a number that it changes is kept in an array of
+length 1.
 """
 
 import ctypes
 import functools
+import operator
 from collections.abc import Iterator
 from typing import Annotated, Any
 
@@ -26,7 +28,9 @@ from ..kernels.lanes import POINTER, intrinsic
 
 Doubles = Annotated[np.ndarray, POINTER]  # a kernel sees a pointer to the data
 Integers = Annotated[np.ndarray, types.CPointer(types.int64)]
-Address = Annotated[Any, types.int64]  # an array, a struct or any object; a kernel sees its address
+Address = Annotated[Any, types.int64, "array"]  # a kernel sees only the address
+Object = Annotated[object, types.int64, "object"]  # of Python; a kernel sees its address too
+_ELEMENTS = {Doubles: np.float64, Integers: np.int64, Address: None}
 
 
 class Struct(np.ndarray):
@@ -41,14 +45,34 @@ def pack(contents: tuple[Any, ...]) -> Struct:
     return struct
 
 
-def _words(contents: tuple[Any, ...]) -> Iterator[Any]:
-    for value, kind in zip(contents, type(contents).__annotations__.values(), strict=True):
-        if kind is int or kind is float:
-            yield value if kind is int else np.float64(value).view(np.int64)
-        elif isinstance(kind, type):  # another named tuple
+def _words(contents: tuple[Any, ...]) -> Iterator[int]:
+    fields = type(contents).__annotations__.items()
+    for value, (name, kind) in zip(contents, fields, strict=True):
+        if kind is int:
+            yield operator.index(value)
+        elif kind is float:
+            yield int(np.float64(value).view(np.int64))
+        elif kind is Object:
+            yield id(value)
+        elif kind is Address and value is None:
+            yield 0
+        elif kind in _ELEMENTS:
+            yield address_of(value, name, _ELEMENTS[kind])
+        elif type(value) is kind:
             yield from _words(value)
         else:
-            yield value.ctypes.data if isinstance(value, np.ndarray) else id(value)
+            raise TypeError(f"{name} must be a {kind.__name__}, not a {type(value).__name__}")
+
+
+def address_of(array: np.ndarray, name: str, element: type | None = None) -> int:
+    """Where its data begin. Compiled code would not notice a wrong type or layout."""
+    if not isinstance(array, np.ndarray):
+        raise TypeError(f"{name} must be an array, not a {type(array).__name__}")
+    if element is not None and array.dtype != element:
+        raise TypeError(f"{name} must hold {element.__name__}, not {array.dtype}")
+    if not (array.flags.c_contiguous and array.flags.aligned):
+        raise TypeError(f"{name} must be contiguous and aligned, but has strides {array.strides}")
+    return array.ctypes.data
 
 
 @intrinsic
@@ -71,5 +95,5 @@ def call_from_python(function: int, *args: float | np.ndarray) -> float:
     The call holds the interpreter's lock, and raises any exception that a callback has left.
     """
     kinds = [ctypes.c_double if isinstance(arg, float) else ctypes.c_int64 for arg in args]
-    values = [arg.ctypes.data if isinstance(arg, np.ndarray) else arg for arg in args]
+    values = [address_of(a, "an argument") if isinstance(a, np.ndarray) else a for a in args]
     return _prototype(ctypes.c_double, *kinds)(function)(*values)

@@ -11,8 +11,10 @@ from .frames import HUGE, TINY, back_substitute, multiply, normalise
 from .lanes import pointer, shift
 from .records import Growth, Samples, Stretch, point_in, slot_after
 
-# Filled in by `specialise`.
-N, K, WIDTH = 0, 0, 8
+# Filled in by `specialise`. A size of 0 is read at run time.
+N = 0
+K = 0
+WIDTH = 8
 correct: Any = None  # what is done to each C after a step: correct(frame, k, ends)
 
 

@@ -11,7 +11,10 @@ from .frames import HUGE, TINY, copy_numbers, normalise, orthogonalise, squares
 from .lanes import call_c, load, pointer, shift, store, store_some
 from .records import Extremes, Growth, Samples, Stretch, point_in, slot_after
 
-N, K, WIDTH = 0, 0, 8  # filled in by `specialise`; a size of 0 is read at run time
+# Filled in by `specialise`. A size of 0 is read at run time.
+N = 0
+K = 0
+WIDTH = 8
 # If Gram-Schmidt shortens a vector so much that its squared length falls by this factor, rounding
 # leaves the vectors less than orthogonal. A second pass mends that.
 REPEAT_ABOVE = 1e3

@@ -16,7 +16,8 @@ from .compiler import inlined
 from .lanes import fma, keep, load, shift, sqrt, store, store_some, zeros
 
 WIDTH = 8  # filled in by `specialise`
-TINY, HUGE = 1e-100, 1e100  # lengths whose squares and products are safely inside the doubles
+TINY = 1e-100  # a length whose square and products are still safely inside the doubles
+HUGE = 1e100  # likewise
 NOT_ZERO = 1e-300  # added to a divisor or a bound, so that an exact zero does no harm
 
 

@@ -20,7 +20,8 @@ NO_PYTHON_WRAPPER: dict[str, Any] = {"no_cpython_wrapper": True}
 NO_C_WRAPPER: dict[str, Any] = {"no_cfunc_wrapper": True}
 
 COMPILER_LOCK = compiler_lock.global_compiler_lock
-for_range, alloca_once_value = cgutils.for_range, cgutils.alloca_once_value
+for_range = cgutils.for_range
+alloca_once_value = cgutils.alloca_once_value
 get_or_insert_function = cgutils.get_or_insert_function
 
 

@@ -24,5 +24,28 @@ from .style import (
     use_style,
 )
 
-# All the functions and colours above.
-__all__ = [name for name, value in {**globals()}.items() if name.isupper() or callable(value)]
+__all__ = [
+    "both_methods",
+    "convergence",
+    "ensemble",
+    "error_bars",
+    "power_law",
+    "running_exponents",
+    "angle_histogram",
+    "colored_orbit",
+    "exponent_map",
+    "vectors_on_orbit",
+    "ACCENT",
+    "CENTER",
+    "COLORS",
+    "GREY",
+    "STABLE",
+    "UNSTABLE",
+    "WEAK_STABLE",
+    "WEAK_UNSTABLE",
+    "legend_below",
+    "panels",
+    "time_mark",
+    "tolerance_line",
+    "use_style",
+]

@@ -13,9 +13,13 @@ from ..errors import InputError
 from ..results import Convergence, CovariantVectors, Spectrum
 
 # These are Okabe and Ito's colours, which colour-blind readers can tell apart.
-UNSTABLE, WEAK_UNSTABLE = "#D55E00", "#E69F00"  # What grows is warm.
-STABLE, WEAK_STABLE = "#0072B2", "#56B4E9"  # What shrinks is cold.
-CENTER, ACCENT, GREY = "#009E73", "#CC79A7", "#666666"
+UNSTABLE = "#D55E00"  # What grows is warm.
+WEAK_UNSTABLE = "#E69F00"
+STABLE = "#0072B2"  # What shrinks is cold.
+WEAK_STABLE = "#56B4E9"
+CENTER = "#009E73"
+ACCENT = "#CC79A7"
+GREY = "#666666"
 COLORS = (STABLE, UNSTABLE, CENTER, WEAK_UNSTABLE, ACCENT, WEAK_STABLE, GREY)
 
 # By the number of subspaces. The last of a filtration is the whole space.

@@ -3,9 +3,11 @@
 import copy
 import math
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..inputs import positive, real, real_array, whole
@@ -15,7 +17,9 @@ from ..integrators.dynamics import Dynamics
 from ..integrators.schemes import SCHEMES
 from .formulas import is_from_sympy
 
-RTOL, LEAST_RTOL, MOST_RTOL = 1e-9, 1e-14, 0.01  # the default; rounding; and too coarse to estimate
+RTOL = 1e-9  # the default, which gives vectors about eight digits
+LEAST_RTOL = 1e-14  # below it there is only rounding
+MOST_RTOL = 0.01  # above it, a step is too coarse for its error to be estimated
 MAP_PATIENCE = 100_000  # a step of a map does as much as many small steps of a flow
 MOST_VARIABLES = 10**8  # their names alone would take 7 GB
 
@@ -83,6 +87,8 @@ class System:
     (True, ('x', 'y', 'z'), 3)
     """
 
+    __module__ = "clvlib"
+
     kind = "System"
     schemes: tuple[str, ...] = ("map",)  # those with fixed steps; the first is the default
     dt: float | None = None
@@ -149,7 +155,7 @@ class System:
             raise InputError(f"check {min(wrong)!r}: the parameters here are {list(names)}")
         return {name: number(self.parameters[name], f"parameter {name}") for name in names}
 
-    def state(self, x0: Any) -> np.ndarray:
+    def state(self, x0: ArrayLike | None) -> np.ndarray:
         """`x0`, checked, as a new array."""
         if x0 is None:
             hint = "" if self.x0 is None else "; system.x0 is a good start"
@@ -201,21 +207,27 @@ class System:
         rtol = RTOL if given.rtol is None else positive("rtol", given.rtol)
         if not LEAST_RTOL <= rtol <= MOST_RTOL:
             raise InputError(f"rtol must be from {LEAST_RTOL:g} to {MOST_RTOL:g}, not {rtol:g}")
-        lengths = positive("duration", given.duration), whole("every", given.every)
-        keeps_points = given.keeps_points or not self.may_be_slow
-        options = StepOptions(dt, rtol, scheme, interval, *lengths, keeps_points)
+        options = StepOptions(
+            duration=positive("duration", given.duration),
+            dt=dt,
+            rtol=rtol,
+            scheme=scheme,
+            interval=interval,
+            every=whole("every", given.every),
+            keeps_points=given.keeps_points or not self.may_be_slow,
+        )
 
         if scheme in PAIRS:
             return options
         if self.discrete or (given.rtol is None and (dt is not None or given.scheme is not None)):
-            return options._replace(rtol=None)
+            return replace(options, rtol=None)
         if given.dt is not None:
             raise InputError("dt fixes the step, and rtol has it chosen: give one of the two")
         if self.symplectic and SCHEMES[scheme].is_symplectic:
             return options
         if given.scheme is not None:
             raise InputError(f"scheme {scheme!r} has fixed steps here: leave out scheme or rtol")
-        return options._replace(scheme="dop853")
+        return replace(options, scheme="dop853")
 
     def dynamics(self, x0: np.ndarray) -> Dynamics:
         """The equations, in a form that the integrators can step from x0."""

@@ -10,7 +10,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..integrators.called import Called, Differences, Field
+from ..integrators.callbacks import Field
+from ..integrators.called import Called
+from ..integrators.called_jacobian import Differences
 from ..integrators.dynamics import MOST_DENSE, NOISE_POINTS, Precision, noise
 from ..integrators.step_control import probes
 from ..kernels.frames import NOT_ZERO

@@ -6,9 +6,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..inputs import real, real_array, real_states
+from ..inputs import Floats, real, real_array, real_states
 from ..integrators.schemes import Equations
 from ..integrators.unrolled import Traced
 from .formulas import JUMPS, Point, add_product, is_from_sympy
@@ -53,6 +54,8 @@ class Hamiltonian(SymbolicSystem):
     -9.81
     """
 
+    __module__ = "clvlib"
+
     kind = "Hamiltonian"
     reversible = symplectic = True
 
@@ -90,12 +93,12 @@ class Hamiltonian(SymbolicSystem):
             traced.energy = lambda constants, x: Point(terms, constants, 0.0, x)(formulas.energy)
         return traced
 
-    def _values(self, formula: int, states: np.ndarray, t: Any = 0.0) -> np.ndarray:
+    def _values(self, formula: int, states: np.ndarray, t: ArrayLike = 0.0) -> np.ndarray:
         at = self._at(real_array("t", t), np.moveaxis(states, -1, 0))
         with np.errstate(all="ignore"):
             return at(formula) + np.zeros(states.shape[:-1])
 
-    def energy(self, states: Any, t: Any = 0.0) -> np.ndarray:
+    def energy(self, states: ArrayLike, t: ArrayLike = 0.0) -> Floats:
         """Evaluate H at one state, or at each state of a stack.
 
         Parameters

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..inputs import positive
@@ -46,10 +47,12 @@ class MatrixSequence(System):
     [2.0, 0.5]
     """
 
+    __module__ = "clvlib"
+
     kind = "MatrixSequence"
     unroll_up_to = 0
 
-    def __init__(self, matrices: Any, interval: float = 1.0) -> None:
+    def __init__(self, matrices: ArrayLike, interval: float = 1.0) -> None:
         try:
             self.matrices = np.asarray(matrices)
         except ValueError:
@@ -61,7 +64,7 @@ class MatrixSequence(System):
         self.length = shape[0]
         self.dt = self.interval = positive("interval", interval)
 
-    def state(self, x0: Any) -> np.ndarray:
+    def state(self, x0: ArrayLike | None) -> np.ndarray:
         return np.zeros(self.dim) if x0 is None else super().state(x0)
 
     def dynamics(self, x0: np.ndarray) -> Dynamics:

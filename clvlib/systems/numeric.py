@@ -12,7 +12,8 @@ from numba.extending import is_jitted
 
 from ..errors import InputError
 from ..inputs import is_exactly_whole, switch
-from ..integrators.called import Callback, Called, jitted_callback
+from ..integrators.callbacks import Callback, jitted_callback
+from ..integrators.called import Called
 from ..integrators.dynamics import ANY_TIME, Dynamics, Precision
 from . import arguments, differences
 from .arguments import OTHER_ORDER, checked, is_out_of_domain, names_the_time, remedy, timed
@@ -21,8 +22,9 @@ from .differences import MARGIN, SINGLE_NOISE, SMALL, Derivative, directions, po
 from .reading import MISREAD, Read, Reading
 from .recording import Unreadable
 
-# The most variables and terms that are read: by default, and with symbolic=True.
-WORTH_READING, READABLE = (64, 2500), (256, 20_000)
+# The most variables and terms that are read.
+WORTH_READING = 64, 2500  # by default; more would take longer to compile than to call
+READABLE = 256, 20_000  # with symbolic=True
 _WRONG_CALL = TypeError, IndexError, AttributeError, ValueError, numba.TypingError
 
 

@@ -72,7 +72,8 @@ class Reading:
         """The dynamics for that system's values of the parameters."""
         parameters = np.array([*system.parameter_values().values(), *self._constants])
         traced = self._formulas.dynamics(system.kind, parameters)
-        return Read(**vars(traced), formulas=self._formulas, **hooks)
+        fields = {field.name: getattr(traced, field.name) for field in dataclasses.fields(traced)}
+        return Read(**fields, formulas=self._formulas, **hooks)
 
 
 def _explained(error: Exception) -> str:

@@ -5,6 +5,7 @@ the formulas are cached beside the compiled kernels, and a later process finds t
 the equations. To keep it so, import `derivation` and `parser` only inside a function.
 """
 
+import dataclasses
 import functools
 import importlib.metadata
 import json
@@ -75,7 +76,7 @@ class SymbolicSystem(System):
         stored = read_cache("formulas", key) if is_text else None
         self._formulas = Formulas(**json.loads(stored)) if stored else self._derive(self._parsed())
         if is_text and not stored:
-            write_cache("formulas", key, json.dumps(vars(self._formulas)).encode())
+            write_cache("formulas", key, json.dumps(dataclasses.asdict(self._formulas)).encode())
 
     def _parsed(self) -> list[Any]:
         from . import derivation
@@ -138,6 +139,8 @@ class Flow(SymbolicSystem):
       dv/dt = -c*v - sin(x) + cos(t)
       c = 0.5
     """
+
+    __module__ = "clvlib"
 
     kind, _label = "Flow", "d{}/dt"
     schemes = schemes_for("flow")
@@ -228,6 +231,8 @@ class Map(SymbolicSystem):
       a = 1.4
       b = 0.3
     """
+
+    __module__ = "clvlib"
 
     kind, _label = "Map", "next {}"
     dt = interval = 1.0

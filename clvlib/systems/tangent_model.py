@@ -47,6 +47,8 @@ class TangentModel(System):
     [-0.6931]
     """
 
+    __module__ = "clvlib"
+
     kind = "TangentModel"
     patience = MAP_PATIENCE
 

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import clvlib
 from clvlib import Flow, Hamiltonian, Map, systems
-from clvlib.extras.scans import workers
+from clvlib.extras.scans import task, workers
 
 PENDULUM = Flow({"x": "v", "v": "-c*v - sin(x) + 1.5*cos(2*t/3)"}, {"c": 0.5})
 EVERY_FUNCTION = Map(
@@ -68,7 +68,7 @@ def verdict(system, x0, duration, **options):
 def test_each_orbit_is_that_of_the_single_call(name, monkeypatch):
     system, duration, options = (IN_LANES | ALONE)[name]
     if name in IN_LANES:
-        monkeypatch.setattr(workers, "follow_spectrum", None)
+        monkeypatch.setattr(task, "follow_spectrum", None)
     count, rng = 37 if name in IN_LANES else 5, np.random.default_rng(0)
     starts = (0.4 if system.x0 is None else system.x0) * rng.uniform(0.9, 1, (count, system.dim))
     varied = {key: value * rng.uniform(0.99, 1, count) for key, value in system.parameters.items()}

@@ -27,7 +27,7 @@ RELEASES = FIRST, SECOND, THIRD = [
 UNDOCUMENTED = {"doubt_at", "energy_scale", "parameter_values", "state", "stepper", "steps_after"}
 UNDOCUMENTED |= {"dynamics", "energy_and_scale", "from_dataset", "moduli", "stepping"}
 UNDOCUMENTED |= {"fastest_decay", "symplectic"}
-UNDOCUMENTED |= {"for_scan", "may_be_slow", "may_jump", "sample", "unroll_up_to"}
+UNDOCUMENTED |= {"for_scan", "may_be_slow", "may_jump", "sample"}
 FOR_NOTEBOOKS = [running, running.curves, running.verdicts, correction_trial]
 FOR_NOTEBOOKS += [running.ensembles, running.lessons]  # since the third release
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from ...engine import Run
 from ...errors import ConvergenceError, OrbitError
-from ...integrators.choice import enlarged_units
+from ...integrators.balancing import enlarged_units
 from ...integrators.stepper import Timing
 from ...kernels.frames import TINY, from_panels, to_panels
 
@@ -24,7 +24,8 @@ MOST_ITERATIONS = 80
 MOST_UNKNOWNS = 1000
 MOST_GROWTH = 3.0  # of a tangent vector from one node to the next, where the unknowns allow
 VERY_NEAR = 1e-3  # a return to x0, relative to the orbit's size, that chance does not explain
-EARLIEST, LATEST = 0.75, 1.3  # periods; within these, any return is taken for the one that is meant
+EARLIEST = 0.75  # periods; from here on, any return is taken for the one that is meant
+LATEST = 1.3  # periods; and up to here
 MARGIN = 100  # times the tolerance of the closing, beyond which an error is not explained by it
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
-from ...results import storage, summary
+from ...results import Spectrum, storage, summary
 
 if TYPE_CHECKING:
     import xarray
@@ -41,6 +41,24 @@ class Spectra(NamedTuple):
     def empty(cls, count: int, n: int, k: int) -> Self:
         exponents, errors, states = (np.empty((count, size)) for size in (k, k, n))
         return cls(exponents, errors, states, np.zeros(count, np.int8), {}, {})
+
+    @classmethod
+    def of_one(cls, spectrum: Spectrum, final_state: np.ndarray) -> Self:
+        status = Status.DOUBTED if spectrum.warnings else Status.OK
+        return cls(
+            exponents=spectrum.exponents[None],
+            standard_errors=spectrum.standard_errors[None],
+            final_states=final_state[None],
+            status=np.array([status]),
+            reasons={status: (0, spectrum.warnings[0])} if spectrum.warnings else {},
+            settings=spectrum.settings,
+        )
+
+    @classmethod
+    def of_failure(cls, n: int, k: int, status: Status, reason: str = "") -> Self:
+        exponents, errors, states = (np.full((1, size), np.nan) for size in (k, k, n))
+        reasons = {status: (0, reason)} if reason else {}
+        return cls(exponents, errors, states, np.array([status]), reasons, {})
 
     def note(self, settings: dict[str, Any]) -> None:
         for name in settings.keys() & _OWN_SETTINGS:
@@ -89,6 +107,8 @@ class Scan:
     >>> [name for name, values in result.axes()], result.exponents.shape
     (['a', 'b'], (2, 2, 2))
     """
+
+    __module__ = "clvlib"
 
     exponents: np.ndarray
     standard_errors: np.ndarray
@@ -195,7 +215,7 @@ class Scan:
             lines["first exponent"] = f"from {largest.min():z.4g} to {largest.max():z.4g}"
         size = " x ".join(map(str, self.status.shape or (1,)))
         title = f"Scan of {size} orbits over {self.settings['duration']:g} time units"
-        return summary(self, title, lines)
+        return summary(title, lines, self.settings, self.warnings)
 
 
 def _on_its_axes(values: np.ndarray, axes: list[str]) -> Any:

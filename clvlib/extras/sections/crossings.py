@@ -12,10 +12,10 @@ from ...integrators.stepper import SAME_STEP, Batch, Timing
 NUMBERS = 2**15  # in the states that are searched at one go
 MOST_HALVINGS = 16  # of a step in which the orbit may touch the section
 MOST_TURN = 1 / 12  # of a periodic function in the height, between two samples
-MOST_ITERATIONS, ROOT_TOLERANCE = 60, 1e-14  # of the search for a zero, which ends near rounding
-# A height at the zero above this share of the rise over its step shows a jump, unless that rise is
-# below this share of the largest height, as rounding is.
-MOST_MISS, LEAST_JUMP = 0.01, 1e-6
+MOST_ITERATIONS = 60  # of the search for a zero; even bisection would have reached rounding
+ROOT_TOLERANCE = 1e-14  # relative; that search ends near rounding
+MOST_MISS = 0.01  # of the rise over its step; a larger height at the zero shows a jump
+LEAST_JUMP = 1e-6  # of the largest height; a smaller rise may be rounding, and is no jump
 
 Function = Callable[[np.ndarray, np.ndarray], np.ndarray]  # of times, and a state for each
 
@@ -36,8 +36,7 @@ def arcs_from(start: Cursor, length: int) -> Iterator[Arcs]:
 
 def _fixed_arcs(start: Cursor, length: int) -> Iterator[Arcs]:
     run, dt, steps = start.run, start.run.clock.dt, start.run.clock.steps
-    run.stepper = run.stepper.retimed(Timing(dt, 1))  # each step is an interval to it
-    walker = Cursor(run)
+    walker = Cursor(run, run.stepper.retimed(Timing(dt, 1)))  # each step is an interval to it
     walker.place(start.index * steps, start.x, np.empty((run.n, 0)))
     while left := (start.index + length) * steps - walker.index:
         count = min(left, NUMBERS // run.n + 2)

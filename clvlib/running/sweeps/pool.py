@@ -25,9 +25,9 @@ import filelock
 import nbformat
 import psutil
 
+from ...cluster import connect, disconnect, for_workers, share
 from ...engine import limits
 from ...errors import ClvError
-from ...extras.scans.workers import connect, disconnect, for_workers, share
 from ...inputs import whole
 from ..files import write_files
 from ..notebooks import Notebook
