@@ -102,9 +102,9 @@ def test_a_scratch_array_on_a_worker_with_threads(cluster, module):
 def test_workers_that_join_late_are_used(cluster, monkeypatch):
     everyone = threading.Barrier(12, timeout=60)  # passed only if 12 chunks run at once
 
-    def meet(task, arguments, stop=None):
+    def meet(task, chunk, stop=None):
         everyone.wait()
-        return task(*arguments, stop), 1.0
+        return workers.Outcome(task(chunk, stop), 1.0)
 
     monkeypatch.setattr(workers, "_timed", meet)
     joining = threading.Timer(1, cluster.scale, [3])

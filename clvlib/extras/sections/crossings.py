@@ -36,7 +36,8 @@ def arcs_from(start: Cursor, length: int) -> Iterator[Arcs]:
 
 def _fixed_arcs(start: Cursor, length: int) -> Iterator[Arcs]:
     run, dt, steps = start.run, start.run.clock.dt, start.run.clock.steps
-    walker = Cursor(run, run.stepper.retimed(Timing(dt, 1)))  # each step is an interval to it
+    run.retime(Timing(dt, 1))  # each step is an interval to it
+    walker = Cursor(run)
     walker.place(start.index * steps, start.x, np.empty((run.n, 0)))
     while left := (start.index + length) * steps - walker.index:
         count = min(left, NUMBERS // run.n + 2)
