@@ -84,8 +84,8 @@ def propagator(
         if system.length is None:
             run.warn(energy_jumps(run, end[None]))
             run.warn(pulses_are_too_short(run, run.x0, start, start + duration))
-            run.dynamics.confirm(np.array([start], dtype=float), run.x0[None])
-            run.warn(run.dynamics.warning_along(np.array([start + duration]), end[None]))
+            for time, state in (start, run.x0), (start + duration, end):
+                run.warn(run.doubt_along(np.array([time], dtype=float), state[None]))
         return end, matrix
 
 

@@ -1,9 +1,12 @@
 """Checks that the orbit is the one that the user meant. Rounding can put it on another."""
 
+import contextlib
+
 import numpy as np
 
 from ..engine import Cursor, Run
 from ..errors import OrbitError
+from ..integrators.probing import probing
 from ..integrators.step_control import probes
 from ..integrators.stepper import Batch, Timing
 from ..kernels.frames import NOT_ZERO, TINY, to_panels
@@ -78,9 +81,9 @@ def left_a_cycle(end: Cursor) -> str:
     count = int(np.clip(end.index // 20, *OPENING))  # a small share of a long run's work
     scout.place(0, run.stepper.start(run.x0), end.matrix())
     opening = scout.samples(count + 1, 1, with_frames=False)
-    try:
+    with contextlib.suppress(OrbitError), probing():
         scout.advance(count, opening, counted=False)
-    except OrbitError:
+    if scout.index < count:
         return ""
     sizes = np.abs(opening.states).max(axis=0) + TINY
     times, returns = np.arange(1, count + 1) * interval, opening.states[1:]
@@ -90,7 +93,9 @@ def left_a_cycle(end: Cursor) -> str:
     periods = times[np.abs((returns - run.x0) / sizes).max(axis=1) < near]
     if not periods.size:
         return ""
-    later = Batch(run.stepper, run.x0).over(end.state[None], end.index * interval, periods[:1])
+    later = end.state
+    with probing():
+        later = Batch(run.stepper, run.x0).over(later[None], end.index * interval, periods[:1])
     if np.abs((later - end.state) / sizes).max() < MOVED:  # the orbit is still periodic
         return ""
     return (

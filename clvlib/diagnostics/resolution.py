@@ -27,6 +27,8 @@ def step_is_too_long(evidence: Evidence) -> str:
     dt, steps, extremes = run.clock.dt, run.clock.steps, run.extremes
     check = StepCheck(run.stepper, run.x0)
     firsts, states = map(np.array, zip(*evidence.points(), strict=True))
+    if run.dynamics.is_driven is None:  # a function may have no value after the end of the run
+        firsts = np.minimum(firsts, max(0, firsts.max() - 2))
     errors = check.step_errors(states, firsts, dt, STEP_ERROR) / STEP_ERROR
     excesses = list(zip(errors.tolist(), firsts.tolist(), strict=True))
     if extremes.distortion[0]:

@@ -1,24 +1,36 @@
 """Run the checks of a finished run, in the order in which their warnings help most."""
 
+import bisect
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from ..engine import Run
+from ..integrators.probing import probing
+from ..systems.derivative_check import POINTS
 from . import invariants, orbits, resolution
-from .evidence import Evidence, spread_over
+from .evidence import Evidence
 from .invariants import energy_error
 from .jumps import crosses_a_jump, energy_jumps
 from .resolution import pulses_are_too_short, unresolved_vectors
 
-# Points at which read equations are compared with the user's function. The Jacobian is checked at
-# every fourth, which makes eight.
-COMPARED = 29
+# The derivative is checked at these shares of a run, which lie closer together in its early part.
+SHARES = (np.arange(1, POINTS + 1) / POINTS) ** 2
 EXACT_VOLUME = 0.1  # e-folds; a vector that had lost its digits would be off by more
 
 
-def _jacobian_is_wrong(evidence: Evidence) -> str:
+def _derivative_is_wrong(evidence: Evidence) -> str:
     """If equations were read wrongly from a function, this raises `Restart`."""
-    chosen = spread_over(len(evidence.states), COMPARED)
-    return evidence.run.dynamics.warning_along(evidence.times(chosen), evidence.states[chosen])
+    indices = evidence.indices
+
+    def elapsed(index: int) -> int:  # an experiment may list its points backward
+        return abs(index - indices[0])
+
+    wanted = SHARES * elapsed(indices[-1])
+    chosen = np.unique([bisect.bisect_left(indices, time, key=elapsed) for time in wanted])
+    text = evidence.run.doubt_along(evidence.times(chosen), evidence.states[chosen])
+    return text if evidence.run.k else ""  # the orbit alone needs no derivative
 
 
 def _misses_pulses(evidence: Evidence) -> str:
@@ -32,11 +44,17 @@ CAUSES = (
     resolution.step_is_too_long,
     _misses_pulses,
     resolution.exponents_outrun_the_step,
-    _jacobian_is_wrong,
+    _derivative_is_wrong,
     orbits.landed_on_unstable_point,
 )
 # These show only that something is wrong, so they run only if no cause was found.
 SYMPTOMS = invariants.field_leaves_its_subspace, invariants.sum_misses_divergence
+
+
+def _tried(check: Callable[[Evidence], str], evidence: Evidence) -> str:
+    with probing():
+        return check(evidence)
+    return ""
 
 
 def review(evidence: Evidence) -> None:
@@ -46,9 +64,9 @@ def review(evidence: Evidence) -> None:
     found = [unresolved_vectors(run, volume_is_exact)]
     found.append(energy_jumps(run, evidence.states) or invariants.energy_has_moved(run))
     if run.system.length is None:  # a sequence of matrices has no orbit
-        found += [check(evidence) for check in CAUSES]
+        found += [_tried(check, evidence) for check in CAUSES]
         if not any(found):
-            found += [check(evidence) for check in SYMPTOMS]
+            found += [_tried(check, evidence) for check in SYMPTOMS]
     for text in found:
         run.warn(text)
 

@@ -156,12 +156,14 @@ class Cursor:
     def _failure(self) -> OrbitError:
         """Find out why the present interval could not be crossed."""
         run, start = self.run, self.run.extremes.latest_state
-        run.dynamics.confirm(np.array([self.index * run.clock.interval]), start[None])
-        if run.system.length is None:  # a sequence of matrices has no state
-            time = self.stepper.time_of_blow_up(self.x, start, self.index)
-            if time is not None:
-                return blow_up(run, time)
-        return _frame_error(run, self.stepper.timing, self.index, self._scratch)
+        error = _frame_error(run, self.stepper.timing, self.index, self._scratch)
+        if run.system.length is not None:  # a sequence of matrices has no state
+            return error
+        doubt = run.doubt_along(np.array([self.index * run.clock.interval]), start[None])
+        time = self.stepper.time_of_blow_up(self.x, start, self.index)
+        if time is not None:
+            return blow_up(run, time)
+        return type(error)(f"{error}. Also, {doubt}") if doubt else error
 
 
 def blow_up(run: Run, time: float) -> OrbitError:

@@ -17,6 +17,7 @@ from ..integrators.stepper import Stepper, Timing
 from ..kernels.frames import lane_width
 from ..kernels.records import Extremes
 from ..systems.base import Restart, System, require_system
+from ..systems.derivative_check import doubt_along
 from ..version import __version__
 from .clock import Clock
 from .limits import require_memory
@@ -154,6 +155,11 @@ class Run:
         """Clear the records for the diagnostics, since nothing before now can harm the result."""
         self.extremes.forget()
         self.stepper.forget()
+
+    def doubt_along(self, times: np.ndarray, states: np.ndarray) -> str:
+        """A warning about the derivative at these points of the orbit. It may raise `Restart`."""
+        span = 1.0 if self.system.discrete else self.clock.interval
+        return doubt_along(self.dynamics, times, states, self.x0, span, self.system.names)
 
     def warn(self, warning: str) -> None:
         """Keep a warning for the result, unless it is empty."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..geometry.subspaces import orthonormal, orthonormalise_blocks
 from ..integrators.balancing import LEAST_GROWTH, balancing_units
+from ..integrators.probing import probing
 from ..kernels.records import Samples
 from .cursor import Cursor
 from .run import Run
@@ -20,10 +21,11 @@ def suitable_units(run: Run, state: np.ndarray, index: int) -> np.ndarray | None
         return None
     scout, interval = run.stepper.retimed(run.stepper.timing), run.clock.interval
     x, sizes = scout.start(state), np.zeros((run.n, run.n))
-    for i in range(index, index + 3):
-        scout.advance(x, scout.empty_frame(), i)
-        jacobian = run.dynamics.jacobian((i + 1) * interval, x[: run.n])
-        sizes = np.maximum(sizes, np.nan_to_num(np.abs(jacobian), posinf=0))
+    with probing():  # the run may be shorter than this
+        for i in range(index, index + 3):
+            scout.advance(x, scout.empty_frame(), i)
+            jacobian = run.dynamics.jacobian((i + 1) * interval, x[: run.n])
+            sizes = np.maximum(sizes, np.nan_to_num(np.abs(jacobian), posinf=0))
     return balancing_units(sizes, slowest=1.0 if run.system.discrete else LEAST_GROWTH / interval)
 
 

@@ -14,10 +14,12 @@ from ..kernels.compiler import Pointer, c_function, signature_of
 from ..kernels.frames import copy_numbers
 from ..kernels.lanes import intrinsic, pointer_at, shift
 from ..kernels.tracing import address
+from .probing import nan_if_undefined
 from .structs import Address, Doubles, Object, pack, unpack
 
 Field = Callable[[float, np.ndarray], np.ndarray]
 Jvp = Callable[[float, np.ndarray, np.ndarray], np.ndarray]
+TRIAL = -1  # as k, asks for the field at a point beside the orbit, where it may have no value
 
 # From the stable part of Python's C interface. An object is passed as its address.
 _WORD = types.int64
@@ -30,7 +32,7 @@ _pending_exception = _external("PyErr_Occurred", _WORD())
 class Callback(NamedTuple):
     """The C function `call(t, x, vectors, k, out, data)`, and its last argument.
 
-    With k = 0 it writes the field into `out`, and else the Jacobian times the (n, k) `vectors`.
+    With k > 0 it writes the Jacobian times the (n, k) `vectors` into `out`, and else the field.
     """
 
     call: int
@@ -57,9 +59,10 @@ def through_python(n: int, k: int, f: Field, jvp: Jvp | None) -> Callback:
     """
     time_and_k, x, parcel = np.zeros(2), np.zeros(n), np.zeros(n * max(k, 1) if jvp else n)
     numbers, value = time_and_k.data, parcel[:n]
+    on_trial = nan_if_undefined(f, (n,))
 
     def field() -> None:
-        value[...] = f(numbers[0], x)
+        value[...] = (on_trial if numbers[1] == TRIAL else f)(numbers[0], x)
 
     def product() -> None:
         assert jvp
@@ -81,7 +84,7 @@ def _call_python(t: float, x: Pointer, vectors: Pointer, k: int, out: Pointer, d
         is_finite &= math.isfinite(x[i])
     copy_numbers(vectors, mailbox.parcel, mailbox.n * k)
     if is_finite and not _pending_exception():
-        _drop_reference(_call_object(mailbox.product if k else mailbox.field))
+        _drop_reference(_call_object(mailbox.product if k > 0 else mailbox.field))
     has_answer = is_finite and not _pending_exception()
     for i in range(mailbox.n * max(k, 1)):
         out[i] = mailbox.parcel[i] if has_answer else math.nan
@@ -103,7 +106,7 @@ def jitted_callback(
         given, state = current(args, data), numba.carray(shift(data, count), n)
         for i in range(n):  # the function may overwrite its argument
             state[i] = x[i]
-        if k == 0:
+        if k <= 0:
             _write(np.asarray(value(t, state, given)), out, n)
         elif is_jvp:
             with_vectors = (numba.carray(vectors, (n, k)),) + given
@@ -115,7 +118,8 @@ def jitted_callback(
         try:
             fill(t, x, vectors, k, out, pointer_at(data))
         except Exception:  # stop the orbit; the step is then repeated in Python, which raises
-            out[0] = np.nan
+            for i in range(n):
+                out[i] = np.nan
         return 0.0
 
     return numba.cfunc(signature_of(call))(call)

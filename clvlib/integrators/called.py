@@ -5,6 +5,7 @@ applied to the tangent vectors, so that nothing of size N by N is made.
 """
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -14,9 +15,13 @@ from ..kernels.frames import aligned_zeros, from_panels, lane_width, to_panels
 from . import called_jacobian as kernels
 from .callbacks import Callback, Field, Jvp, through_python
 from .called_jacobian import Differences
-from .dynamics import Code, Dynamics, Linearisation, Precision, evaluate
+from .dynamics import Code, Derivative, Dynamics, Linearisation, Precision, evaluate, pointwise
 from .looped import DENSE, MATRIX_FREE, Looped
+from .probing import nan_if_undefined
+from .repeatability import require_repeatable
 from .structs import call_from_python, pack, unpack
+
+ROUGH = 100  # times the error of an exact derivative, is allowed in finite differences
 
 
 @dataclasses.dataclass
@@ -33,7 +38,9 @@ class Called(Dynamics):
     is_matrix_free: bool = False
     differences: Differences = Differences(np.empty(0), 0.0, 0.0)
     precision: Precision = Precision()
-    check: Any = None
+    is_single: bool = False  # f computes in float32
+    supplied: Derivative | None = None  # the user's own, as the check sees it
+    reason_to_doubt: Callable[[float, np.ndarray], str] | None = None  # of the differences
 
     def __post_init__(self) -> None:
         self.is_interpreted, self.has_differences = not self.compiled, not self.jvp
@@ -64,7 +71,8 @@ class Called(Dynamics):
         return Looped(self.n, data, _linearise, form, is_fused=is_fused).equal_steps(scheme, k)
 
     def jacobian_times(self, t: float, x: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-        """The matrix-free Jacobian at x, times the columns of `vectors`."""
+        if not self.is_matrix_free:
+            return super().jacobian_times(t, x, vectors)
         k, frame = vectors.shape[1], to_panels(vectors)
         linearisation = self.in_python().linearisation(k)
         _, point = linearisation.at(t, x)
@@ -76,6 +84,22 @@ class Called(Dynamics):
             return super().sensitivity(t, x, changes)
         weights = np.random.default_rng(0).uniform(-2, 2, (self.n, 4))
         return np.abs(self.jacobian_times(t, x, changes[:, None] * weights)).max(axis=1)
+
+    def derivatives(self) -> list[Derivative]:
+        if self.supplied:
+            return [self.supplied]
+        values = pointwise(nan_if_undefined(self.f, (self.n,)))
+        name = "the library's own estimate"
+        advice = "The result cannot be trusted: supply a Jacobian"
+        return [
+            Derivative(name, values, self.products, advice, is_single=self.is_single, slack=ROUGH)
+        ]
+
+    def confirm(self, times: np.ndarray, states: np.ndarray) -> None:
+        require_repeatable(self.f, times, states)
+
+    def doubt(self, t: float, x: np.ndarray) -> str:
+        return self.reason_to_doubt(t, x) if self.reason_to_doubt else ""
 
     def field(self, times: np.ndarray, states: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from ..kernels.compiler import Pointer, inlined
 from ..kernels.frames import copy_numbers
 from ..kernels.lanes import call_c, larger, largest, load, shift, zeros
-from .callbacks import Callback
+from .callbacks import TRIAL, Callback
 from .structs import Doubles, unpack
 
 SHORTENING = 0.01  # the factor for a difference step that is too long for its place
@@ -119,7 +119,7 @@ def _central_difference(
         for h, side in ((step, rising), (-step, falling)):
             for i in range(n):
                 beside[i] = x[i] + h * setup.direction[i]
-            _call(setup, t, beside, 0, side)
+            _call(setup, t, beside, TRIAL, side)
             for i in range(n):
                 side[i] = (side[i] - f[i]) / ((origin + h) - origin)
         for i in range(n):

@@ -1,5 +1,6 @@
 """From what a caller says about the steps, and what is left unsaid, to a stepper."""
 
+import contextlib
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from .balancing import LEAST_GROWTH, balancing_units, spectral_radius
 from .controlled import PAIRS, ControlledSteps, Stall
 from .dynamics import Dynamics
 from .fixed import FixedSteps, StepCheck
+from .probing import probing
 from .step_control import probes
 from .stepper import Stepper, Timing
 
@@ -160,15 +162,14 @@ class Pilot(NamedTuple):
         stepper.most_attempts = PILOT_ATTEMPTS
         x = stepper.start(x0)
         frame = to_panels(probes(dynamics.n, 4)[:, :1])
-        try:
+        with contextlib.suppress(Stall), probing():
             for index, most in enumerate(PILOT_CHANGES):
                 frame /= np.abs(frame).max()
                 stepper.advance(x, frame, index)
                 if not 1 / most < np.abs(frame).max() < most:
                     return False
-        except Stall:
-            return False
-        return stepper.settings().get("scheme") == "lobatto6"
+            return stepper.settings().get("scheme") == "lobatto6"
+        return False
 
 
 def _suited_to_duration(dt: float, check: StepCheck, options: StepOptions, pilot: Pilot) -> float:

@@ -43,6 +43,37 @@ class Precision(NamedTuple):
     delta: float = 0.0  # between twins, where each vector meets noise of its own
 
 
+class Derivative(NamedTuple):
+    """A function and what is taken for its derivative, for `systems/derivative_check.py`."""
+
+    name: str
+    values: Callable[[np.ndarray, np.ndarray], np.ndarray]  # (times, states); NaN if there are none
+    products: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]  # (times, states, V)
+    advice: str  # for the case that it is wrong
+    is_exact: bool = False  # derived from equations
+    is_single: bool = False  # the function computes in float32
+    is_a_step: bool = False  # of a user's own stepper
+    slack: float = 1.0  # times the usual error is allowed
+
+
+def pointwise(function: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:
+    """From a function of (t, x, ...) to one of (times, states, ...)."""
+
+    def call(times: np.ndarray, states: np.ndarray, *others: np.ndarray) -> np.ndarray:
+        points = zip(times.tolist(), states, strict=True)
+        return np.array([function(t, x, *others) for t, x in points])
+
+    return call
+
+
+def times_matrix(matrix: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """A product in which a NaN of the matrix reaches only the vectors that use its column."""
+    is_finite = np.isfinite(matrix)
+    if is_finite.all():
+        return matrix @ vectors
+    return np.where(~is_finite @ (vectors != 0), np.nan, np.where(is_finite, matrix, 0) @ vectors)
+
+
 def noise(values: np.ndarray) -> np.ndarray:
     """The scatter of each column about a smooth curve, from rows at equally spaced points."""
     differences = np.diff(values, NOISE_ORDER, axis=0)
@@ -115,7 +146,6 @@ class Dynamics(ABC):
     is_matrix_free = False  # so nothing of size N by N should be made, and the trace is unknown
     has_differences = False  # finite differences stand in for the Jacobian
     path = ""  # for a user's function: whether it is read or called, and why
-    check: Any = None  # check(t, x) gives any reason to distrust the Jacobian at that point
 
     @abstractmethod
     def equal_steps(self, scheme: str, k: int) -> Code:
@@ -137,19 +167,36 @@ class Dynamics(ABC):
     def jacobian(self, t: float, x: np.ndarray) -> np.ndarray:
         return self.in_python().linearisation().matrix(t, x)
 
+    def jacobian_times(self, t: float, x: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        return times_matrix(self.jacobian(t, x), vectors)
+
+    def products(self, times: np.ndarray, states: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        """The Jacobian at each of some points, times the same columns."""
+        return pointwise(self.jacobian_times)(times, states, vectors)
+
     def sensitivity(self, t: float, x: np.ndarray, changes: np.ndarray) -> np.ndarray:
         """About the most that each row of the field moves, for changes of x of these sizes."""
         return np.nan_to_num(np.abs(self.jacobian(t, x))) @ changes
 
-    def warning_along(self, times: np.ndarray, states: np.ndarray) -> str:
-        """The first warning from a few of these points, after `confirm` has seen them all."""
-        self.confirm(times, states)
-        chosen = spread_over(len(times)) if self.check else ()
-        return next(filter(None, (self.check(float(times[i]), states[i]) for i in chosen)), "")
+    def derivatives(self) -> list[Derivative]:
+        """Those that must be checked. That of a polynomial has no kink, and divides by nothing."""
+        if self.is_polynomial:
+            return []
+        advice = "The result is wrong: write that term in another form, with no guard or overflow"
+        name = "the exact derivative"
+        return [Derivative(name, self.field, self.products, advice, is_exact=True)]
 
     def confirm(self, times: np.ndarray, states: np.ndarray) -> None:
-        """Equations that were read from a function must agree with it at these points."""
+        """A user's function must be repeatable at these points, and agree with its equations."""
         return
+
+    def distrust(self, reason: str) -> None:
+        """The exact derivative is wrong. If there is a function, start again and call it."""
+        return
+
+    def doubt(self, t: float, x: np.ndarray) -> str:
+        """Why finite differences cannot be trusted at this point, if they cannot."""
+        return ""
 
     def reconsider(self, x0: np.ndarray, has_overflowed: bool) -> None:
         """After a failure: if reading may be the cause, start again and call the function."""

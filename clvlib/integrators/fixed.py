@@ -6,6 +6,7 @@ import numpy as np
 
 from ..kernels.frames import aligned_zeros
 from .dynamics import Dynamics
+from .probing import probing
 from .stepper import Batch, Stepper, Timing, Timings
 from .structs import call_from_python
 
@@ -61,7 +62,9 @@ class StepCheck:
         self.dynamics, self.x0, self._vector = stepper.dynamics, x0, probe_vector(stepper.n)
 
     def resolves_x0(self, dt: float) -> bool:
-        return self.step_errors(self.x0[None], np.zeros(1), dt, RESOLVED)[0] < RESOLVED
+        with probing():  # a long step may leave the domain of a user's function
+            return self.step_errors(self.x0[None], np.zeros(1), dt, RESOLVED)[0] < RESOLVED
+        return False
 
     def _coarse_and_fine(
         self, starts: np.ndarray, first: int | np.ndarray, steps: int, dt: float

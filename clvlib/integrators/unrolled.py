@@ -130,6 +130,15 @@ class Traced(Dynamics):
                 matrix[i, list(row)] = list(row.values())
         return matrix
 
+    def products(self, times: np.ndarray, states: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        found = np.zeros((self.n, vectors.shape[1], len(times)))
+        with np.errstate(all="ignore"):
+            for i, row in enumerate(self.entries(list(self.parameters), times, list(states.T))):
+                for j, entry in row.items():
+                    used = np.flatnonzero(vectors[j])  # so that a NaN stays in its column
+                    found[i, used] += vectors[j, used, None] * entry
+        return found.transpose(2, 0, 1)
+
     def _emit_energy(self, builder: Any, x: Any, parameters: Any) -> Any:
         """Zero for a system that has none."""
         x, constants = read(builder, x, self.n), read(builder, parameters, self.parameters.size)

@@ -107,6 +107,8 @@ _DOMAIN_ERRORS = _domain_errors()
 
 def is_out_of_domain(error: Exception) -> bool:
     """Whether NumPy would have given NaN instead. The engine reports that, with its time."""
+    if not isinstance(error, ArithmeticError | ValueError):
+        return False
     origin: Any = error.__traceback__
     while origin.tb_next:
         origin = origin.tb_next

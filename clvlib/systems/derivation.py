@@ -1,7 +1,7 @@
 """From equations to `Formulas`, with SymPy. Here all names are ours: x000, a000 and t."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import sympy
@@ -9,8 +9,21 @@ from sympy import Expr, Symbol
 
 from ..errors import InputError
 from ..integrators.schemes import schemes_for
-from .formulas import CONDITIONS, PARTIALS, Formulas, Term, call, choose
+from .formulas import (
+    CONDITIONS,
+    GROWING,
+    LEVELLING,
+    RULES,
+    Formulas,
+    Term,
+    call,
+    choose,
+    partials_of,
+    through_denominator,
+)
 from .parser import STATE, TIME, parse
+
+Link = Callable[[Expr], Expr]
 
 
 def _symbols(letter: str, count: int) -> list[Symbol]:
@@ -27,8 +40,12 @@ def read(sources: Mapping[str, Any], names: Sequence[str], parameters: Sequence[
 
 
 @functools.lru_cache(maxsize=1 << 14)
-def gradient(expression: Expr) -> dict[Symbol, Expr]:
-    """The derivatives that are not zero, by symbol. A sparse system costs only its entries."""
+def gradient(expression: Expr, safely: bool = False) -> dict[Symbol, Expr]:
+    """The derivatives that are not zero, by symbol. A sparse system costs only its entries.
+
+    Taken `safely`, they overflow only if they must, but cannot be differentiated again. That suits
+    a Jacobian. A force has the plain form, on which the bits of an orbit depend.
+    """
     args = expression.args
     if not args:
         return {expression: sympy.S.One} if expression.is_Symbol else {}
@@ -36,24 +53,57 @@ def gradient(expression: Expr) -> dict[Symbol, Expr]:
     if name in CONDITIONS:
         return {}
     if name == "choose":
-        then, otherwise, zero = gradient(args[1]), gradient(args[2]), sympy.S.Zero
+        then, otherwise = (gradient(branch, safely) for branch in args[1:])
+        zero = sympy.S.Zero
         pairs = {x: (then.get(x, zero), otherwise.get(x, zero)) for x in then | otherwise}
         return {x: choose(args[0], *pair) for x, pair in pairs.items()}
+    terms: dict[Symbol, list[Expr]] = {}
+    for place, partial in enumerate(_partials(expression, safely)):
+        link = _safe_link(expression, place, partial) if safely else None
+        inner, chained = link or (args[place], partial.__mul__)
+        for symbol, slope in gradient(inner, safely).items():
+            terms.setdefault(symbol, []).append(chained(slope))
+    return {symbol: total for symbol, parts in terms.items() if (total := sympy.Add(*parts)) != 0}
+
+
+def _partials(expression: Expr, safely: bool) -> list[Expr]:
+    """By each of its arguments."""
+    args = expression.args
     if expression.is_Add:
-        partials = [1] * len(args)
-    elif expression.is_Mul:
+        return [sympy.S.One] * len(args)
+    if expression.is_Mul:
         # At 0 all factors must take the same side, or sign(x)*abs(x) would have no slope there.
         sided = [call("side", *a.args) if getattr(a, "name", "") == "sign" else a for a in args]
-        partials = [sympy.Mul(*sided[:i], *sided[i + 1 :]) for i in range(len(args))]
-    elif expression.is_Pow:  # the exponent is a number: other powers are calls of `pow`
-        partials = [args[1] * args[0] ** (args[1] - 1), 0]
+        return [sympy.Mul(*sided[:i], *sided[i + 1 :]) for i in range(len(args))]
+    if expression.is_Pow:  # the exponent is a number: other powers are calls of `pow`
+        return [args[1] * args[0] ** (args[1] - 1)]
+    is_variable = [not safely or _has_state(arg) for arg in args]
+    return [*map(sympy.sympify, partials_of(expression.name, args, is_variable))]
+
+
+def _safe_link(expression: Expr, place: int, partial: Expr) -> tuple[Expr, Link] | None:
+    """Where the plain chain rule could overflow: an inner expression, and what its slope gives."""
+    arg = expression.args[place]
+    name = getattr(expression, "name", "")
+    if name in LEVELLING and _may_overflow(arg):
+        return arg, lambda slope: call("saturated", arg, partial * slope)
+    if name == "divide" and place == 1:
+        y, power, quotient = arg, -1, expression
+    elif expression.is_Pow and expression.exp < 0:
+        y, power, quotient = arg, expression.exp, expression
+    elif expression.is_Mul and arg.is_Pow and arg.exp < 0:
+        y, power, quotient = arg.base, arg.exp, partial * arg
     else:
-        partials = PARTIALS[name](*args)
-    terms: dict[Symbol, list[Expr]] = {}
-    for partial, arg in zip(partials, args, strict=True):
-        for symbol, inner in gradient(arg).items():
-            terms.setdefault(symbol, []).append(partial * inner)
-    return {symbol: total for symbol, parts in terms.items() if (total := sympy.Add(*parts)) != 0}
+        return None
+    return y, lambda slope: power * through_denominator(quotient, y, slope, _may_overflow(y))
+
+
+def _has_state(expression: Expr) -> bool:
+    return any(symbol.name[0] == STATE for symbol in expression.free_symbols)
+
+
+def _may_overflow(expression: Expr) -> bool:
+    return any(function.name in GROWING for function in expression.atoms(sympy.Function))
 
 
 class Terms:
@@ -90,7 +140,7 @@ def _taken_apart(expression: Expr) -> tuple[str, Sequence[Expr], Any]:
 
 
 def _guarded(factor: Expr, factors: Sequence[Expr]) -> Expr:
-    """Keep the slope exp(u) / (1 + exp(u))² of a steep sigmoid from being infinity times 0."""
+    """Keep the force exp(u) / (1 + exp(u))² of a steep sigmoid from being infinity times 0."""
     for other in factors if getattr(factor, "name", "") == "exp" else ():
         summands = sympy.Add.make_args(other.base) if other.is_Pow and other.exp <= -2 else ()
         if any(factor in sympy.Mul.make_args(summand) for summand in summands):
@@ -109,9 +159,10 @@ def of_sides(sides: list[Expr], is_map: bool, energy: Expr | None = None) -> For
                 "== and != can compare only parameters, and the time of a map. For the variables "
                 "and the time of a flow, use <, <=, > or >="
             )
-    positions, rows = [*map(terms.add, sides)], map(gradient, sides)
+    positions = [*map(terms.add, sides)]
+    rows = (gradient(side, safely=True) for side in sides)
     jacobian = [[(j, terms.add(row[x])) for j, x in enumerate(state) if x in row] for row in rows]
-    identity = f"{sympy.__version__} {sympy.srepr(given, order='none')}"
+    identity = f"{RULES} {sympy.__version__} {sympy.srepr(given, order='none')}"
     position = -1 if energy is None else terms.add(energy)
     return Formulas(terms.listed, positions, jacobian, identity, position)
 

@@ -1,12 +1,12 @@
 """What finite differences tell about a user's function.
 
-They show whether it computes in single precision, which step suits it if it has no derivative, and
-whether a derivative that it does have is right. `integrators.called` takes the differences.
+They show whether it computes in single precision, and which step suits it if it has no derivative.
+`integrators/called_jacobian.py` takes the differences.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,21 +14,17 @@ from ..integrators.callbacks import Field
 from ..integrators.called import Called
 from ..integrators.called_jacobian import Differences
 from ..integrators.dynamics import MOST_DENSE, NOISE_POINTS, Precision, noise
+from ..integrators.probing import nan_if_undefined
 from ..integrators.step_control import probes
-from ..kernels.frames import NOT_ZERO
 
 # The steps that are tried, starting from the best one for doubles of size 1.
 STEPS = 6e-6 * 10.0 ** np.array([0, -1, 1, -2, 2, -3, 3, -4, 4, -6, 6, -8, 8, -10, 10, -12, 12])
 SINGLE = 800.0  # how many times longer the best step is for float32
-SMALL = 32  # the dimension up to which a Jacobian is built and checked column by column
 SINGLE_NOISE = 1e-6  # relative, in a function that computes in float32
 DOUBLE_NOISE = 1e-11  # more than a long computation in doubles shows
 NEAR = 0.05  # relative distance from x0 of the points at which a function is tried
+SHARES = 1, -1, 1e-2, -1e-2, 1e-4, -1e-4  # of that distance, that are tried at an edge
 MARGIN = 100  # times the noise of a derivative, is the Delta that twins can be asked for
-# The errors that are allowed in an entry of a supplied derivative, for doubles and for float32.
-# Differences are no better than this: relative to the entry, and to the largest in its row.
-ENTRY_ERROR, SINGLE_ENTRY_ERROR = 1e-4, 1e-2
-ROW_ERROR, SINGLE_ROW_ERROR = 1e-7, 1e-3
 # What differences achieve. In a matrix-free system, each vector meets noise of its own.
 PRECISION = Precision(jacobian=1e-9, delta=1e-8)
 SINGLE_PRECISION = Precision(SINGLE_NOISE, jacobian=1e-3, delta=1e-3)
@@ -41,6 +37,16 @@ def points_near(x0: np.ndarray) -> list[np.ndarray]:
     return [x0 + NEAR * scale * rng.uniform(0.2, 1, x0.size) for _ in range(2)]
 
 
+def points_inside(f: Field, x0: np.ndarray) -> list[np.ndarray]:
+    """The same where f has a value. They come closer, or change sides, if x0 is near an edge."""
+    values = nan_if_undefined(f, x0.shape)
+    found = []
+    for near in points_near(x0):
+        tried = (near if share == 1 else x0 + share * (near - x0) for share in SHARES)
+        found.append(next((x for x in tried if np.isfinite(values(0.0, x)).all()), x0))
+    return found
+
+
 def directions(n: int, count: int = 3) -> np.ndarray:
     """Fixed, generic columns with no entry near zero."""
     return probes(n, count, count)
@@ -48,6 +54,7 @@ def directions(n: int, count: int = 3) -> np.ndarray:
 
 def is_single_precision(f: Field, points: list[np.ndarray]) -> bool:
     """Whether f computes in float32, whatever type it returns."""
+    f = nan_if_undefined(f, points[0].shape)
     levels = []
     for x in points:
         # Rounding does not depend on the spacing. A fast but smooth variation does, strongly.
@@ -101,7 +108,7 @@ def with_differences(called: Called, x0: np.ndarray, is_single: bool) -> Called:
     is_matrix_free = called.is_matrix_free
     # How little they must depend on the step: for the search to end, and to be used at all.
     settled, reliable = (1e-3 if is_matrix_free else 1e-4, 1e-2) if is_single else (1e-8, 1e-6)
-    x = points_near(x0)[0] if is_matrix_free else x0
+    x = points_inside(called.f, x0)[0] if is_matrix_free else x0
     steps, best = np.array(STEPS[0]), np.array(np.inf)
     for step in STEPS:
         # A column of zeros is right, unless a longer step shows that it was lost in rounding.
@@ -115,7 +122,7 @@ def with_differences(called: Called, x0: np.ndarray, is_single: bool) -> Called:
     chosen = _with_steps(called, steps, is_single)
 
     @np.errstate(all="ignore")
-    def check(t: float, x: np.ndarray) -> str:
+    def doubt(t: float, x: np.ndarray) -> str:
         if is_matrix_free and 10 * reliable < _step_dependence(chosen, t, x).max() < np.inf:
             return "finite differences are unreliable, as with very unequal units: supply a jvp"
         if not is_matrix_free and best.max() > chosen.differences.tolerance:
@@ -124,101 +131,4 @@ def with_differences(called: Called, x0: np.ndarray, is_single: bool) -> Called:
 
     precision = SINGLE_PRECISION if is_single else PRECISION
     delta = precision.delta if is_matrix_free else 0.0
-    return replace(chosen, check=check, precision=precision._replace(delta=delta))
-
-
-def _magnitudes(values: np.ndarray) -> np.ndarray:
-    return np.abs(np.nan_to_num(values, posinf=0, neginf=0))
-
-
-@dataclass
-class Derivative:
-    """`times(V)` claims to be the derivative of `f` at (t, x), times V. It is called `name`.
-
-    In a small system every column is compared with differences. In a large one, a few random
-    directions show which rows are wrong, and bisection finds the column to blame.
-    """
-
-    name: str
-    f: Field
-    times: Callable[[np.ndarray], np.ndarray]
-    t: float
-    x: np.ndarray
-    is_single: bool = False
-    slack: float = 1.0  # how many times the usual error is allowed
-    is_a_step: bool = False  # so that what matters is its difference from the identity
-
-    @np.errstate(all="ignore")
-    def mistake(self) -> str:
-        """A description of an entry that matches the differences at no step. It may be empty."""
-        n = self.x.size
-        columns = list(range(n)) if n <= SMALL else self._suspects()
-        if not columns:
-            return ""
-        basis = np.equal.outer(range(n), columns).astype(float)
-        given = self.times(basis)
-        allowed = self._allowed(given, basis, given if n <= SMALL else self.times(directions(n)))
-        miss, first = self._miss(basis, given, allowed)
-        if not (wrong := miss > allowed).any():
-            return ""
-        which, i = np.argwhere(wrong.T)[0]
-        j, place = columns[which], np.array2string(self.x, threshold=12, max_line_width=1000)
-        claim = f"jacobian[{i}, {j}] is" if self.name == "jacobian" else f"{self.name} gives"
-        of = f"the new x[{i}]" if self.is_a_step else f"f[{i}]"
-        return (
-            f"{claim} {given[i, which]:.6g} at x = {place}, but finite differences give "
-            f"{first[i, which]:.6g} for the derivative of {of} by x[{j}]"
-        )
-
-    def _miss(self, vectors: np.ndarray, products: np.ndarray, allowed: np.ndarray) -> np.ndarray:
-        """How near to the `products` the differences come at any step; and those at the first.
-
-        A vector is not tried any further once its whole product is as near as `allowed`.
-        """
-        called = Called(self.x.size, self.f, is_matrix_free=True)
-        miss, is_open, first = np.full(products.shape, np.inf), np.array(True), np.empty(0)
-        for step in STEPS:
-            differences = _with_steps(called, step, self.is_single)
-            found = differences.jacobian_times(self.t, self.x, vectors * is_open)  # a zero is free
-            first = first if first.size else found
-            # A tiny step that is lost in rounding gives a zero, which excuses no missing entry.
-            counts = is_open & ((found != 0) | (np.abs(first) <= allowed + 1e-5))
-            miss = np.where(counts, np.fmin(miss, np.abs(found - products)), miss)
-            is_open = np.asarray((np.isfinite(first) & (miss > allowed)).any(axis=0))
-            if not is_open.any():
-                break
-        return np.array([np.where(np.isfinite(first), miss, 0.0), first])
-
-    def _allowed(self, given: np.ndarray, basis: np.ndarray, products: np.ndarray) -> np.ndarray:
-        """The error in each entry of the `given` columns. `products` show the size of each row."""
-        size, rows = _magnitudes(given), _magnitudes(products).max(axis=1, keepdims=True)
-        largest = size.max(axis=0)
-        if self.is_a_step:
-            size = np.fmin(size, np.abs(given - basis))
-        allowed = ENTRY_ERROR * size + ROW_ERROR * np.minimum(rows, largest) + 1e-12 * rows
-        if self.is_single:
-            allowed = SINGLE_ENTRY_ERROR * size + SINGLE_ROW_ERROR * rows
-        # Rounding may reach any row, even one that the step damps to nothing.
-        return self.slack * allowed + 1e-16 * np.maximum(largest, self.is_a_step)
-
-    def _suspects(self) -> list[int]:
-        """Two directions are of even size, and one is of the sizes of the variables."""
-        vectors = directions(self.x.size)
-        vectors[:, 2] *= np.abs(self.x) / (np.abs(self.x).max() or 1.0)
-        given = self.times(vectors)
-        scale = _magnitudes(given[:, :2]).max(axis=1, keepdims=True) + NOT_ZERO
-        close = scale * (SINGLE_ROW_ERROR if self.is_single else ROW_ERROR)
-        excess = self._miss(vectors, given, close)[0] / close
-        spoilt = np.flatnonzero(excess.max(axis=0) > 1)
-        return sorted({self._blame(excess[:, j].argmax(), vectors[:, j], close) for j in spoilt})
-
-    def _blame(self, row: np.intp, vector: np.ndarray, close: np.ndarray) -> int:
-        """The column that does most to spoil this row."""
-        only_row = np.full(close.shape, np.inf)
-        only_row[row], low, high = close[row], 0, self.x.size
-        while high - low > 1:
-            middle, halves = (low + high) // 2, np.zeros((self.x.size, 2))
-            halves[low:middle, 0], halves[middle:high, 1] = vector[low:middle], vector[middle:high]
-            first, second = self._miss(halves, self.times(halves), only_row)[0, row]
-            low, high = (low, middle) if first >= second else (middle, high)
-        return low
+    return replace(chosen, reason_to_doubt=doubt, precision=precision._replace(delta=delta))

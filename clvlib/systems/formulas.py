@@ -18,11 +18,13 @@ import numpy as np
 
 from ..integrators.schemes import Equations
 from ..integrators.unrolled import Traced
+from ..kernels.frames import HUGE
 from ..kernels.tracing import Value, fma
 
 # (kind, parts, number). The kind is "number", "time", "state", "constant", "sum", "product",
 # "square", "power", or a function. The number is a value, a position or an exponent.
 Term = tuple[str, list[int], Any]
+RULES = "rules 2"  # of differentiation; a pickle that was made with others is derived again
 _POLYNOMIAL = {"sum", "product", "add", "subtract", "multiply"}
 
 
@@ -174,6 +176,15 @@ def _remainder(x: Any, y: Any) -> Any:
     return _if_below(rest * apply("side", y), 0.0, rest + y, rest)
 
 
+def _saturated(argument: Any, slope: Any) -> Any:
+    """The slope of a function that levels off, such as 1 / y or tanh(y), when y is huge.
+
+    The slope of y overflows there, and would turn a true slope of zero into infinity or NaN.
+    """
+    finite = _if_below(apply("abs", slope), math.inf, slope, 0.0)
+    return _if_below(HUGE, apply("abs", argument), finite, slope)
+
+
 # The operations that are not functions of the C library. A condition is 1 or 0.
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "add": operator.add,  # these four round once each, whereas a sum of products is fused
@@ -193,6 +204,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "not": lambda a: 1.0 - a,
     "choose": lambda condition, then, otherwise: _if_below(condition, 0.5, otherwise, then),
     "zero_if_zero": lambda test, x: _if_below(0.0, apply("abs", test), x, 0.0),
+    "saturated": _saturated,
     "undefined": lambda: np.nan,
 }
 _C_NAMES = {"abs": "fabs", "min": "minnum", "max": "maxnum"}
@@ -246,7 +258,7 @@ PARTIALS: dict[str, Callable[..., list[Any]]] = {
     "log10": lambda x: [1 / (x * math.log(10))],
     "erf": lambda x: [2 / math.sqrt(math.pi) * call("exp", -(x**2))],
     "pow": lambda x, y: [y * call("pow", x, y - 1), call("pow", x, y) * call("log", x)],
-    "divide": lambda x, y: [1 / y, -x / y**2],
+    "divide": lambda x, y: [1 / y, -x / y**2],  # only in a force: see `through_denominator`
     "abs": lambda x: [call("side", x)],
     "min": lambda x, y: [(1 + call("side", y - x)) / 2, (1 - call("side", y - x)) / 2],
     "max": lambda x, y: [(1 + call("side", x - y)) / 2, (1 - call("side", x - y)) / 2],
@@ -257,9 +269,27 @@ PARTIALS: dict[str, Callable[..., list[Any]]] = {
 }
 # A condition is 1 or 0: x < y, x <= y, x == y, and the logic that joins them.
 CONDITIONS = {"below", "at_most", "equal", "both", "either", "not"}
+GROWING = {"exp", "expm1", "sinh", "cosh", "pow"}  # they overflow for moderate arguments
+LEVELLING = {"exp", "expm1", "tanh", "atan", "erf", "min", "max"}  # finite at an infinite argument
 JUMPS = {"mod", "sign", "side", "floor", "below", "at_most"}
 
 
 def choose(condition: Any, then: Any, otherwise: Any) -> Any:
     """`then if condition else otherwise`. The branch that is not chosen may be NaN."""
     return then if then == otherwise else call("choose", condition, then, otherwise)
+
+
+def through_denominator(quotient: Any, y: Any, slope: Any, may_overflow: bool) -> Any:
+    """quotient * slope / y, where y is the denominator and `slope` is its derivative.
+
+    The textbook rule divides by y², which overflows or underflows long before the quotient does.
+    """
+    ratio = call("multiply", slope, y**-1)
+    return call("multiply", quotient, call("saturated", y, ratio) if may_overflow else ratio)
+
+
+def partials_of(name: str, args: Sequence[Any], is_variable: Sequence[bool]) -> list[Any]:
+    """At a tie, max(0, y) and max(y, 0) both take the slope of y, which the bound only clips."""
+    if name in ("min", "max") and not is_variable[0]:
+        return PARTIALS[name](*args[::-1])[::-1]
+    return PARTIALS[name](*args)

@@ -14,17 +14,29 @@ from ..errors import InputError
 from ..inputs import is_exactly_whole, switch
 from ..integrators.callbacks import Callback, jitted_callback
 from ..integrators.called import Called
-from ..integrators.dynamics import ANY_TIME, Dynamics, Precision
+from ..integrators.dynamics import (
+    ANY_TIME,
+    Derivative,
+    Dynamics,
+    Precision,
+    pointwise,
+    times_matrix,
+)
+from ..integrators.probing import mark_as_users, nan_if_undefined, probing
+from ..integrators.repeatability import require_repeatable
 from . import arguments, differences
 from .arguments import OTHER_ORDER, checked, is_out_of_domain, names_the_time, remedy, timed
 from .base import MAP_PATIENCE, Restart, System, numbered_names
-from .differences import MARGIN, SINGLE_NOISE, SMALL, Derivative, directions, points_near
+from .derivative_check import require_right
+from .differences import MARGIN, SINGLE_NOISE, directions, points_inside, points_near
 from .reading import MISREAD, Read, Reading
 from .recording import Unreadable
+from .slopes import SMALL
 
 # The most variables and terms that are read.
 WORTH_READING = 64, 2500  # by default; more would take longer to compile than to call
 READABLE = 256, 20_000  # with symbolic=True
+JUST_BELOW = 1 - 1e-15  # a few rounding errors
 _WRONG_CALL = TypeError, IndexError, AttributeError, ValueError, numba.TypingError
 
 
@@ -40,6 +52,13 @@ def _frozen(args: Any) -> Any:
     if isinstance(args, tuple):
         return tuple(map(_frozen, args))
     return hash(args.tobytes()) if isinstance(args, np.ndarray) else type(args)
+
+
+def _typed_like(given: Any, value: float) -> Any:
+    """A new value for an argument. A whole number keeps its type."""
+    if value == given:
+        return given
+    return int(value) if not isinstance(given, float) and is_exactly_whole(value) else value
 
 
 class FunctionSystem(System):
@@ -96,35 +115,58 @@ class FunctionSystem(System):
         return {"f": self._f, "jacobian": self._jacobian, "jvp": self._jvp}[name]
 
     def _arguments(self) -> tuple[Any, ...]:
-        """`args`, with the present values of the parameters. A whole number keeps its type."""
+        """`args`, with the present values of the parameters."""
         args = list(self._args)
         for name, value in self.parameter_values().items():
-            given = args[self._places[name]]
-            if value != given:
-                is_whole = not isinstance(given, float) and is_exactly_whole(value)
-                args[self._places[name]] = int(value) if is_whole else value
+            place = self._places[name]
+            args[place] = _typed_like(args[place], value)
         return tuple(args)
 
     def _caller(self, name: str, order: str = "") -> Callable[..., np.ndarray]:
         """That function, as one of (t, x, V) that returns checked doubles. Only a jvp needs V."""
-        function, args = timed(self._function(name), order or self._order), self._arguments()
-        usual, is_jvp = (self.dim,) if name == "f" else (self.dim, self.dim), name == "jvp"
+        function = timed(self._function(name), order or self._order)
+        args = self._arguments()
+        usual = (self.dim,) if name == "f" else (self.dim, self.dim)
+        is_jvp = name == "jvp"
+        has_time = not self.discrete
 
-        def call(t: float, x: np.ndarray, vectors: Any = None) -> np.ndarray:
+        def call(t: float, x: np.ndarray, vectors: Any = None, may_retry: bool = has_time) -> Any:
             shape = vectors.shape if is_jvp else usual
             try:
-                returned = function(t, x.copy(), (vectors, *args) if is_jvp else args)
-            except (ArithmeticError, ValueError) as error:
-                if not is_out_of_domain(error):
-                    raise
-                return np.full(shape, np.nan)
-            return checked(name, returned, shape)
+                return checked(
+                    name, function(t, x.copy(), (vectors, *args) if is_jvp else args), shape
+                )
+            except Exception as error:
+                if is_out_of_domain(error):
+                    return np.full(shape, np.nan)
+                if may_retry and t:  # rounding may have put the last step past the end of a table
+                    with probing():
+                        return call(t * JUST_BELOW, x, vectors, may_retry=False)
+                mark_as_users(error)
+                raise
 
         return call
 
     @np.errstate(all="ignore")
     def sample(self, t: float, x: np.ndarray) -> np.ndarray:
-        return self._caller("f")(t, x)
+        return nan_if_undefined(self._caller("f"), (self.dim,))(t, x)
+
+    @np.errstate(all="ignore")
+    def _samples(self, times: np.ndarray, states: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """The same at many points, each with a row of `values` for the parameters."""
+        function = timed(self._f, self._order)
+        columns = [[arg] * len(states) for arg in self._args]
+        for place, column in zip(self._places.values(), values.T.tolist(), strict=True):
+            columns[place] = [_typed_like(self._args[place], value) for value in column]
+        found = np.full(states.shape, np.nan)
+        for i, (t, x, *args) in enumerate(
+            zip(times.tolist(), states.copy(), *columns, strict=True)
+        ):
+            try:  # noqa: SIM105, since `suppress` would cost as much as the function
+                found[i] = function(t, x, args)
+            except Exception:
+                pass
+        return found
 
     @np.errstate(all="ignore")
     def dynamics(self, x0: np.ndarray) -> Dynamics:
@@ -157,7 +199,7 @@ class FunctionSystem(System):
                 raise Unreadable(MISREAD)
         except Unreadable as reason:
             return self._allowed_to_call(str(reason))
-        self._check_derivative(x0, is_single=False)
+        self._check_supplied(x0, is_single=False)
         return reading
 
     def _reading(self, varied: Collection[str]) -> Reading:
@@ -190,22 +232,27 @@ class FunctionSystem(System):
         def give_up(reason: str) -> NoReturn:
             raise Restart(self._with(self._allowed_to_call(reason)))
 
-        return reading.of(self, function=self._caller("f"), give_up=give_up, check=self._mistake)
+        supplied = self._supplied(is_single=False)
+        return reading.of(self, function=self._samples, give_up=give_up, supplied=supplied)
 
     def _called_dynamics(self, x0: np.ndarray) -> Called:
-        f, name, near = self._caller("f"), self._derivative, points_near(x0)
+        f = self._caller("f")
+        name = self._derivative
+        near = points_inside(f, x0)
+        require_repeatable(f, np.array([0.0, 0.0, ANY_TIME]), np.array([x0, *near]))
         is_single = differences.is_single_precision(f, near)
-        self._check_derivative(x0, is_single)
+        self._check_supplied(x0, is_single)
         # Times the identity, a `jvp` gives the matrix, and a `jacobian` need not look at that.
         jvp = self._caller(name) if name else None
         called = Called(self.dim, f, jvp, self._compiled(), self.dim > SMALL and name != "jacobian")
+        called.is_single = is_single
         if not jvp:
             return differences.with_differences(called, x0, is_single)
-        called.check = functools.partial(self._mistake, is_single=is_single)
+        called.supplied = self._supplied(is_single)
         if is_single:
             called.precision = Precision(SINGLE_NOISE, SINGLE_NOISE)
         if called.is_matrix_free:
-            delta = differences.finest_delta(self._times(0.0, near[0]), self.dim)
+            delta = differences.finest_delta(functools.partial(jvp, 0.0, near[0]), self.dim)
             called.precision = Precision(called.precision.state, delta / MARGIN, delta)
         return called
 
@@ -225,25 +272,25 @@ class FunctionSystem(System):
         data = np.append([args[place] for place in places], np.zeros(self.dim))
         return (made := self._c_functions[key]) and Callback(made.address, data, made)
 
-    def _times(self, t: float, x: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-        """The supplied derivative at x, as a function of vectors."""
-        call = self._caller(self._derivative)
-        if self._derivative == "jvp":
-            return lambda vectors: call(t, x, vectors.copy())
-        matrix = call(t, x)
-        # A product with the identity would spread one NaN over its row.
-        return lambda vectors: matrix if vectors.shape == matrix.shape else matrix @ vectors
+    def _supplied(self, is_single: bool) -> Derivative | None:
+        """The user's own derivative, if there is one."""
+        if not (name := self._derivative):
+            return None
+        call = self._caller(name)
 
-    @np.errstate(all="ignore")
-    def _mistake(self, t: float, x: np.ndarray, is_single: bool = False) -> str:
-        """A description of a wrong entry in the supplied derivative. It may be empty."""
-        name, f = self._derivative, self._caller("f")
-        return name and Derivative(name, f, self._times(t, x), t, x, is_single).mistake()
+        def product(t: float, x: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+            if name == "jvp":
+                return call(t, x, vectors.copy())
+            return times_matrix(call(t, x), vectors)
 
-    def _check_derivative(self, x0: np.ndarray, is_single: bool) -> None:
-        for t, x in zip((0.0, ANY_TIME), points_near(x0), strict=True):
-            if mistake := self._mistake(t, x, is_single):
-                raise InputError(mistake)
+        values = pointwise(nan_if_undefined(self._caller("f"), (self.dim,)))
+        advice = f"Correct {name}, or leave it out"
+        return Derivative(name, values, pointwise(product), advice, is_single=is_single)
+
+    def _check_supplied(self, x0: np.ndarray, is_single: bool) -> None:
+        if supplied := self._supplied(is_single):
+            near = np.array(points_inside(self._caller("f"), x0))
+            require_right(supplied, np.array([0.0, ANY_TIME]), near, self.names)
 
     def _check_calls(self, x0: np.ndarray) -> None:
         """Refuse functions that do not take their arguments in the order that we pass them."""
@@ -265,7 +312,7 @@ class FunctionSystem(System):
                     f"{self.dim}{matrix}; calling it gave: {error}"
                 ) from error
         if order in OTHER_ORDER and not names_the_time(self._f, order):
-            f = self._caller("f")
+            f = self.sample
             is_constant = np.array_equal(f(ANY_TIME, near[0]), f(ANY_TIME, near[1]))
             if is_constant and self._works_swapped("f", near, must_vary=True):
                 raise InputError(

@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ..errors import InputError
+from ..integrators.dynamics import Derivative
 from ..integrators.fixed import probe_vector
 from ..integrators.unrolled import Traced
 from ..kernels.frames import NOT_ZERO
@@ -26,7 +27,6 @@ from .stand_ins import HIDDEN_STATE, StandIns
 NOISE = 1e-12  # relative: far above a double's rounding, and far below that of float32
 NUDGE = 1e-3  # relative: far enough from an orbit to show a wrong slope through that noise
 TRIALS = 32  # points far from the start, at which other branches may be taken
-_SWITCHES = "below", "at_most", "equal", "min", "max", "abs", "sign", "side"
 MISREAD = (
     "its values differ from those of the equations that were read from it, as when it computes in "
     "float32, or when a global has changed since numba compiled it"
@@ -73,7 +73,7 @@ class Reading:
         parameters = np.array([*system.parameter_values().values(), *self._constants])
         traced = self._formulas.dynamics(system.kind, parameters)
         fields = {field.name: getattr(traced, field.name) for field in dataclasses.fields(traced)}
-        return Read(**fields, formulas=self._formulas, **hooks)
+        return Read(**fields, formulas=self._formulas, named=len(system.parameters), **hooks)
 
 
 def _explained(error: Exception) -> str:
@@ -93,9 +93,10 @@ def _explained(error: Exception) -> str:
     return f"{reason} (line {line}, in {code.co_name}{source and ': '}{source:.100})"
 
 
-def _direction(x: np.ndarray) -> np.ndarray:
-    """A direction that is special in no way, in the units of each variable."""
-    return (np.abs(x) + (x == 0)) * probe_vector(x.shape[-1])
+def beside(states: np.ndarray, sides: np.ndarray | float = 1.0) -> np.ndarray:
+    """Nearby points, in a direction that is special in no way, in the units of each variable."""
+    direction = (np.abs(states) + (states == 0)) * probe_vector(states.shape[-1])
+    return states + NUDGE * sides * direction
 
 
 class _Jittered(Point):
@@ -114,71 +115,60 @@ class Read(Traced):
     """Equations that were read from `function`. If they prove wrong, `give_up` is told why."""
 
     formulas: Formulas
-    function: Callable[[float, np.ndarray], np.ndarray]
+    # Of times and states, with a row of the system's parameters for each. NaN if it has no value.
+    function: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
     give_up: Callable[[str], NoReturn]
-    check: Any = None  # of the user's Jacobian, which is not used
+    supplied: Derivative | None  # the user's own, which is checked but not used
+    named: int  # how many of the `parameters` are the system's; the others are constants of f
 
     path = "read as equations"
 
-    def agrees(self, times: np.ndarray, states: np.ndarray, values: np.ndarray) -> bool:
-        """Whether only rounding separates the equations from the function's `values`."""
+    def derivatives(self) -> list[Derivative]:
+        return super().derivatives() + ([self.supplied] if self.supplied else [])
+
+    def distrust(self, reason: str) -> None:
+        self.give_up(reason)
+
+    @np.errstate(all="ignore")
+    def differs(self, times: np.ndarray, states: np.ndarray, on_orbit: bool = False) -> np.ndarray:
+        """For each point, whether more than rounding separates the equations from the function.
+
+        Off the orbit, the function need not have a value. Here `parameters` may be a table, with a
+        column for each point.
+        """
+        table = np.broadcast_to(self.parameters[: self.named].T, (len(times), self.named))
+        values = self.function(times, states, table)
         found = self.field(times, states)
-        has_value = np.isfinite(found).all(axis=1) | np.isfinite(values).all(axis=1)
-        error = np.where(has_value[:, None], np.abs(found - values), 0)
+        counts = np.isfinite(values).all(axis=1)
+        if on_orbit:
+            counts |= np.isfinite(found).all(axis=1)
+        error = np.where(counts[:, None], np.abs(found - values), 0)
         is_close = (error <= NOISE * np.abs(found)) & np.isfinite(error) | (error == 0)
+        differs = np.zeros(len(times), dtype=bool)
         if is_close.all():
-            return True
+            return differs
         at = _Jittered(self.formulas.terms, self.parameters, times, states.T)
         for side, exact, errors in zip(self.formulas.sides, found.T, error.T, strict=True):
             scatter = np.abs(at(side) - exact).max(axis=0)  # NaN at the edge of a domain
-            if ((errors > 2 * scatter + NOT_ZERO) | ~np.isfinite(errors)).any():
-                return False
-        return True
+            differs |= (errors > 2 * scatter + NOT_ZERO) | ~np.isfinite(errors)
+        return differs
 
     def confirm(self, times: np.ndarray, states: np.ndarray) -> None:
         """Compare on the orbit and beside it. At rest, any two slopes would give the same value."""
-        with np.errstate(all="ignore"):
-            values = np.array([*map(self.function, times.tolist(), states)])
-            beside = states + NUDGE * _direction(states)
-            if not (self.agrees(times, states, values) and self._agrees_if_defined(times, beside)):
-                self.give_up(MISREAD)
-            # On a switch, the branch that is taken may have a wrong slope, as sign(x)*abs(x) has
-            # at 0. That matters if the orbit keeps coming back to one.
-            ties = np.flatnonzero(self.is_on_a_switch(self.parameters, times, states.T))
-            keeps_returning = len(ties) >= min(2, len(states))
-            if keeps_returning and self._has_wrong_slope(times[ties[-1]], states[ties[-1]]):
-                self.give_up("the orbit lies exactly on a kink or a jump of its equations")
-
-    def is_on_a_switch(self, parameters: Any, t: Any, x: np.ndarray) -> np.ndarray:
-        """For each column of x, whether it lies exactly on a kink or a jump."""
-        at, found = Point(self.formulas.terms, parameters, t, x), np.zeros(x.shape[1], dtype=bool)
-        for (kind, parts, _), has in zip(self.formulas.terms, self.formulas.contents, strict=True):
-            if kind in _SWITCHES and "state" in has:
-                found |= at(parts[0]) == (at(parts[1]) if parts[1:] else 0)
-        return found
-
-    def _has_wrong_slope(self, t: float, x: np.ndarray) -> bool:
-        """Whether the Jacobian at x is unlike that on either side."""
-        here, step = self.jacobian(t, x), NUDGE**3 * _direction(x)
-        jumps = [np.abs(self.jacobian(t, y) - here).max() for y in (x + step, x - step)]
-        return not np.fmin(*jumps) <= NUDGE * np.abs(here).max()
+        if self.differs(times, states, on_orbit=True).any():
+            self.give_up(MISREAD)
+        sides = np.where(np.arange(len(times)) % 2, -1.0, 1.0)[:, None]
+        if self.differs(times, beside(states, sides)).any():
+            self.give_up(MISREAD)
 
     def agrees_around(self, x0: np.ndarray) -> bool:
         """Near the start, and at points and times that are scattered over several decades."""
-        rng, near = np.random.default_rng(0), points_near(x0)
+        rng = np.random.default_rng(0)
+        near = points_near(x0)
         sizes = np.abs(near[0]) * 10 ** rng.uniform(-1, 2, (TRIALS, 1))
         states = np.vstack([x0, *near, sizes * rng.uniform(-1, 1, sizes.shape)])
         times = np.append(0.0, 10 ** rng.uniform(-1, 4, len(states) - 1))
-        return self._agrees_if_defined(times, states)
-
-    def _agrees_if_defined(self, times: np.ndarray, states: np.ndarray) -> bool:
-        """These points are not on the orbit, so the function need not have a value at them."""
-        values = np.full(states.shape, np.nan)
-        for i, t in enumerate(times.tolist()):
-            with contextlib.suppress(Exception):
-                values[i] = self.function(t, states[i])
-        has_value = np.isfinite(values).all(axis=1)
-        return self.agrees(times[has_value], states[has_value], values[has_value])
+        return not self.differs(times, states).any()
 
     def reconsider(self, x0: np.ndarray, has_overflowed: bool) -> None:
         """After a failure: if reading may be its cause, start again and call the function."""

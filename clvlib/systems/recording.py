@@ -18,13 +18,21 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from .formulas import CONDITIONS, PARTIALS, Formulas
+from .formulas import (
+    CONDITIONS,
+    GROWING,
+    LEVELLING,
+    PARTIALS,
+    Formulas,
+    partials_of,
+    through_denominator,
+)
 
 MOST_DEPTH = 200  # of terms within terms, which are evaluated by recursion
 MOST_OPERATIONS = 50_000  # over all branches, so that a hopeless reading ends within a second
 MOST_BRANCHES = 256  # ways through the function, each of which is a call
 MOST_EXPONENT = 100  # of the whole and half powers that are multiplied out
-_PARTIALS: dict[str, Callable[..., list[Any]]] = PARTIALS | {
+_PARTIALS: dict[str, Callable[..., list[Any]]] = {  # of what typed equations lack
     "add": lambda x, y: [1, 1],
     "subtract": lambda x, y: [1, -1],
     "multiply": lambda x, y: [y, x],
@@ -114,6 +122,7 @@ class Symbol(NDArrayOperatorsMixin):
         self.kind, self.parts, self.number = kind, parts, number
         self.depth: int = 1 + max((part.depth for part in parts), default=0)
         self.has_state: bool = kind == "state" or any(part.has_state for part in parts)
+        self.may_overflow: bool = kind in GROWING or any(part.may_overflow for part in parts)
 
     def is_number(self, value: float) -> bool:
         return self.kind == "number" and self.number == value
@@ -121,20 +130,41 @@ class Symbol(NDArrayOperatorsMixin):
     @functools.cached_property
     def gradient(self) -> dict[int, Symbol]:
         """The derivatives that are not zero, by the position of the variable."""
-        kind, parts, number, total = self.kind, self.parts, self.number, dict[int, Any]()
+        kind = self.kind
+        parts = self.parts
         if kind == "state":
-            return {number: self.recording.symbol(1)}
+            return {self.number: self.recording.symbol(1)}
         if not self.has_state or kind in CONDITIONS or kind == "is_number":
             return {}
         if kind == "choose":
             then, otherwise = parts[1].gradient, parts[2].gradient
             pairs = {j: (then.get(j, 0), otherwise.get(j, 0)) for j in then | otherwise}
             return {j: self.call("choose", parts[0], *pair) for j, pair in pairs.items()}
-        rule = (lambda x: [number * x ** (number - 1)]) if kind == "power" else _PARTIALS[kind]
-        for partial, part in zip(rule(*parts), parts, strict=True):
+        total: dict[int, Any] = {}
+        for place, (partial, part) in enumerate(zip(self._partials(), parts, strict=True)):
             for j, inner in part.gradient.items():
-                total[j] = total.get(j, 0) + partial * inner
+                total[j] = total.get(j, 0) + self._chained(place, partial, inner)
         return {j: entry for j, entry in total.items() if not entry.is_number(0)}
+
+    def _partials(self) -> list[Any]:
+        """None stands for a denominator."""
+        if self.kind == "divide":
+            return [1 / self.parts[1], None]
+        if self.kind == "power":
+            return [None if self.number < 0 else self.number * self.parts[0] ** (self.number - 1)]
+        if self.kind in _PARTIALS:
+            return _PARTIALS[self.kind](*self.parts)
+        return partials_of(self.kind, self.parts, [part.has_state for part in self.parts])
+
+    def _chained(self, place: int, partial: Any, inner: Symbol) -> Symbol:
+        """The chain rule for the part at this place, whose own derivative is `inner`."""
+        part = self.parts[place]
+        if partial is None:
+            power = self.number if self.kind == "power" else -1
+            return through_denominator(power * self, part, inner, part.may_overflow)
+        if self.kind in LEVELLING and part.may_overflow:
+            return self.call("saturated", part, partial * inner)
+        return partial * inner
 
     def __bool__(self) -> bool:
         """The function takes one branch now. It is run again for the other."""
@@ -195,7 +225,8 @@ def _condition(a: Symbol) -> Symbol:
 
 
 def _bitwise(name: str, *args: Symbol) -> Symbol:
-    if any(arg.kind not in (*CONDITIONS, "constant") for arg in args):
+    kinds = {arg.kind for arg in args}
+    if not kinds & CONDITIONS or kinds - CONDITIONS - {"constant"}:
         raise Unreadable("it works on the bits of a number")
     return args[0].call(name, *map(_condition, args))
 

@@ -22,7 +22,7 @@ from ..integrators.schemes import schemes_for
 from ..integrators.unrolled import Traced
 from ..kernels.compiler import read_cache, write_cache
 from .base import MAP_PATIENCE, System
-from .formulas import Formulas, Point, is_from_sympy
+from .formulas import RULES, Formulas, Point, is_from_sympy
 from .numeric import FunctionSystem
 
 MAX_NAMES = 256  # variables, and parameters
@@ -109,6 +109,8 @@ class SymbolicSystem(System):
         self.__dict__.update(state)
         if "_formulas" not in state:  # the first release pickled SymPy's expressions instead
             self._formulas = self._derive([state["_h"]] if "_h" in state else self.right_sides)
+        elif not self._formulas.identity.startswith(RULES):
+            self._formulas = self._derive(self._parsed())
 
 
 class Flow(SymbolicSystem):

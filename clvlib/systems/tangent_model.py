@@ -1,18 +1,22 @@
 """A model that brings its own stepper, for the state and for its tangent vectors."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from ..inputs import positive
-from ..integrators.dynamics import Code, Dynamics, Precision
+from ..integrators.dynamics import Code, Derivative, Dynamics, Precision, pointwise, spread_over
+from ..integrators.probing import mark_as_users, nan_if_undefined, probing
+from ..integrators.repeatability import not_repeatable
 from ..integrators.stepper import Timing
 from ..kernels.frames import from_panels, to_panels
 from .arguments import checked, is_out_of_domain
 from .base import MAP_PATIENCE, System, numbered_names
-from .differences import Derivative, directions, finest_delta, is_single_precision, points_near
+from .derivative_check import require_right
+from .differences import directions, finest_delta, is_single_precision, points_inside
 
 GROSS = 100  # a tangent is refused if its error is this many times the one that earns a warning
 
@@ -63,10 +67,11 @@ class TangentModel(System):
         shape = vectors.shape
         try:
             returned = self.step(t, x, vectors)
-        except (ArithmeticError, ValueError) as error:
-            if not is_out_of_domain(error):
-                raise
-            return np.full(self.dim, np.nan), np.full(shape, np.nan)
+        except Exception as error:
+            if is_out_of_domain(error):
+                return np.full(self.dim, np.nan), np.full(shape, np.nan)
+            mark_as_users(error)
+            raise
         if not (isinstance(returned, tuple | list) and len(returned) == 2):
             raise InputError(f"step must return the pair (x, V), not {returned!r:.80}")
         state = checked("step, as its x,", returned[0], (self.dim,))
@@ -96,21 +101,31 @@ class _OwnSteps(Dynamics):
     is_interpreted = is_matrix_free = True
 
     def __init__(self, model: TangentModel, x0: np.ndarray) -> None:
-        self.n, self._step, self._state_after = model.dim, model._checked_step, model._state_after
-        near = points_near(x0)
+        self.n = model.dim
+        self._step = model._checked_step
+        self._state_after = model._state_after
+        near = points_inside(self._state_after, x0)
         self._require_repeatable(0.0, near[0])
         self._is_single = is_single_precision(self._state_after, near)
-        for t, x in zip((0.0, model.dt or 1.0), near, strict=True):
-            if mistake := self._derivative(t, x, 1 if self._is_single else GROSS).mistake():
-                raise InputError(mistake)
-        self.precision = Precision(delta=finest_delta(self._derivative(0.0, near[0]).times, self.n))
+        (tangent,) = self.derivatives()
+        gross = tangent._replace(slack=1 if self._is_single else GROSS)
+        require_right(gross, np.array([0.0, model.dt or 1.0]), np.array(near), model.names)
+        self.precision = Precision(
+            delta=finest_delta(partial(self.jacobian_times, 0.0, near[0]), self.n)
+        )
 
-    def _derivative(self, t: float, x: np.ndarray, slack: float = 1) -> Derivative:
-        def times(vectors: np.ndarray) -> np.ndarray:
-            return self._step(t, x.copy(), vectors.copy())[1]
+    def jacobian_times(self, t: float, x: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        return self._step(t, x.copy(), vectors.copy())[1]
 
-        name, f = "the tangent of step", self._state_after
-        return Derivative(name, f, times, t, x, self._is_single, slack, is_a_step=True)
+    def derivatives(self) -> list[Derivative]:
+        values = pointwise(nan_if_undefined(self._state_after, (self.n,)))
+        name = "the tangent of step"
+        advice = "The vectors must move by the derivative of the step itself"
+        return [
+            Derivative(
+                name, values, self.products, advice, is_single=self._is_single, is_a_step=True
+            )
+        ]
 
     def _require_repeatable(self, t: float, x: np.ndarray) -> None:
         vectors = directions(self.n)
@@ -118,11 +133,7 @@ class _OwnSteps(Dynamics):
             self._step(t, x.copy(), v.copy()) for v in (vectors, 1e3 * vectors[::-1], vectors)
         )
         if not all(map(_are_same, first, again)):
-            raise InputError(
-                f"step is not repeatable: two calls at t = {t:g} with the same x and V gave "
-                "different results. Keep all of its memory in x, and draw any noise from a "
-                "generator that is seeded by t"
-            )
+            raise not_repeatable("step", t)
         if not _are_same(first[0], other[0]):
             raise InputError(
                 "the state that step returns depends on V, so two estimates would follow different "
@@ -130,9 +141,10 @@ class _OwnSteps(Dynamics):
             )
 
     @np.errstate(all="ignore")
-    def check(self, t: float, x: np.ndarray) -> str:
-        self._require_repeatable(t, x)
-        return self._derivative(t, x).mistake()
+    def confirm(self, times: np.ndarray, states: np.ndarray) -> None:
+        for i in spread_over(len(times)).tolist():
+            with probing():  # from the last point, a step goes beyond the run
+                self._require_repeatable(float(times[i]), states[i])
 
     def equal_steps(self, scheme: str, k: int) -> Code:
 

@@ -18,7 +18,8 @@ MOST_TURNS = 12  # of a flow's cycle, that a given period is suspected of holdin
 
 
 def check_orbit(shooting: Shooting, loop: Loop, path: Trajectory, units: np.ndarray) -> None:
-    run, dynamics, states = shooting.run, shooting.run.dynamics, path.states
+    run = shooting.run
+    states = path.states
     if not run.system.discrete:
         run.retime(Timing(shooting.dt, round(loop.period / shooting.dt)))
         run.stepper.advance(run.stepper.start(states[0]), run.stepper.empty_frame(), 0)
@@ -27,7 +28,7 @@ def check_orbit(shooting: Shooting, loop: Loop, path: Trajectory, units: np.ndar
     run.warn(energy_jumps(run, everywhere))
     # One point at a time: a cycle comes back to each, so a single one on a kink matters.
     times = path.fractions * loop.period
-    texts = (dynamics.warning_along(times[[i]], states[[i]]) for i in spread_over(len(times)))
+    texts = (run.doubt_along(times[[i]], states[[i]]) for i in spread_over(len(times)))
     run.warn(next(filter(None, texts), ""))
 
     small, large = sorted([np.abs(run.x0 / units).max(), np.abs(everywhere / units).max()])

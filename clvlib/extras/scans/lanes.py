@@ -29,7 +29,7 @@ from ...kernels.frames import HUGE, aligned_zeros
 from ...kernels.lanes import load, pointer, shift, store
 from ...kernels.records import NO_FRAMES
 from ...kernels.tracing import Value, address, fma, in_some_lanes, read, repeat, write
-from ...systems.reading import Read
+from .checks import has_doubtful_equations
 from .result import Spectra, Status
 
 SUSPECT_STEP = 1e-3  # relative change of an interval's result when its steps are halved
@@ -65,7 +65,9 @@ class LaneScan:
         spare = -len(starts) % self._code.width  # lanes, which repeat the last orbit
         padded = np.pad(np.arange(len(starts)), (0, spare), "edge")
         self._table = aligned_zeros(self._code.height, len(padded))
-        self["x"][:], named = starts[padded].T, parameters.shape[1]
+        self._starts = starts[padded].T
+        self["x"][:] = self._starts
+        named = parameters.shape[1]
         self["parameters"][:named] = parameters[padded].T
         self["parameters"][named:] = run.dynamics.parameters[named:, None]  # a function's constants
         self["frame"][:] = self._random_frame()
@@ -128,9 +130,6 @@ class LaneScan:
         is_suspect |= self._has_failed() | (self["cancellation"][0] > MOST_CANCELLATION**2)
         is_growing = (growth[-1] > (growth[-2] if len(growth) > 1 else 0)).any(axis=0)
         is_suspect |= self._is_at_rest() & is_growing
-        if isinstance(run.dynamics, Read):
-            t = self["step"][0] * run.clock.dt
-            is_suspect |= run.dynamics.is_on_a_switch(self["parameters"], t, self["x"])
         if is_flow:
             is_suspect |= self._steps_are_coarse(noted[spread_over(len(ends))])
         if self._infers_last:
@@ -149,7 +148,14 @@ class LaneScan:
         status = np.where(has_escaped, Status.ESCAPED, Status.OK)[: self._count]
         spectra = Spectra(arrays[0], arrays[1], arrays[2], status, {}, {})
         spectra.note(run.settings(duration=duration, burn_in=skipped * run.clock.interval))
-        return spectra, (is_suspect & ~has_escaped)[: self._count]
+        is_suspect &= ~has_escaped
+        # An orbit may have escaped because its equations were misread, which its start can show.
+        times = np.where(has_escaped, 0.0, self["step"][0] * run.clock.dt)
+        states = np.where(has_escaped, self._starts, self["x"])
+        is_suspect |= has_doubtful_equations(
+            run, self["parameters"], times, states.T, self._starts.T
+        )
+        return spectra, is_suspect[: self._count]
 
     def _energy(self) -> np.ndarray | None:
         energy = getattr(self._run.dynamics, "energy", None)

@@ -23,7 +23,6 @@ from .orbits import Chunk, with_values
 from .result import Spectra, Status
 
 COMPARED = 16  # orbits of a chunk, on which a worker's function is compared with ours
-CONFIRMED = 2  # orbits of a chunk in lanes, on which read equations are checked; that is slow
 
 Cancel = threading.Event | None
 
@@ -99,17 +98,7 @@ class Task:
         count = run.clock.count("duration", self.steps.duration, or_zero=False)
         skipped = run.clock.count("burn_in", self.burn_in)
         with np.errstate(all="ignore"):
-            spectra, is_suspect = LaneScan(run, *chunk).spectra(skipped, count)
-        if isinstance(self.system, FunctionSystem):
-            self._confirm(chunk.parameters, spectra, ~is_suspect)
-        return spectra, is_suspect
-
-    def _confirm(self, parameters: np.ndarray, spectra: Spectra, is_done: np.ndarray) -> None:
-        """Lanes leave out the check of a single run, that read equations match their function."""
-        ends = np.flatnonzero(is_done & (spectra.status == Status.OK))
-        for i in ends[spread_over(len(ends), CONFIRMED)].tolist():
-            dynamics = with_values(self.system, parameters[i]).dynamics(spectra.final_states[i])
-            dynamics.confirm(np.array([self._end]), spectra.final_states[i, None])
+            return LaneScan(run, *chunk).spectra(skipped, count)
 
     def _alone(self, system: System, start: np.ndarray, cancel: Cancel) -> Spectra:
         """One orbit, with all the checks of a single call."""

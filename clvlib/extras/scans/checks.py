@@ -1,0 +1,36 @@
+"""The check of derivatives, for all the orbits in the lanes at once, at one point of each."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...engine import Run
+from ...integrators.unrolled import Traced
+from ...systems.reading import Read, beside
+from ...systems.slopes import Slopes
+
+
+def has_doubtful_equations(
+    run: Run, parameters: np.ndarray, times: np.ndarray, states: np.ndarray, starts: np.ndarray
+) -> np.ndarray:
+    """For each orbit, whether it needs the checks of a single call. `parameters` has its column."""
+    dynamics = run.dynamics
+    assert isinstance(dynamics, Traced)
+    is_doubtful = np.zeros(len(states), dtype=bool)
+    if isinstance(dynamics, Read):  # one call beside the orbit tests both the value and the slope
+        is_doubtful |= replace(dynamics, parameters=parameters).differs(times, beside(states))
+    if dynamics.is_polynomial:
+        return is_doubtful
+
+    def of(orbits: np.ndarray) -> Traced:
+        return replace(dynamics, parameters=parameters[:, orbits])
+
+    slopes = Slopes(
+        values=lambda orbits, nearby: of(orbits).field(times[orbits], nearby),
+        products=lambda orbits, v: of(orbits).products(times[orbits], states[orbits], v),
+        states=states,
+        sizes=np.maximum(np.abs(states), np.abs(starts)),
+        span=1.0 if run.system.discrete else run.clock.interval,
+    )
+    is_doubtful[[mismatch.point for mismatch in slopes.mismatches()]] = True
+    return is_doubtful
