@@ -11,7 +11,7 @@ JOBS ?= auto
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= \
 	$(BIN)/python -m pytest -q -n $(JOBS) --maxprocesses 8
 NBVAL := --nbval --nbval-current-env --nbval-cell-timeout $(CELL_TIMEOUT)
-QUICK := tests/test_layers.py tests/algorithms/test_arguments.py \
+QUICK := tests/test_imports.py tests/algorithms/test_arguments.py \
 	$(addprefix tests/release/test_,bits.py interface.py stored_results.py)
 
 .PHONY: all install paper publish sweep lab test lint test-quick test-unit test-notebooks \
@@ -50,12 +50,13 @@ test: lint ## Lint, types, unit tests and notebooks
 	$(CLVLIB) check notebooks
 	$(PYTEST) --dist loadfile --no-loadscope-reorder $(NBVAL) notebooks tests
 
-lint: $(INSTALLED) ## ruff and mypy
+lint: $(INSTALLED) ## ruff, the rules for imports, and mypy
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-logo --no-cache
 	$(BIN)/mypy
 
-test-quick: lint ## In about a minute: lint, the layers and the released bits (and TESTS=...)
+test-quick: lint ## In about a minute: lint, the arguments and the released bits (and TESTS=...)
 	$(PYTEST) $(QUICK) $(TESTS)
 
 test-unit: $(INSTALLED) ## Unit and property tests
