@@ -13,11 +13,11 @@ HH = systems.henon_heiles()
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"x0": [0, 0.1, 0]}, "needs 4 numbers"),
-        ({"x0": [0, np.nan, 0, 0]}, "finite"),
-        ({"x0": [0, 1j, 0, 0]}, "real"),
+        ({"x0": [0, 0.1, 0]}, r"x0.*\b4\b.*\(3,\)"),
+        ({"x0": [0, np.nan, 0, 0]}, "x0.*finite"),
+        ({"x0": [0, 1j, 0, 0]}, "x0.*real"),
         ({"x0": None}, "system.x0"),
-        ({"system": "henon"}, "system must be"),
+        ({"system": "henon"}, "system.*'henon'"),
         ({"duration": 0}, "duration"),
         ({"duration": np.inf}, "duration"),
         ({"duration": 1e300}, "duration"),
@@ -25,19 +25,19 @@ HH = systems.henon_heiles()
         ({"dt": -1}, "dt"),
         ({"interval": 0}, "interval"),
         ({"every": 1.5}, "every"),
-        ({"k": 5}, "k must"),
+        ({"k": 5}, r"^k\b.*\b5$"),
         ({"burn_in": -1}, "burn_in"),
         ({"tolerance": 0}, "tolerance"),
         ({"tolerance": 2}, "tolerance"),
-        ({"multiplicities": [1, 1]}, "add up"),
-        ({"multiplicities": 4}, "list"),
-        ({"center_correction": "false"}, "True or False"),
-        ({"at_x0": True, "burn_in": 5}, "burn_in"),
+        ({"multiplicities": [1, 1]}, r"multiplicities.*\b2\b.*\b4\b"),
+        ({"multiplicities": 4}, "multiplicities.*list"),
+        ({"center_correction": "false"}, "center_correction"),
+        ({"at_x0": True, "burn_in": 5}, "at_x0.*burn_in"),
         ({"scheme": "euler"}, "aba864"),
         ({"memory": "lots"}, "memory"),
         ({"seed": -1}, "seed"),
-        ({"system": systems.henon_map(), "x0": [0, 0], "dt": 0.1}, "leave dt out"),
-        ({"system": systems.henon_map(), "x0": [0, 0], "interval": 1.5}, "multiple"),
+        ({"system": systems.henon_map(), "x0": [0, 0], "dt": 0.1}, r"map.*\bdt\b"),
+        ({"system": systems.henon_map(), "x0": [0, 0], "interval": 1.5}, "interval.*multiple"),
     ],
 )
 def test_bad_arguments(options, message):
@@ -46,7 +46,7 @@ def test_bad_arguments(options, message):
 
 
 def test_text_is_no_switch_for_the_progress_bar():
-    with pytest.raises(InputError, match="progress must be True or False"):
+    with pytest.raises(InputError, match="progress"):
         vectors(systems.henon_map(), [0, 0], 1, progress="false")
 
 
@@ -69,11 +69,11 @@ def test_a_copy_with_other_parameters_has_a_start_of_its_own():
     ],
 )
 def test_an_absurd_size_is_refused(call):
-    with pytest.raises(InputError, match="whole number from|fewer|at most"):
+    with pytest.raises(InputError, match=r"10000000000|GiB"):
         call()
 
 
 @pytest.mark.parametrize("name", ["covariant_vectors", "orbit", "scan", "floquet_vectors"])
 def test_a_bare_function_is_told_how_to_become_a_system(name):
-    with pytest.raises(clvlib.InputError, match="wrap it in Flow.from_function"):
+    with pytest.raises(clvlib.InputError, match="Flow.from_function"):
         getattr(clvlib, name)(lambda t, x: -x, [1.0], 1)

@@ -81,7 +81,7 @@ def test_bad_requests():
             clvlib.forward_convergence(HH, HH.x0, times)
     with pytest.raises(clvlib.InputError, match="frames"):
         clvlib.forward_convergence(HH, HH.x0, [5], frames=np.ones((1, 2, 4, 4)))
-    with pytest.raises(clvlib.InputError, match=r"frame must .* shape \(4, 4\)"):
+    with pytest.raises(clvlib.InputError, match=r"frame\b.*\(4, 4\)"):
         clvlib.backward_convergence(HH, HH.x0, [5], frame=np.eye(3))
     with pytest.raises(clvlib.InputError, match="t_inf"):
         clvlib.forward_convergence(HH, HH.x0, [5]).stopping_times("direct")

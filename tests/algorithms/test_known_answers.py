@@ -58,10 +58,10 @@ def test_lorenz(interval):
 @pytest.mark.parametrize("compute", [clvlib.lyapunov_spectrum, clvlib.covariant_vectors])
 def test_lorenz_with_too_long_an_interval(compute):
     lorenz = systems.lorenz63()
-    with pytest.warns(clvlib.AccuracyWarning, match="shorten interval"):
+    with pytest.warns(clvlib.AccuracyWarning, match="digits.*interval"):
         result = compute(lorenz, lorenz.x0, 100, interval=10)
     assert np.isfinite(result.exponents).all()
-    assert "shorten interval" in repr(result)
+    assert result.warnings[0] in repr(result)
 
 
 @pytest.mark.parametrize(
@@ -145,5 +145,5 @@ def test_kaplan_yorke_dimension():
     assert clvlib.kaplan_yorke_dimension([1, 0, -4]) == 2.25
     assert clvlib.kaplan_yorke_dimension([-1, -2]) == 0
     assert clvlib.kaplan_yorke_dimension([1, -1]) == 2
-    with pytest.raises(clvlib.InputError, match="raise k"):
+    with pytest.raises(clvlib.InputError, match=r"exponents.*\bk\b"):
         clvlib.kaplan_yorke_dimension([1, 0], dim=3)

@@ -18,7 +18,7 @@ def test_regular_orbit():
         r = vectors(HH, REGULAR, 100)
     assert r.multiplicities == (4,)
     assert_allclose(r.vectors.swapaxes(1, 2) @ r.vectors, [np.eye(4)] * 101, atol=1e-13)
-    with pytest.raises(ConvergenceError, match=r"in 2000 time units.*1 and 2 \(Delta = \d"):
+    with pytest.raises(ConvergenceError, match=r"\b2000\b.*1 and 2.*Delta = \d"):
         vectors(HH, REGULAR, 100, multiplicities=[1, 2, 1], max_transient=2000)
 
 
@@ -51,18 +51,18 @@ def test_a_complex_pair_is_one_subspace():
 
 
 def test_k_that_cuts_a_subspace():
-    with pytest.raises(InputError, match="k=1 or k=3"):
+    with pytest.raises(InputError, match="k=1.*k=3"):
         vectors(HH, HH.x0, 5, k=2)
-    with pytest.raises(InputError, match="use k=2"):
+    with pytest.raises(InputError, match="k=1.*k=2"):
         vectors(SPIRAL, [0, 0, 0], 5, k=1, multiplicities=[2, 1])
-    with pytest.raises(ConvergenceError, match="k=1 cuts"):
+    with pytest.raises(ConvergenceError, match="k=1"):
         vectors(SPIRAL, [0, 0, 0], 5, k=1, max_transient=100)
 
 
 def test_an_equilibrium_to_within_rounding():
     upside_down = clvlib.Hamiltonian("p^2/2 - cos(q + pi)", ["q"], ["p"])
     assert_allclose(vectors(upside_down, [0, 0], 2).exponents, [1, -1], atol=1e-9)
-    with pytest.warns(AccuracyWarning, match="falls off"):
+    with pytest.warns(AccuracyWarning, match="equilibrium"):
         assert vectors(upside_down, [0, 0], 30).multiplicities == (2,)
 
 

@@ -192,8 +192,8 @@ def test_angles_and_adjoint_vectors():
 
 def test_a_window_that_takes_all_the_matrices_is_told_to_be_shorter():
     sequence = clvlib.MatrixSequence(np.tile([[2.0, 1.0], [0.0, 0.5]], (200, 1, 1)))
-    with pytest.warns(clvlib.AccuracyWarning, match="shorten duration"):
+    with pytest.warns(clvlib.AccuracyWarning, match="matrices.*duration"):
         assert clvlib.covariant_vectors(sequence, None, 200).multiplicities == (2,)
     assert clvlib.covariant_vectors(sequence, None, 100).multiplicities == (1, 1)
-    with pytest.raises(clvlib.InputError, match="cannot be negative"):
+    with pytest.raises(clvlib.InputError, match="start.*negative"):
         clvlib.propagator(sequence, None, 1, start=-1)

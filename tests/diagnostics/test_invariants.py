@@ -20,14 +20,14 @@ def thermostat(t, s):
 
 @pytest.mark.parametrize("compute", [vectors, spectrum])
 def test_fixed_steps_across_kinks_move_the_field_off_its_subspace(compute):
-    with pytest.warns(AccuracyWarning, match="field should lie.*give rtol in its place"):
+    with pytest.warns(AccuracyWarning, match=r"exponent zero.*\bdt\b.*rtol"):
         result = compute(CHUA, [0.7, 0, 0], 3000, dt=0.02)
-    assert "field should lie" in result.warnings[0]
+    assert "exponent zero" in result.warnings[0]
 
 
 def test_a_contraction_that_the_step_gets_wrong_misses_the_divergence():
     flow = Flow({"x": "cos(t) - x", "y": "-80*y"})
-    with pytest.warns(AccuracyWarning, match="mean divergence -81"):
+    with pytest.warns(AccuracyWarning, match="divergence.*-81"):
         spectrum(flow, [0, 0], 100, dt=0.01)
     assert spectrum(flow, [0, 0], 100).exponents.sum() == pytest.approx(-81, abs=1e-6)
 
@@ -88,7 +88,7 @@ def test_every_kind_of_result_keeps_its_warnings():
     with pytest.warns(AccuracyWarning):
         orbit = clvlib.orbit(flow, 1, 1, dt=0.01)
         experiment = clvlib.forward_convergence(flow, 0, [0, 1], dt=0.01, n_seeds=1)
-    assert "Reduce dt" in orbit.warnings[0] and "Reduce dt" in experiment.warnings[0]
+    assert "dt = 0.01" in orbit.warnings[0] and "dt = 0.01" in experiment.warnings[0]
     with pytest.warns(AccuracyWarning, match="jump"):
         clvlib.propagator(Flow({"x": "v", "v": "-sign(x)"}), [1, 0], 2)
 
@@ -118,7 +118,8 @@ def sines_to_the_field(result, j):
 def test_a_transient_that_stops_beside_an_invariant_axis_is_blamed_and_the_remedy_works():
     with pytest.warns(clvlib.AccuracyWarning) as caught:
         fooled = clvlib.covariant_vectors(LIU_CHEN, [4, 3, 2], 1000)
-    assert len(caught) == 1 and "give a backward_transient" in fooled.warnings[0]
+    (warning,) = fooled.warnings
+    assert len(caught) == 1 and "coincides" in warning and "backward_transient" in warning
     mended = clvlib.covariant_vectors(LIU_CHEN, [4, 3, 2], 1000, backward_transient=300)
     assert sines_to_the_field(fooled, 1).max() > 0.5 and sines_to_the_field(mended, 1).max() < 1e-6
 
@@ -127,7 +128,7 @@ def test_chaos_that_ends_on_a_cycle_is_named_and_the_remedy_works():
     fixed = {"forward_transient": 600, "backward_transient": 600}
     with pytest.warns(clvlib.AccuracyWarning) as caught:
         clvlib.covariant_vectors(LIU_CHEN, [1, 1, 1], 1000)
-    assert "chaos ends on a cycle" in str(caught[-1].message)
+    assert "burn_in" in str(caught[-1].message)
     assert not any("rtol" in str(warning.message) for warning in caught)
     on_the_cycle = clvlib.covariant_vectors(LIU_CHEN, [1, 1, 1], 1000, burn_in=900, **fixed)
     assert sines_to_the_field(on_the_cycle, 0).max() < 1e-6
@@ -140,7 +141,7 @@ def test_a_step_in_the_potential_is_named(drive):
     for call, length in zip([*calls, clvlib.floquet_vectors], [30, 30, 3, 4], strict=True):
         with pytest.warns(clvlib.AccuracyWarning) as caught:
             call(wall, [1, 0], length)
-        assert "jump of H" in str(caught[0].message)
+        assert re.search(r"jump.*\bH\b", str(caught[0].message))
         assert not any("rtol" in str(warning.message) for warning in caught)
 
 

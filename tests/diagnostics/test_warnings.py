@@ -18,9 +18,9 @@ def test_rounding_onto_an_unstable_fixed_point():
 
 
 def test_steps_that_are_too_long():
-    with pytest.warns(AccuracyWarning, match="Reduce dt"):
+    with pytest.warns(AccuracyWarning, match=r"\bdt = "):
         spectrum(clvlib.Flow({"x": "-250*x"}), 0, 1, dt=0.01)
-    with pytest.warns(AccuracyWarning, match="Reduce dt"):
+    with pytest.warns(AccuracyWarning, match=r"\bdt = "):
         clvlib.orbit(clvlib.Flow({"x": "-250*x"}), 1, 1, dt=0.01)
     with pytest.warns(AccuracyWarning, match="energy"):
         clvlib.orbit(HH, REGULAR, 1000, scheme="rk4", dt=0.5)
@@ -31,7 +31,7 @@ def test_unequal_units_are_noticed_where_they_cannot_be_balanced():
         jacobian = np.array([[-2.8 * x[0], 1e-7], [3e6, 0]])
         return np.array([1 - 1.4 * x[0] ** 2 + 1e-7 * x[1], 3e6 * x[0]]), jacobian @ vectors
 
-    with pytest.warns(AccuracyWarning, match="Rescale"):
+    with pytest.warns(AccuracyWarning, match="coincides.*units"):
         vectors(clvlib.TangentModel(henon, 2), [0.1, 1e6], 50, burn_in=10)
 
 
@@ -58,7 +58,7 @@ def test_unequal_units_are_balanced_with_a_fixed_step_too(transient):
     ids=["close approach", "pulse", "pole"],
 )
 def test_a_brief_event_that_the_step_misses(equations, x0):
-    with pytest.warns(AccuracyWarning, match="Reduce dt"):
+    with pytest.warns(AccuracyWarning, match=r"\bdt = "):
         spectrum(clvlib.Flow(equations), x0, 100, scheme="rk4")
 
 
@@ -87,7 +87,7 @@ def test_very_fast_systems():
 
 def test_shear_is_not_mistaken_for_a_gap():
     twist = clvlib.Map({"x": "x + 100*y", "y": "y"})  # twins agree like 1 / t^2
-    with pytest.warns(AccuracyWarning, match="exponents are equal"):
+    with pytest.warns(AccuracyWarning, match="coincides.*multiplicities"):
         vectors(twist, [0, 0], 100)
 
 
@@ -96,7 +96,7 @@ def test_one_interval_has_no_standard_error():
 
 
 def test_with_controlled_steps_the_remedy_is_a_lower_rtol():
-    with pytest.warns(AccuracyWarning, match="not conserved.*lower rtol"):
+    with pytest.warns(AccuracyWarning, match="energy.*lower rtol"):
         spectrum(HH, HH.x0, 3000, scheme="dop853", rtol=0.01, dt=1)
 
 

@@ -16,7 +16,7 @@ system = clvlib.systems.henon_heiles()
 clvlib.covariant_vectors(system, system.x0, 10)
 used = psutil.Process().memory_info().{usage}
 resource.setrlimit(resource.{limit}, [used + 100 * 2**20] * 2)
-with pytest.raises(clvlib.InputError, match="GiB is free: raise `every`"):
+with pytest.raises(clvlib.InputError, match="GiB.*`every`"):
     clvlib.covariant_vectors(system, system.x0, 4e5)
 # Its R factors alone would take more than the limit, if they were all kept.
 assert len(clvlib.covariant_vectors(system, system.x0, 2e6, every=1000).times) == 2001
@@ -64,7 +64,7 @@ def test_the_tightest_cgroup_counts(files, tmp_path, monkeypatch, request):
 
     assert (limits.cores(), limits.free_memory()) == (1, 200 * MIB)
     assert limits.memory_budget(None) == 50 * MIB
-    with pytest.raises(clvlib.InputError, match="only 0.146 GiB is free"):
+    with pytest.raises(clvlib.InputError, match=r"0\.146 GiB"):
         limits.require_memory(160 * MIB / 8, "ask for less")
 
 

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 
 import clvlib
@@ -10,7 +12,9 @@ def test_a_long_wait_shows_its_gap_and_its_length(monkeypatch):
     close = clvlib.Map({"x": "2*x", "y": "y", "z": f"{np.exp(-0.002)}*z"})
     result = clvlib.covariant_vectors(close, [0, 0, 0], 1, multiplicities=[1, 1, 1])
     assert 1e4 < result.backward_transient < 2e4
-    assert remarks[-1] == "gap after exponent 2 about 0.002: wait about 1e+04 time units"
+    exponent, gap, wait = map(float, re.findall(r"\d[\d.e+]*", remarks[-1]))
+    assert (exponent, gap, wait) == (2, 0.002, 1e4)
+    assert "about" in remarks[-1]  # It is an estimate, and not only a bound.
 
 
 def test_a_remark_reaches_the_bar(capsys):

@@ -101,7 +101,7 @@ def test_turning_back_neither_hides_an_error_nor_invents_one(turns, tolerance):
 def test_it_does_not_turn_back_where_twins_cannot_settle(turns):
     shear = clvlib.Map({"x": "x + y", "y": "y"})
     lengths = {"forward_transient": 10, "backward_transient": 10, "multiplicities": (1, 1)}
-    with pytest.warns(clvlib.AccuracyWarning, match="transient ends with"):
+    with pytest.warns(clvlib.AccuracyWarning, match="_transient.*Delta"):
         r = vectors(shear, [0, 0], 5000, error_bars=True, **lengths)
     assert turns == [5001] and r.errors.min() > 1e-12
 

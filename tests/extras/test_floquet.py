@@ -145,16 +145,16 @@ def test_products_with_known_eigenvalues(seed):
     ],
 )
 def test_orbits_that_will_not_close(system, x0, period, cause):
-    with pytest.raises(clvlib.ConvergenceError, match=f"will not close.*({cause})"):
+    with pytest.raises(clvlib.ConvergenceError, match=cause):
         floquet_vectors(system, x0, period)
 
 
 def test_doubts_and_bad_periods():
     with pytest.warns(clvlib.AccuracyWarning, match="2 turns"):
         floquet_vectors(systems.lorenz63(), CYCLE, 3.1, points=7)
-    with pytest.warns(clvlib.AccuracyWarning, match="cannot be told from 0"):
+    with pytest.warns(clvlib.AccuracyWarning, match="singular.*multipliers"):
         floquet_vectors(Map({"x": "2*x*(1 - x)"}), 0.45, 1)
-    with pytest.raises(clvlib.InputError, match="whole number"):
+    with pytest.raises(clvlib.InputError, match=r"period.*\b1\.5"):
         floquet_vectors(systems.henon_map(), [1, 0], 1.5)
 
 
@@ -183,7 +183,7 @@ def test_the_same_for_a_map_and_silence_for_other_starts():
 
 
 def test_a_period_of_a_hopeless_length_is_refused():
-    with pytest.raises(clvlib.InputError, match="too long"):
+    with pytest.raises(clvlib.InputError, match=r"period = 1e\+09"):
         floquet_vectors(systems.lorenz63(), CYCLE, 1e9)
 
 
@@ -298,7 +298,7 @@ def test_a_driven_population_with_a_deep_trough():
 
 def test_multipliers_that_cannot_be_told_apart_come_with_a_warning():
     close = Map({"x": "0.5*x + y", "y": "(0.5 + 1e-9)*y"})
-    with pytest.warns(clvlib.AccuracyWarning, match="2 multipliers near 0.5 cannot be told apart"):
+    with pytest.warns(clvlib.AccuracyWarning, match=r"2 multipliers.*0\.5"):
         assert floquet_vectors(close, [0, 0], 1).multiplicities == (2,)
 
 
@@ -335,10 +335,10 @@ def test_a_poor_guess_of_the_period_on_a_cycle():
 
 
 def test_a_period_that_goes_round_a_shorter_cycle():
-    with pytest.warns(clvlib.AccuracyWarning, match="closes after 2, .* 3 turns"):
+    with pytest.warns(clvlib.AccuracyWarning, match=r"\b2\b.*3 turns"):
         floquet_vectors(systems.henon_map(), [0.9758, -0.1427], 6)
     circle = Flow({"x": "x - y - x*(x^2 + y^2)", "y": "x + y - y*(x^2 + y^2)"})
-    with pytest.warns(clvlib.AccuracyWarning, match="closes after 6.283185.* 3 turns"):
+    with pytest.warns(clvlib.AccuracyWarning, match=r"6\.283185.*3 turns"):
         result = floquet_vectors(circle, [1, 0], 19)
     assert_allclose(result.exponents, [0, -2], atol=1e-9)
 
@@ -349,7 +349,7 @@ def test_an_attracting_cycle_with_sharp_turns_is_found_far_from_the_guess():
     def field(t, z):
         return [z[1], 10 * (1 - z[0] ** 2) * z[1] - z[0] + 20 * np.sin(2 * np.pi * t / 6)]
 
-    with pytest.warns(clvlib.AccuracyWarning, match="far from x0"):
+    with pytest.warns(clvlib.AccuracyWarning, match=r"\bfar\b.*x0"):
         start = floquet_vectors(Flow.from_function(field, 2), [0.1, 0.1], 6, points=20).states[0]
     end = solve_ivp(field, (0, 6), start, "LSODA", rtol=1e-11, atol=1e-13).y[:, -1]
     assert_allclose(end, start, atol=1e-7)

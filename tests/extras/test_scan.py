@@ -138,7 +138,7 @@ def test_exponents_that_are_known_exactly():
     ],
 )
 def test_each_orbit_has_the_verdict_of_the_single_call(system, x0, name, values, options, statuses):
-    with pytest.warns(clvlib.AccuracyWarning, match=f"of {len(values)} orbits") as caught:
+    with pytest.warns(clvlib.AccuracyWarning, match=rf"\b{len(values)} orbits") as caught:
         result = clvlib.scan(system, x0, 200, parameters={name: values}, **options)
     assert len(caught) == 1 and result.warnings == (str(caught[0].message),)
     assert result.status.tolist() == statuses.split()
@@ -213,16 +213,16 @@ def test_the_bar_counts_orbits(capsys):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"x0": np.zeros((2, 3))}, "a state needs 2 numbers"),
-        ({"x0": [[0, 0], [0, np.nan]]}, "finite"),
-        ({"x0": np.zeros((0, 2))}, "no orbit"),
-        ({"parameters": {"c": [1]}}, "check 'c'"),
-        ({"parameters": {"a": [1, 2], "b": [1, 2, 3]}}, "do not broadcast"),
-        ({"parameters": [1]}, "dict"),
+        ({"x0": np.zeros((2, 3))}, r"\b2\b.*x0.*\(2, 3\)"),
+        ({"x0": [[0, 0], [0, np.nan]]}, "x0.*finite"),
+        ({"x0": np.zeros((0, 2))}, r"\(0,\)"),
+        ({"parameters": {"c": [1]}}, "'c'"),
+        ({"parameters": {"a": [1, 2], "b": [1, 2, 3]}}, "broadcast"),
+        ({"parameters": [1]}, "parameters.*dict"),
         ({"jobs": 0}, "jobs"),
-        ({"scheduler": 3}, "address"),
-        ({"k": 3}, "k must"),
-        ({"parameters": {"a": np.zeros((10**6, 1)), "b": np.zeros(10**6)}}, "fewer orbits"),
+        ({"scheduler": 3}, "scheduler.*address"),
+        ({"k": 3}, r"^k\b.*\b3$"),
+        ({"parameters": {"a": np.zeros((10**6, 1)), "b": np.zeros(10**6)}}, "GiB.*orbits"),
     ],
 )
 def test_bad_arguments(arguments, message):
@@ -234,9 +234,9 @@ def test_bad_arguments(arguments, message):
     "values", [np.broadcast_to(1.4, 10**12), range(10**12)], ids=lambda value: type(value).__name__
 )
 def test_an_absurd_size_is_refused_before_it_is_copied(values):
-    with pytest.raises(clvlib.InputError, match="fewer orbits"):
+    with pytest.raises(clvlib.InputError, match="GiB.*orbits"):
         clvlib.scan(systems.henon_map(), [0, 0], 10, parameters={"a": values})
-    with pytest.raises(clvlib.InputError, match="fewer orbits"):
+    with pytest.raises(clvlib.InputError, match="GiB.*orbits"):
         clvlib.scan(systems.henon_map(), np.broadcast_to(0.0, (10**12, 2)), 10)
 
 
@@ -255,25 +255,26 @@ def test_the_settings_are_true_of_every_orbit(tmp_path):
 @pytest.mark.parametrize("options", [{}, {"dt": 0.01}])
 def test_a_linear_system_that_grows_is_told_to_start_at_zero(options):
     saddle = Flow({"x": "v", "v": "x"})
-    with pytest.warns(clvlib.AccuracyWarning, match="start at x0 = 0"):
+    with pytest.warns(clvlib.AccuracyWarning, match="x0 = 0"):
         clvlib.scan(saddle, [1, 0], 1000, **options)
-    with pytest.raises(clvlib.OrbitError, match="start at x0 = 0"):
+    with pytest.raises(clvlib.OrbitError, match="x0 = 0"):
         clvlib.lyapunov_spectrum(saddle, [1, 0], 1000, **options)
     assert_allclose(clvlib.scan(saddle, [0, 0], 1000, **options).exponents, [1, -1], atol=5e-3)
-    with pytest.warns(clvlib.AccuracyWarning, match="`status`$"):
-        clvlib.scan(Flow({"x": "x^2"}), 1, 10, **options)
+    with pytest.warns(clvlib.AccuracyWarning, match="`status`"):
+        nonlinear = clvlib.scan(Flow({"x": "x^2"}), 1, 10, **options)
+    assert "x0 = 0" not in nonlinear.warnings[0]
 
 
 @pytest.mark.parametrize(
     ("k", "equations", "reason"),
     [
-        (1, {"x": "-r*x", "y": "-r*y"}, "does not resolve"),  # there is no sum to check
+        (1, {"x": "-r*x", "y": "-r*y"}, "dt = 0.01"),  # there is no sum to check
         (2, {"x": "-x", "y": "-r*y/2"}, "dt"),  # the first vector is resolved
     ],
 )
 def test_either_check_of_the_steps_in_lanes_may_be_the_only_one_to_notice(k, equations, reason):
     flow, options = Flow(equations, {"r": 1}), {"dt": 0.01, "k": k, "burn_in": 5}
-    with pytest.warns(clvlib.AccuracyWarning, match=rf"has a warning is at \[1\]: .*{reason}"):
+    with pytest.warns(clvlib.AccuracyWarning, match=rf"warning.*\[1\].*{reason}"):
         result = clvlib.scan(flow, [0, 0], 20, parameters={"r": [3, 250]}, **options)
     assert result.status.tolist() == ["ok", "doubted"]
 

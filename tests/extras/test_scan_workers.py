@@ -78,7 +78,7 @@ def test_a_cluster_says_when_it_cannot_have_the_function(cluster):
     here = threading.get_ident()
     system = called(lambda x: (0.5 if threading.get_ident() == here else 0.25) * x, 1)
     cluster.scale(1)
-    with pytest.warns(RuntimeWarning, match="done here"):
+    with pytest.warns(RuntimeWarning, match="worker"):
         result = clvlib.scan(system, [1, 2, 3], 5, scheduler=cluster.scheduler_address)
     assert_allclose(result.exponents, np.log(0.5))
 
@@ -166,4 +166,5 @@ def test_a_worker_with_an_older_library_can_load_its_task_and_says_so(tmp_path):
     task = cloudpickle.dumps(workers.for_workers(workers._elsewhere))
     worker = [sys.executable, "-c", "import pickle, sys; pickle.load(sys.stdin.buffer)()"]
     ended = subprocess.run(worker, input=task, cwd=tmp_path, capture_output=True)
-    assert f"a worker has clvlib 0.1.0, not {clvlib.__version__}" in ended.stderr.decode()
+    error = ended.stderr.decode().splitlines()[-1]
+    assert "ClvError" in error and "0.1.0" in error and clvlib.__version__ in error

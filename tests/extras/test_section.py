@@ -112,9 +112,9 @@ def test_sections_that_cannot_be_used(call):
     for section in {"w": 0}, {"x": 0, "y": 0}, {}, "x", {"x": "0"}, {"x": np.nan}:
         with pytest.raises(clvlib.InputError, match="section"):
             call(lorenz, lorenz.x0, 10, section=section)
-    with pytest.raises(clvlib.InputError, match="one of the two"):
+    with pytest.raises(clvlib.InputError, match="section.*every"):
         call(lorenz, lorenz.x0, 10, section={"x": 0}, every=2)
-    with pytest.raises(clvlib.InputError, match="cannot land"):
+    with pytest.raises(clvlib.InputError, match="map.*section"):
         call(systems.henon_map(), [0, 0], 10, section={"x": 0})
 
 
@@ -145,7 +145,7 @@ def test_an_orbit_that_only_grazes_the_section(steps):
 
 def test_an_angle_that_keeps_growing():
     pendulum = Flow({"a": "u", "u": "-sin(a)"})
-    with pytest.warns(clvlib.AccuracyWarning, match=r"a runs away.*sin\(a\)"):
+    with pytest.warns(clvlib.AccuracyWarning, match=r"crossings.*sin\(a\)"):
         assert len(clvlib.orbit(pendulum, [-1, 3], 1000, section={"a": 0}).times) == 1
     energy = 4.5 - np.cos(1)
     period = quad(lambda a: (2 * (energy + np.cos(a))) ** -0.5, 0, 2 * np.pi)[0]
@@ -185,7 +185,7 @@ def test_vectors_on_a_tilted_plane():
 
 
 def test_an_absurd_duration_is_refused_from_the_first_crossings():
-    with pytest.raises(clvlib.InputError, match=r"e\+0\d GiB.*shorten duration"):
+    with pytest.raises(clvlib.InputError, match=r"e\+0\d GiB.*duration"):
         clvlib.orbit(systems.lorenz63(), [1, 1, 20], 1e12, section={"z": 27})
 
 

@@ -63,7 +63,7 @@ def test_the_stopping_rule_never_underestimates_delta():
     [
         (E[:, [0, 0]], E[:, :2], "independent"),
         (E[0], np.zeros(5), "independent"),
-        (E[:, :2], E[:, :3], "equal dimensions"),
+        (E[:, :2], E[:, :3], r"dimensions.*2\D+3"),
         (E[:2], E[:2], "shapes"),
         (E[0], np.ones(4), "shapes"),
         (1.0, 1.0, "shapes"),

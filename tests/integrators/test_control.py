@@ -172,19 +172,19 @@ def test_a_chain_that_starts_from_rest():
 
 
 def test_what_cannot_be_crossed_is_named():
-    with pytest.raises(OrbitError, match=r"t = 0\.72:.*singularity"):
+    with pytest.raises(OrbitError, match=r"t = 0\.72\b.*singularity"):
         spectrum(Flow({"x": "-1/x"}), 1.2, 100)
     with pytest.raises(OrbitError, match=r"t = 1\.11"):
         propagator(KEPLER, [1, 0, 0, 0], 2)  # a collision, at pi / sqrt(8)
-    with pytest.raises(OrbitError, match="slide along a jump"):
+    with pytest.raises(OrbitError, match="steps.*jump"):
         spectrum(Flow({"x": "v", "v": "-x - 2*sign(v)"}), [1, 1], 10)
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"dt": 0.01, "rtol": 1e-6}, "one of the two"),
-        ({"scheme": "rk4", "rtol": 1e-6}, "fixed steps"),
+        ({"dt": 0.01, "rtol": 1e-6}, "dt.*rtol"),
+        ({"scheme": "rk4", "rtol": 1e-6}, "rk4.*rtol"),
         ({"rtol": 0}, "rtol"),
         ({"rtol": 1e-20}, "rtol"),
         ({"rtol": "1e-9"}, "rtol"),

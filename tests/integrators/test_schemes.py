@@ -125,7 +125,7 @@ def test_each_hamiltonian_gets_a_scheme_that_suits_it():
     assert clvlib.Hamiltonian("exp(-t)*p^2 + q^2", ["q"], ["p"]).schemes[0] == "gauss6"
     assert relativistic.schemes[0] == DRIVEN.schemes[0] == "aba864"
     for system, scheme in (TWISTED, "aba864"), (relativistic, "srkn14a"):
-        with pytest.raises(clvlib.InputError, match="does not suit"):
+        with pytest.raises(clvlib.InputError, match=f"scheme.*{scheme}"):
             clvlib.orbit(system, [0.5, 0], 1, scheme=scheme)
 
 
@@ -136,7 +136,7 @@ def test_each_system_is_offered_the_schemes_that_suit_it():
 
 
 def test_an_implicit_step_that_cannot_be_solved_is_an_error():
-    with pytest.raises(clvlib.OrbitError, match="smaller dt"):
+    with pytest.raises(clvlib.OrbitError, match=r"blows up.*\bdt\b"):
         clvlib.orbit(TWISTED, [3, 3], 10, dt=5)
 
 

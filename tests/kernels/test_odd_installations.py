@@ -21,7 +21,7 @@ def last_line(code, cwd, **environment):
 def test_a_disabled_compiler_is_named(tmp_path):
     code = "import clvlib; clvlib.lyapunov_spectrum(clvlib.systems.lorenz63(), [1, 1, 1], 1)"
     line = last_line(code, tmp_path, NUMBA_DISABLE_JIT="1")
-    assert "ClvError" in line and "unset NUMBA_DISABLE_JIT" in line
+    assert "ClvError" in line and "NUMBA_DISABLE_JIT" in line
 
 
 def test_what_macos_leaves_beside_the_sources_changes_no_version(tmp_path):

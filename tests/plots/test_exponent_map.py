@@ -30,5 +30,5 @@ def test_a_plane_has_its_first_axis_across():
 
 
 def test_a_single_orbit_is_refused():
-    with pytest.raises(clvlib.InputError, match="a line or a plane"):
+    with pytest.raises(clvlib.InputError, match=r"shape \(\)"):
         plots.exponent_map(clvlib.scan(LINEAR, 0, 10))

@@ -66,7 +66,7 @@ def test_other_systems_are_named_only_on_request(ax):
     shades = colors_by_label(plots.convergence(clvs, ax=ax, names=["unstable", "stable"]))
     assert shades["$i = 1$: unstable"] == plots.UNSTABLE
     assert shades["$i = 2$: whole space"] == plots.GREY
-    with pytest.raises(clvlib.InputError, match="one for each subspace"):
+    with pytest.raises(clvlib.InputError, match=r"names.*\b2\b"):
         plots.convergence(clvs, ax=ax, names=["unstable"])
 
 

@@ -47,7 +47,7 @@ result.save("whole.nc")
 size, unlimited = os.path.getsize("whole.nc"), getrlimit(RLIMIT_FSIZE)
 for limit in 0, 50, 2000, *range(10_000, size, size // 20), size - 100, size - 1:
     setrlimit(RLIMIT_FSIZE, (limit, unlimited[1]))
-    fails(clvlib.InputError, "cannot write disk/r.nc: File too large")
+    fails(clvlib.InputError, "disk/r.nc.*File too large")
 setrlimit(RLIMIT_FSIZE, unlimited)
 """)
 

@@ -52,17 +52,17 @@ def test_bad_files(result, tmp_path):
     flipped[good.index(result.vectors.tobytes()[:64]) + 3] ^= 1
     for content in b"", b"t,x\n0,1\n", good[: len(good) // 2], good[:-1], flipped:
         path.write_bytes(content)
-        with pytest.raises(clvlib.InputError, match="truncated, damaged"):
+        with pytest.raises(clvlib.InputError, match="damaged"):
             clvlib.load(path)
     for dataset, message in [
-        (xarray.Dataset({"a": 1}), "not a clvlib result"),
+        (xarray.Dataset({"a": 1}), "NetCDF"),
         (result.to_xarray().drop_vars("vectors"), "damaged"),
-        (result.to_xarray().assign_attrs(clvlib_format=2), "upgrade"),
+        (result.to_xarray().assign_attrs(clvlib_format=2), "format 2"),
     ]:
         dataset.to_netcdf(path, engine="h5netcdf")
         with pytest.raises(clvlib.InputError, match=message):
             clvlib.load(path)
-    with pytest.raises(clvlib.InputError, match="cannot read"):
+    with pytest.raises(clvlib.InputError, match="missing.nc.*No such file"):
         clvlib.load(tmp_path / "missing.nc")
 
 
@@ -132,5 +132,5 @@ def test_permissions_and_links_are_kept_and_a_pipe_is_not_replaced(result, tmp_p
     assert link.is_symlink() and path.stat().st_mode & 0o777 == 0o600
     assert np.array_equal(clvlib.load(path).vectors, result.vectors)
     os.mkfifo(pipe)
-    with pytest.raises(clvlib.InputError, match="not a file"):
+    with pytest.raises(clvlib.InputError, match="device"):
         result.save(pipe)

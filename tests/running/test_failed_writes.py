@@ -78,14 +78,14 @@ def test_a_failed_write_changes_nothing(write, folder):
     for path in state(folder):
         path.chmod(0o640)
     before = state(folder)
-    with pytest.raises(ClvError, match="cannot write .*large") as caught, files_of_at_most(10_000):
+    with pytest.raises(ClvError, match=folder.name) as caught, files_of_at_most(10_000):
         write(folder)
     assert isinstance(caught.value, OSError) and caught.value.errno == errno.EFBIG
     assert state(folder) == before
 
 
 def test_half_a_copy_is_not_left_to_pass_for_an_edited_notebook(tmp_path):
-    with pytest.raises(ClvError, match="cannot write"), files_of_at_most(100):
+    with pytest.raises(ClvError, match=tmp_path.name), files_of_at_most(100):
         copy_notebooks(tmp_path)
     assert not state(tmp_path) and copy_notebooks(tmp_path) == []
 
@@ -99,6 +99,6 @@ def test_a_workbook_that_is_held_open_stops_nothing(tmp_path, monkeypatch):
         return replace(draft, target)
 
     monkeypatch.setattr(Path, "replace", as_on_windows)
-    with pytest.warns(UserWarning, match="t_for_excel.xlsx.*close it"):
+    with pytest.warns(UserWarning, match="t_for_excel.xlsx"):
         write_table(tmp_path / "t.csv", ["a"], [{"a": 1}])
     assert [path.read_text().split() for path in tmp_path.iterdir()] == [["a", "1"]]

@@ -17,6 +17,12 @@ def test_the_csv_is_plain_utf_8(tmp_path):
     assert (tmp_path / "t.csv").read_bytes() == "σ,b\r\nHénon,0.125\r\n".encode()
 
 
+def test_a_text_too_long_for_a_cell_points_to_the_csv_file(tmp_path):
+    write_table(tmp_path / "t.csv", ["a"], [{"a": "x" * 40_000}])
+    cell = openpyxl.load_workbook(tmp_path / "t_for_excel.xlsx").active["A2"]
+    assert "CSV" in cell.value and cell.data_type == "s"
+
+
 def test_the_workbook_holds_text_as_text_and_numbers_as_numbers(tmp_path):
     texts = ["Hénon Δ", "=1+1", "{=A1}", "-x", "007", "1/6", "#N/A", "<r><t>a</t></r>", "a\nb"]
     expected = [(text, text, "s") for text in texts] + [
@@ -29,7 +35,6 @@ def test_the_workbook_holds_text_as_text_and_numbers_as_numbers(tmp_path):
         (2**63 - 1, "9223372036854775807", "s"),
         ([1, "é"], '[1, "é"]', "s"),
         ("\ud800", "\\ud800", "s"),
-        ("x" * 40_000, "(too long for a cell; see the CSV file)", "s"),
     ]
     write_table(tmp_path / "t.csv", ["=σ"], [{"=σ": value} for value, _, _ in expected])
     heading, *cells = openpyxl.load_workbook(tmp_path / "t_for_excel.xlsx").active["A"]

@@ -55,7 +55,7 @@ def test_a_field_may_ignore_the_state():
 
 
 def test_a_parameter_before_the_state():
-    with pytest.raises(InputError, match="state before"):
+    with pytest.raises(InputError, match=r"\(r, x\).*parameters"):
         clvlib.orbit(called_map(lambda r, x: r * x * (1 - x), 1, args=(3.9,)), 0.3, 1)
 
 
@@ -69,7 +69,7 @@ def test_args(wrap):
     assert_allclose(spectrum(scaling, [0, 0], 9, burn_in=40).exponents, np.log([0.5, 0.25]))
     with pytest.raises(InputError, match="args"):
         clvlib.orbit(called_flow(wrap(lorenz), 3), [1, 1, 1], 1)
-    with pytest.raises(InputError, match=r"tuple.*write args=\(A,\)$"):
+    with pytest.raises(InputError, match="args.*tuple"):
         called_map(np.dot, 2, args=np.eye(2))
 
 
@@ -96,9 +96,9 @@ def test_single_precision_works_to_the_digits_that_it_has(returned):
 def test_what_is_not_supported_names_the_way_round():
     with pytest.raises(InputError, match="float16"):
         clvlib.orbit(called_map(lambda x: x.astype("f2"), 1), 1, 1)
-    with pytest.raises(InputError, match="real and imaginary"):
+    with pytest.raises(InputError, match="complex variable"):
         clvlib.orbit(called_map(lambda x: 1j * x, 1), 1, 1)
-    with pytest.raises(InputError, match="real and imaginary"):
+    with pytest.raises(InputError, match="complex variable"):
         clvlib.orbit(Map({"z": "z^2"}), 0.3j, 1)
     with pytest.raises(InputError, match="from_function"):
         clvlib.orbit(kuramoto, OMEGA, 1)

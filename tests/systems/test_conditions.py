@@ -53,16 +53,16 @@ def test_the_tent_map(tent):
 @pytest.mark.parametrize(
     ("source", "message"),
     [
-        ("x if x < 1", "else"),
+        ("x if x < 1", "'else'"),
         ("1 if x else 2", "comparison"),
-        ("1 if x == 0 else 2", "=="),
-        ("1 if (t < 1) == (t < 2) else 2", "compares numbers"),
+        ("1 if x == 0 else 2", "!=.*parameters"),
+        ("1 if (t < 1) == (t < 2) else 2", "join"),
         ("0.2*x(t-17) - x", "delay.*from_function"),
         (sympy.Function("x")(sympy.Symbol("t") - 17), "delay"),
-        ("x(1 - x)", "write \\* to multiply"),
-        ("1j*x", "real and imaginary"),
-        ("I*x", "real and imaginary"),
-        (sympy.I * X, "real and imaginary"),
+        ("x(1 - x)", "multiply"),
+        ("1j*x", "complex"),
+        ("I*x", "complex"),
+        (sympy.I * X, "complex"),
         ("1 if x < 0 else " * 200 + "0", "nested"),
     ],
 )

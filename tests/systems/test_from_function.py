@@ -146,7 +146,7 @@ def test_a_function_may_scribble_on_its_argument(wrap):
 def test_wrong_shapes_and_blow_ups():
     with pytest.raises(clvlib.InputError, match=r"shape \(3,\)"):
         clvlib.orbit(called_map(henon, 3), [0, 0, 0], 1)
-    with pytest.raises(clvlib.InputError, match="jacobian must return"):
+    with pytest.raises(clvlib.InputError, match=r"jacobian.*\(2, 2\)"):
         clvlib.orbit(called_map(henon, 2, henon), [0, 0], 1)
     with pytest.raises(clvlib.OrbitError, match=r"t = 1\b"):
         clvlib.lyapunov_spectrum(called_flow(lambda t, x: float(x[0]) ** 2, 1), 1, 2)
@@ -178,11 +178,15 @@ def test_mistakes_that_hide_from_a_check_at_the_start():
 
 
 @pytest.mark.parametrize(
-    "f",
-    [lambda x: -x, lambda t, x: [x[1:], -x[0]], lambda x, t: -x[0]],
+    ("f", "fact"),
+    [
+        (lambda x: -x, r"\(t, x\).*`args`"),
+        (lambda t, x: [x[1:], -x[0]], r"shape \(2,\)"),
+        (lambda x, t: -x[0], "tfirst=False"),
+    ],
 )
-def test_functions_of_the_wrong_form(f):
-    with pytest.raises(clvlib.InputError, match="must|tfirst"):
+def test_functions_of_the_wrong_form(f, fact):
+    with pytest.raises(clvlib.InputError, match=fact):
         clvlib.orbit(called_flow(f, 2), [1, 1], 1)
 
 
@@ -203,7 +207,7 @@ def test_a_brief_event_that_the_step_misses(wrap):
     def pulse(t, x):  # driven by the state, so that only the right starting point meets it
         return np.array([1.0, (500 * np.exp(-(((x[0] - 0.53) / 0.001) ** 2)) - 1) * x[1]])
 
-    with pytest.warns(clvlib.AccuracyWarning, match=r"near t = 0\.5,"):
+    with pytest.warns(clvlib.AccuracyWarning, match=r"t = 0\.5\b"):
         clvlib.lyapunov_spectrum(called_flow(wrap(pulse), 2), [0, 0], 3, dt=0.01)
 
 
@@ -234,7 +238,7 @@ def test_a_right_jacobian_of_a_function_in_single_precision_is_accepted():
 
 
 def test_a_result_that_is_not_numbers_is_named():
-    with pytest.raises(clvlib.InputError, match="of type bool"):
+    with pytest.raises(clvlib.InputError, match="bool"):
         clvlib.orbit(called_map(lambda x: x > 0, 1), [1], 1)
 
 

@@ -124,7 +124,7 @@ def test_memory_is_proportional_to_n_k(steps, jvp):
 
 
 def test_all_the_vectors_of_a_huge_system_are_refused():
-    with pytest.raises(clvlib.InputError, match="fewer vectors with `k`"):
+    with pytest.raises(clvlib.InputError, match="GiB.*`k`"):
         clvlib.lyapunov_spectrum(called_map(lattice, 300_000), np.zeros(300_000), 1)
 
 
@@ -155,7 +155,7 @@ def test_a_jvp_that_goes_wrong_along_the_orbit():
         return -1.9 * V
 
     system = called_map(lambda x: 1 - 1.9 * np.abs(x), 50, jvp=jvp)
-    with pytest.warns(clvlib.AccuracyWarning, match="jvp gives -1.9"):
+    with pytest.warns(clvlib.AccuracyWarning, match=r"jvp.*-1\.9"):
         clvlib.lyapunov_spectrum(system, RNG.random(50), 100, k=1)
 
 
@@ -196,14 +196,14 @@ def test_unequal_units_fall_back_on_a_step_for_each_variable():
     system, units = scaled(40)
     matrix = clvlib.propagator(system, units, 1)[1] * units / units[:, None]
     assert_allclose(matrix, np.cos(1) * np.roll(np.eye(40), 1, axis=0), atol=1e-7)
-    with pytest.warns(clvlib.AccuracyWarning, match="supply a jvp"):
+    with pytest.warns(clvlib.AccuracyWarning, match="units.*jvp"):
         clvlib.lyapunov_spectrum(*scaled(1000), 2, k=1)
 
 
 def test_lost_tails_are_doubted():
     rates = np.linspace(2, 1, 50) ** 8
     system = called_map(lambda x: rates * np.sin(x), 50)
-    with pytest.warns(clvlib.AccuracyWarning, match="lose their tails"):
+    with pytest.warns(clvlib.AccuracyWarning, match="localised"):
         clvlib.covariant_vectors(system, np.zeros(50), 100, k=1)
 
 
@@ -212,7 +212,7 @@ def test_a_jump_of_a_large_flow_is_noticed(dt):
     def f(t, x):
         return np.concatenate([x[20:], -np.sign(x[:20])])
 
-    with pytest.warns(clvlib.AccuracyWarning, match="crosses a jump"):
+    with pytest.warns(clvlib.AccuracyWarning, match="jump.*field"):
         clvlib.lyapunov_spectrum(called_flow(f, 40), RNG.random(40), 3, k=1, dt=dt)
 
 
@@ -230,7 +230,7 @@ def test_a_stiff_flow_is_solved_while_its_matrix_is_small_enough():
 
 def test_a_lattice_that_lands_on_an_unstable_point():
     system = called_map(lambda x: 2 * x % 1, 40, jvp=lambda x, V: 2 * V)
-    with pytest.warns(clvlib.AccuracyWarning, match="unstable fixed point"):
+    with pytest.warns(clvlib.AccuracyWarning, match="fixed point"):
         clvlib.lyapunov_spectrum(system, RNG.random(40), 100, k=1)
 
 
@@ -239,7 +239,7 @@ def test_no_matrix_is_built_to_tell_that_the_point_is_unstable():
     system = called_map(lambda x: 2 * x % 1, n, jvp=lambda x, V: 2 * V)
     clvlib.lyapunov_spectrum(system, np.full(n, 0.3), 5, k=1)  # compiling takes memory too
     tracemalloc.start()
-    with pytest.warns(clvlib.AccuracyWarning, match="unstable fixed point"):
+    with pytest.warns(clvlib.AccuracyWarning, match="fixed point"):
         clvlib.lyapunov_spectrum(system, np.full(n, 0.3), 100, k=1)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

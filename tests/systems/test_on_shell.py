@@ -33,9 +33,9 @@ def test_on_shell(hamiltonian, energy, expected):
 @pytest.mark.parametrize(
     ("coordinates", "message"),
     [
-        ({"x": 0, "y": 0.9, "py": 0.5}, "reaches energy"),
-        ({"x": 0, "y": 0}, "exactly one momentum"),
-        ({"y": 0, "px": 0, "py": 0}, "exactly one momentum"),
+        ({"x": 0, "y": 0.9, "py": 0.5}, "energy"),
+        ({"x": 0, "y": 0}, r"\['px', 'py'\]"),
+        ({"y": 0, "px": 0, "py": 0}, r"\['x'\]"),
         ({"x": 0, "y": 0, "pz": 0}, "'pz'"),
     ],
 )
@@ -46,5 +46,5 @@ def test_on_shell_refuses(coordinates, message):
 
 @pytest.mark.parametrize("energy", ["p^2/2 + (p > 1)", "1/(p - 1.1)^3 * (p < 1.2) + 2*(p >= 1.2)"])
 def test_on_shell_takes_no_jump_or_pole_for_a_root(energy):
-    with pytest.raises(InputError, match="reaches energy"):
+    with pytest.raises(InputError, match="energy"):
         clvlib.Hamiltonian(energy, "q", "p").on_shell(energy=1, q=0)

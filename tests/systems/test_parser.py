@@ -57,9 +57,9 @@ def test_any_name_is_the_users_own(name):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        *[("x + z", "dx/dt = x . z: unknown name 'z'"), ("2x", r"write \*"), ("x(1)", r"write \*")],
-        *[("gamma(x)", "unknown function"), ("sin(x, y)", "1 argument"), ("(x", "missing")],
-        *[("", "too soon"), ("x +", "too soon"), ("0,5*x", "with a point"), ("x = 1", "'='")],
+        *[("x + z", r"dx/dt = x \+ z.*'z'"), ("2x", "multiply"), ("x(1)", "multiply")],
+        *[("gamma(x)", "function.*gamma"), ("sin(x, y)", "1 argument"), ("(x", r"'\)'")],
+        *[("", "ends"), ("x +", "ends"), ("0,5*x", "decimals"), ("x = 1", "'='")],
         *[("1/0", "zero"), ("x/(y - y)", "zero"), ("sqrt(-1)", "negative"), ("log(0)", "infinite")],
         *[("1e999", "large"), ("1e200*1e200*x", "large"), ("9^9^9^9", "exponent")],
         *[
@@ -73,9 +73,11 @@ def test_any_name_is_the_users_own(name):
         *[
             (None, "real number"),
             (sympy.Symbol("x") + sympy.I, "not real"),
-            (sympy.gamma(sympy.Symbol("x")), "unknown function"),
         ],
-        *[(sympy.gamma(sympy.Symbol("x")), "gamma"), (sympy.Symbol("x") * sympy.oo, "infinite")],
+        *[
+            (sympy.gamma(sympy.Symbol("x")), "function.*gamma"),
+            (sympy.Symbol("x") * sympy.oo, "infinite"),
+        ],
     ],
     ids=lambda text: str(text)[:20],
 )

@@ -167,5 +167,5 @@ def test_a_jump_in_time_comes_at_its_step():
 
 def test_the_time_of_a_flow_is_never_exactly_a_number():
     for make in lambda text: Flow({"x": text}), lambda text: Hamiltonian(text, "x", "p"):
-        with pytest.raises(InputError, match="time of a flow"):
+        with pytest.raises(InputError, match="!=.*time"):
             make("x if t == 1 else -x")

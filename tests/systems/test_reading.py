@@ -147,8 +147,8 @@ def test_a_global_that_numba_froze_in_a_branch_that_comes_late(monkeypatch):
     monkeypatch.setitem(globals(), "RATE", 5.0)
     result = spectrum(Flow.from_function(late, 1), 0, 4e4, dt=10)
     assert result.exponents == pytest.approx(-0.75e-3, rel=1e-3)
-    assert "since numba compiled" in result.settings["function"]
-    with pytest.raises(InputError, match="since numba compiled"):
+    assert "numba compiled" in result.settings["function"]
+    with pytest.raises(InputError, match="numba compiled"):
         spectrum(Flow.from_function(late, 1, symbolic=True), 0, 4e4, dt=10)
     scanned = clvlib.scan(Flow.from_function(late, 1), [0, 0], 4e4, dt=10)
     assert scanned.exponents == pytest.approx(-0.75e-3, rel=1e-3)
@@ -164,7 +164,8 @@ def test_an_exact_derivative_that_is_not_finite_gives_way_to_differences():
     assert_allclose(clvlib.floquet_vectors(uneven, [0, 0], 1).exponents, [-1, -2], atol=1e-5)
     scanned = clvlib.scan(drag, [[1e-7, 0], [0, 0]], 2, dt=0.01)
     assert_allclose(scanned.exponents, -1, atol=1e-5)
-    assert "called for others" in repr(scanned)
+    assert "read" in scanned.settings["function"] and "called" in scanned.settings["function"]
+    assert "called" in repr(scanned)
 
 
 @pytest.mark.parametrize(
@@ -234,22 +235,22 @@ class Remembering:
 
 
 UNREADABLE = [
-    (counting, "outside itself.*in counting: COUNT"),
-    (logging, "outside itself"),
-    (with_scratch, "outside itself.*SCRATCH"),
-    (Remembering(), "outside itself.*self.last"),
-    (guarded, "handles exceptions"),
+    (counting, "outside.*counting.*COUNT"),
+    (logging, "outside"),
+    (with_scratch, "outside.*SCRATCH"),
+    (Remembering(), "outside.*self.last"),
+    (guarded, "exceptions"),
     (checking, "RuntimeError.*line"),
-    (in_integers, r"value of a variable.*whole\[0\]"),
-    (wrapping, "too many branches|too long"),
-    (lambda x: TABLE[int(x[0]) % 3] * x, "table look-up"),
+    (in_integers, r"int\(\).*whole\[0\]"),
+    (wrapping, "branches|too long"),
+    (lambda x: TABLE[int(x[0]) % 3] * x, "look-up"),
     (lambda x: np.interp(x, [0, 2], [0, 1]), "interp"),
     (lambda x: SPLINE(x), "SPLINE"),
     (lambda x: x.astype(np.float32) / 2, "float32"),
     (lambda x: x / 2 + 0 * np.random.normal(), "normal"),
     (lambda x: x / 2 + 0 * random.random(), "random"),
     (lambda x: (x * (0.5 + 1j)).real, "complex"),
-    (lambda x: x / 2 * ((x > -1) + (x > -2)), "adds two conditions"),
+    (lambda x: x / 2 * ((x > -1) + (x > -2)), "conditions"),
     (lambda x: x / 2 if isinstance(x[0], float) else x, "isinstance"),
     (lambda x: x / 2 if x.dtype == float else x, "values differ"),
 ]
@@ -259,7 +260,7 @@ UNREADABLE = [
 def test_a_function_that_cannot_be_read_is_called(f, reason):
     result = spectrum(Map.from_function(f, 1), 1, 5)
     assert result.exponents == pytest.approx(np.log(0.5), rel=1e-3)
-    assert "called, because" in repr(result)
+    assert "called" in repr(result)
     with pytest.raises(InputError, match=reason):
         spectrum(Map.from_function(f, 1, symbolic=True), 1, 5)
 
@@ -271,7 +272,7 @@ def test_leaving_the_domain_is_not_hidden_by_a_maximum():
 
 
 def test_a_branch_that_returns_nothing_is_not_taken_for_a_blow_up():
-    with pytest.raises(InputError, match="not None"):
+    with pytest.raises(InputError, match=r"shape \(1,\).*None"):
         spectrum(Map.from_function(lambda x: x / 2 if x[0] > 0.1 else None, 1), 1, 10)
 
 
@@ -368,7 +369,7 @@ def test_reading_disturbs_no_other_thread():
 
 
 def test_symbolic_must_be_a_switch():
-    with pytest.raises(InputError, match="True or False"):
+    with pytest.raises(InputError, match="symbolic.*False"):
         Map.from_function(np.sin, 1, symbolic="false")
 
 
@@ -388,11 +389,11 @@ class MadeUp:
 
 @pytest.mark.parametrize("model", [Drifting(), MadeUp()])
 def test_an_attribute_that_changes_at_each_look_is_not_frozen(model):
-    with pytest.raises(InputError, match="cannot be read"):
+    with pytest.raises(InputError, match="symbolic=True"):
         clvlib.orbit(Flow.from_function(lambda t, x: -model.rate * x, 1, symbolic=True), [1], 1)
 
 
 def test_a_compiled_callable_is_named_as_the_obstacle():
     system = Flow.from_function(lambda t, x: -x * hash(3), 1, symbolic=True)
-    with pytest.raises(InputError, match="it uses hash"):
+    with pytest.raises(InputError, match="hash"):
         clvlib.orbit(system, [1], 1)

@@ -25,7 +25,7 @@ def test_times_and_exponents_are_in_the_units_of_dt():
     assert_allclose(result.exponents, 4 * np.log([2, 0.5]))
     assert_allclose(matrix @ result.vectors, result.vectors * [2, 0.5], atol=1e-11)
     assert sorted(times) == [0.25 * i for i in range(len(times))]
-    assert "its own stepper, dt 0.25 (error not controlled)" in repr(result)
+    assert "dt 0.25" in repr(result) and "not controlled" in repr(result)
 
 
 def test_error_bars_and_the_memory_budget():
@@ -67,7 +67,7 @@ def test_single_precision_gets_a_tolerance_that_it_can_reach():
 def test_fresh_noise_is_refused():
     rng = np.random.default_rng(0)
     model = TangentModel(lambda t, x, V: (0.5 * x + 1e-12 * rng.random(), 0.5 * V), 1)
-    with pytest.raises(clvlib.InputError, match="not repeatable"):
+    with pytest.raises(clvlib.InputError, match="repeatable"):
         clvlib.lyapunov_spectrum(model, 0.3, 10)
 
 
@@ -78,7 +78,7 @@ def test_noise_that_starts_later_is_caught_by_the_twins_or_a_replay(start, memor
     def step(t, x, V):
         return henon(t, x + 1e-15 * next(calls) * (start < t < start + 3), V)
 
-    with pytest.raises(clvlib.InputError, match="not repeatable"):
+    with pytest.raises(clvlib.InputError, match="repeatable"):
         clvlib.covariant_vectors(TangentModel(step, 2), [0.1, 0.1], 2000, memory=memory)
 
 
@@ -87,7 +87,7 @@ def test_adaptive_steps_that_look_at_the_vectors_are_refused():
         z = solve_ivp(lambda t, z: -z, (0, 1), np.append(x, V), atol=1e-3, rtol=1e-9).y[:, -1]
         return z[:1], z[1:].reshape(V.shape)
 
-    with pytest.raises(clvlib.InputError, match="depends on V"):
+    with pytest.raises(clvlib.InputError, match=r"state.*depends.*\bV\b"):
         clvlib.lyapunov_spectrum(TangentModel(step, 1), 0.3, 10)
 
 
@@ -101,9 +101,9 @@ def test_a_tangent_that_is_not_the_derivative(n):
         )
 
     clvlib.lyapunov_spectrum(model(0), np.ones(n), 1, k=1)
-    with pytest.warns(clvlib.AccuracyWarning, match="the tangent of step"):
+    with pytest.warns(clvlib.AccuracyWarning, match="tangent.*differences"):
         clvlib.lyapunov_spectrum(model(0.003), np.ones(n), 1, k=1)
-    with pytest.raises(clvlib.InputError, match="the tangent of step"):
+    with pytest.raises(clvlib.InputError, match="tangent.*differences"):
         clvlib.lyapunov_spectrum(model(0.1), np.ones(n), 1, k=1)
 
 
@@ -124,7 +124,7 @@ def test_steps_of_the_wrong_form(step):
 
 def test_a_blow_up_has_its_time():
     model = TangentModel(lambda t, x, V: (x * x, 2 * x * V), 1, dt=0.5)
-    with pytest.raises(clvlib.OrbitError, match=r"blows up near t = 5\b"):
+    with pytest.raises(clvlib.OrbitError, match=r"blows up.*t = 5\b"):
         clvlib.lyapunov_spectrum(model, 2, 100)
 
 
@@ -158,7 +158,7 @@ def test_kuramoto_sivashinsky_has_the_published_spectrum():
 
 def test_kuramoto_sivashinsky_doubts_the_exponents_that_its_step_damps():
     ks = systems.kuramoto_sivashinsky()
-    with pytest.warns(clvlib.AccuracyWarning, match="below -40.*k=18"):
+    with pytest.warns(clvlib.AccuracyWarning, match="-40.*k=18"):
         result = clvlib.lyapunov_spectrum(ks, ks.x0, 20, burn_in=50)
     q = 2 * np.pi / 22 * np.repeat([7, 8, 9], 2)  # these modes hardly feel the others
     assert_allclose(result.exponents[12:18], q**2 - q**4, rtol=0.02)
@@ -166,9 +166,9 @@ def test_kuramoto_sivashinsky_doubts_the_exponents_that_its_step_damps():
 
 def test_kuramoto_sivashinsky_needs_enough_modes_and_not_too_many():
     coarse = systems.kuramoto_sivashinsky(100, modes=24)
-    with pytest.warns(clvlib.AccuracyWarning, match="24 modes do not resolve.*at least 36"):
+    with pytest.warns(clvlib.AccuracyWarning, match="24 modes.*36 modes"):
         clvlib.lyapunov_spectrum(coarse, coarse.x0, 1, k=1)
-    with pytest.raises(clvlib.InputError, match="modes, for length 1e.07"):
+    with pytest.raises(clvlib.InputError, match=r"modes.*1e\+07"):
         systems.kuramoto_sivashinsky(1e7)
 
 

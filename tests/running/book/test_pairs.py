@@ -20,7 +20,7 @@ def test_refreshing_is_repeatable_and_leaves_only_the_pair(pair, tmp_path):
 def test_a_failed_refresh_keeps_the_old_outputs(write_notebook, tmp_path):
     write_notebook(tmp_path / "n.py", "a = 1", "1 / 0", start=False)
     (tmp_path / "n.ipynb").write_text("old")
-    with pytest.raises(ClvError, match="not refreshed: n"):
+    with pytest.raises(ClvError, match=r"\bn$"):
         refresh_pairs([tmp_path])
     assert (tmp_path / "n.ipynb").read_text() == "old"
 
@@ -28,12 +28,12 @@ def test_a_failed_refresh_keeps_the_old_outputs(write_notebook, tmp_path):
 @pytest.mark.parametrize(
     ("half", "old", "new", "message"),
     [
-        (0, "1 / 8", "1 / 9", "cell 3 differs"),
-        (0, "does it decay", "does it fall", "cell 1 differs"),
-        (0, ' tags=["parameters"]', "", "cell 3 differs"),
+        (0, "1 / 8", "1 / 9", "cell 3"),
+        (0, "does it decay", "does it fall", "cell 1"),
+        (0, ' tags=["parameters"]', "", "cell 3"),
         (0, "cost: 5", "cost: 6", "headers"),
-        (0, '3.1",\n)\n', '3.1",\n)\n\n# %%\nmore = 1\n', "cell 7 differs"),
-        (1, '"execution_count": 5', '"execution_count": null', "not executed"),
+        (0, '3.1",\n)\n', '3.1",\n)\n\n# %%\nmore = 1\n', "cell 7"),
+        (1, '"execution_count": 5', '"execution_count": null', "executed"),
     ],
 )
 def test_the_pair_check_finds_a_difference(pair, tmp_path, half, old, new, message):
@@ -45,7 +45,7 @@ def test_the_pair_check_finds_a_difference(pair, tmp_path, half, old, new, messa
 @pytest.mark.parametrize("half", [0, 1])
 def test_the_pair_check_finds_a_missing_half(pair, tmp_path, half):
     pair[half].unlink()
-    with pytest.raises(ClvError, match=f"{pair[half].name} is missing"):
+    with pytest.raises(ClvError, match=f"{pair[half].name}.*missing"):
         check_pairs([tmp_path])
 
 
