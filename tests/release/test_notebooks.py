@@ -174,4 +174,5 @@ def test_a_released_notebook_runs(release, released, name, tmp_path, monkeypatch
     with plt.rc_context(), warnings.catch_warnings():
         warnings.simplefilter("default")  # In a notebook, a warning stops nothing.
         report = runpy.run_path(str(script))["report"]
-    assert report.numbers and list(tmp_path.glob("figures/*.png"))
+    assert list(tmp_path.glob("figures/*.png"))
+    assert bool(report.numbers) == ("report.record(" in source)
