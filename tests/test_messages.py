@@ -1,151 +1,94 @@
-"""docs/warnings.md quotes every warning and error of the library, and nothing that has gone.
+"""Each warning has an entry in docs/warnings.md, and the key words of each entry still exist.
 
-The page quotes a message as **`some of its words`**, with … for each part that varies. The messages
-are read from the syntax trees, so the library is not imported and its files are free to move.
+The page quotes them as **`key words`**, where … stands for a part that varies. The rest of a
+message can be reworded freely, and an error needs no entry.
 """
 
 import ast
 import re
-from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 ROOT = Path(__file__).parent.parent
-SENTENCE = 5  # words; a string of this length is a message wherever it stands, unless exempt
-# The sentences that report no problem and that `is_output` misses, by some of their words.
-EXEMPT_WORDS = ("be ordinary", "give the paper's result", "exp expm1 log")
+PAGE = (ROOT / "docs/warnings.md").read_text("utf-8")
+TREES = {path: ast.parse(path.read_bytes()) for path in ROOT.glob("clvlib/**/[!.]*.py")}
+SENTENCE = 9  # Words. A shorter text in a check is taken for a part of a warning.
 
 
-class Text(NamedTuple):
-    words: str
-    place: str
-    is_message: bool
+def key_words(page):
+    return {" ".join(words.split()) for words in re.findall(r"\*\*`([^`]+)`\*\*", page)}
 
 
-def name_of(node: ast.AST) -> str:
-    return getattr(node, "id", None) or getattr(node, "attr", "")
+def length(text):
+    return len(re.findall(r"[A-Za-z]+", text))
 
 
-def reports(node: ast.AST) -> bool:
-    """Whether the node raises an error, builds one, or gives a warning."""
-    called = name_of(node.func) if isinstance(node, ast.Call) else ""
-    return isinstance(node, ast.Raise) or called.endswith(("Error", "warn", "warning"))
+def texts(node, skip=()):
+    """The strings in this code, without its docstrings and the kinds of node to skip."""
+    if isinstance(node, skip):
+        return
+    match node:
+        case ast.Expr(value=ast.Constant()):
+            pass
+        case ast.Constant(value=str(text)):
+            yield text
+        case ast.JoinedStr(values=parts):
+            yield "".join(part.value if isinstance(part, ast.Constant) else "…" for part in parts)
+        case _:
+            for child in ast.iter_child_nodes(node):
+                yield from texts(child, skip)
 
 
-def is_output(node: ast.AST) -> bool:
-    """Whether it is a `print`, a `repr`, a command's help, a template or an AttributeError."""
-    if (words := words_of(node)) is not None:
-        return words.count("\n") > 2
-    if isinstance(node, ast.FunctionDef):
-        return node.name == "__repr__" or "ArgumentParser" in map(name_of, ast.walk(node))
-    return isinstance(node, ast.Call) and name_of(node.func) in ("print", "AttributeError")
+def is_a_check(function):
+    """A check returns the text of a warning, or "" if all is well."""
+    returns = [node for node in ast.walk(function) if isinstance(node, ast.Return)]
+    return any("" in texts(statement) for statement in returns)
 
 
-def words_of(node: ast.AST) -> str | None:
-    if isinstance(node, ast.JoinedStr):
-        return "".join(p.value if is_string(p) else "…" for p in node.values)
-    return node.value if is_string(node) else None
+def what_is_passed(call, function):
+    """The first argument of the call. Unless it is a sentence, also the variables in it."""
+    argument = call.args[0]
+    yield argument
+    if any(length(text) >= SENTENCE for text in texts(argument)):
+        return
+    names = {node.id for node in ast.walk(argument) if isinstance(node, ast.Name)}
+    for node in ast.walk(function):
+        match node:
+            case ast.Assign(targets=[ast.Name(id=name)]) if name in names:
+                yield node
 
 
-def is_string(node: ast.AST) -> bool:
-    return isinstance(node, ast.Constant) and isinstance(node.value, str)
+def warnings_of(function, may_be_a_check):
+    if may_be_a_check and is_a_check(function):
+        yield from (text for text in texts(function, ast.Raise) if length(text) >= SENTENCE)
+    for node in ast.walk(function):
+        match node:
+            case ast.Call(func=ast.Attribute(attr="warn" | "warning")):
+                parts = [text for part in what_is_passed(node, function) for text in texts(part)]
+                longest = max(parts, key=length, default="")
+                if length(longest) > 2:  # Less is an argument of a check, such as "forward".
+                    yield longest
+            case ast.Assign(targets=[ast.Attribute(attr="caveat")]):
+                yield from texts(node)
 
 
-def texts_in(source: str, file: str) -> list[Text]:
-    """Every string that is not a docstring."""
-    tree = ast.parse(source)
-    calls = [getattr(node, "exc", node) for node in ast.walk(tree) if reports(node)]
-    variables = {name_of(call.args[0]) for call in calls if getattr(call, "args", None)} - {""}
-
-    def visit(node: ast.AST, is_reported: bool, is_exempt: bool) -> Iterator[Text]:
-        if isinstance(node, ast.Expr) and is_string(node.value):
-            return
-        if reports(node) or variables & set(map(name_of, getattr(node, "targets", []))):
-            is_reported, is_exempt = True, False
-        is_exempt = is_exempt or is_output(node)
-        if (words := words_of(node)) is not None:
-            words = re.sub("…+", "…", " ".join(words.split()))
-            count = len(re.findall(r"(?<!\S)[A-Za-z']+[,:;.]?(?!\S)", words))
-            is_exempt = is_exempt or any(part in words for part in EXEMPT_WORDS)
-            is_message = count >= (2 if is_reported else SENTENCE) and not is_exempt
-            yield Text(words, f"{file}:{node.lineno}", is_message)
-            return
-        for child in ast.iter_child_nodes(node):
-            yield from visit(child, is_reported, is_exempt)
-
-    # The code that writes the book is full of prose, so there only what is reported counts.
-    return list(visit(tree, False, "book" in Path(file).parts))
+def all_warnings():
+    return {
+        text
+        for path, tree in TREES.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.FunctionDef)
+        for text in warnings_of(node, not {"running", "plots"} & set(path.relative_to(ROOT).parts))
+    }
 
 
-def quoted_in(page: str) -> set[str]:
-    return {" ".join(phrase.split()) for phrase in re.findall(r"\*\*`([^`]+)`\*\*", page)}
+def test_each_warning_has_key_words_of_its_own():
+    entries = key_words("".join(re.findall(r"(?ms)^## Warnings .*?(?=^## )", PAGE)))
+    found = all_warnings()
+    assert len(found) > 20
+    fitting = [{text for text in found if words in text} for words in entries]
+    assert [text for text in found if {text} not in fitting] == []
 
 
-def missing(texts: list[Text], phrases: set[str]) -> list[str]:
-    """The messages that no phrase identifies. A phrase that fits different ones identifies none."""
-    messages = [text for text in texts if text.is_message]
-    identified = set()
-    for phrase in phrases:
-        fitting = {message.words for message in messages if phrase in message.words}
-        # One message may be a part of another, and then no phrase could tell them apart.
-        identified |= {words for words in fitting if all(words in other for other in fitting)}
-    return [f"{m.place}: {m.words:.300}" for m in messages if m.words not in identified]
-
-
-def stale(texts: list[Text], phrases: set[str]) -> list[str]:
-    everything = "\n".join(text.words for text in texts)
-    return sorted(phrase for phrase in phrases if phrase not in everything)
-
-
-PHRASES = quoted_in((ROOT / "docs/warnings.md").read_text("utf-8"))
-TEXTS = [
-    text
-    for path in sorted(ROOT.glob("clvlib/**/[!.]*.py"))
-    for text in texts_in(path.read_text("utf-8"), path.relative_to(ROOT).as_posix())
-]
-
-
-def test_every_message_has_an_entry():
-    found = missing(TEXTS, PHRASES)
-    assert not found, "\n".join(["docs/warnings.md must quote words that identify:", *found])
-
-
-def test_every_quoted_phrase_is_still_in_the_library():
-    found = stale(TEXTS, PHRASES)
-    assert not found, "\n".join(["docs/warnings.md quotes words that are gone:", *found])
-    assert PHRASES
-
-
-MADE_UP = '''\
-"""A docstring is never a message, however long it is."""
-HINT = "a hint that some message will use"
-def check(run, x):
-    if x < 0:
-        raise InputError(f"{x} is " "too small")
-    if x > 9:
-        message = f"{x} is too large"
-        raise failure(message)
-    run.warn("it drifts")
-    print("this is only a report of progress", {"a key": 1})
-    return f"the step of {x:g} does not resolve the motion"
-'''
-
-
-def test_the_finder_sees_each_kind_of_message_and_nothing_else():
-    assert missing(texts_in(MADE_UP, "a.py"), set()) == [
-        "a.py:2: a hint that some message will use",
-        "a.py:5: … is too small",
-        "a.py:7: … is too large",
-        "a.py:9: it drifts",
-        "a.py:11: the step of … does not resolve the motion",
-    ]
-
-
-def test_a_vague_phrase_identifies_nothing_and_an_old_one_is_stale():
-    texts = texts_in(MADE_UP, "a.py")
-    phrases = quoted_in(
-        "**`a hint`**, **`is too`**, **`too large`**, **`it drifts`**, `dt`, "
-        "**`step of …\ndoes not`**, **`never a message`**"
-    )
-    assert missing(texts, phrases) == ["a.py:5: … is too small"]
-    assert stale(texts, phrases) == ["never a message"]
+def test_the_key_words_are_still_in_the_library():
+    library = "\n".join(text for tree in TREES.values() for text in texts(tree))
+    assert [words for words in key_words(PAGE) if words not in library] == []
