@@ -37,6 +37,14 @@ def test_no_page_of_the_manual_has_lost_the_mark_that_runs_its_examples():
     assert with_code <= {"notebooks", "sweeps", "reproduction", "internals", "warnings"}
 
 
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.stem)
+def test_no_check_or_example_is_written_in_a_form_that_is_not_run(page):
+    text = page.read_text("utf-8")
+    assert set(re.findall(r"(?i)<!--\s*check.*", text)) <= {"<!-- check"}
+    not_run = re.findall(r"(?is)```(?!python\n)py[^\n]*\n([^\n]*)", text)
+    assert set(not_run) <= {"import jax"}  # JAX is not a dependency.
+
+
 def test_a_stale_output_is_replaced_and_a_figure_is_drawn(tmp_path):
     plt.switch_backend("agg")
     (tmp_path / "figures").mkdir()

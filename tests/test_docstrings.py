@@ -1,5 +1,6 @@
 """Every public name has a docstring that passes numpydoc's checks, and its example runs."""
 
+import dataclasses
 import doctest
 import inspect
 
@@ -27,11 +28,13 @@ PUBLIC = {
 }
 
 
+def is_error(value):
+    return inspect.isclass(value) and issubclass(value, Exception)
+
+
 def is_returned(value):
-    """Users get results, errors and the base class of systems from us, and do not make them."""
-    return inspect.isclass(value) and (
-        issubclass(value, Exception) or "Parameters" not in value.__doc__
-    )
+    """Users get results and errors from us, and do not make them."""
+    return dataclasses.is_dataclass(value) or is_error(value)
 
 
 def faults(name, waived):
@@ -42,7 +45,7 @@ def faults(name, waived):
 def test_numpydoc_accepts_it(name):
     value, waived = PUBLIC[name], set()
     if is_returned(value):
-        waived = {"PR01", "EX01"} if issubclass(value, Exception) else {"PR01"}
+        waived = {"PR01", "EX01"} if is_error(value) else {"PR01"}
     assert faults(name, waived) == []
 
 
@@ -58,7 +61,9 @@ def test_numpydoc_accepts_its_methods(name):
 def test_its_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS)
+    # Without module=False, the finder skips a method whose class names another module.
     for example in doctest.DocTestFinder().find(PUBLIC[name], name, module=False, globs={}):
         runner.run(example)
     plt.close("all")
     assert runner.failures == 0
+    assert runner.tries > 0 or is_error(PUBLIC[name])

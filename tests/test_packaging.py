@@ -23,10 +23,12 @@ PLATFORMS = [
 ]
 
 
+@pytest.mark.parametrize("python", ["3.11", "3.12", "3.13", "3.14"])
 @pytest.mark.parametrize(("system", "machine"), PLATFORMS)
-def test_every_dependency_is_pinned_once_within_its_range(system, machine):
+def test_every_dependency_is_pinned_once_within_its_range(system, machine, python):
     def applying(lines):
         platform = {"sys_platform": system, "platform_machine": machine}
+        platform |= {"python_version": python, "python_full_version": f"{python}.0"}
         requirements = [Requirement(line) for line in lines if not line.startswith("#")]
         return [each for each in requirements if not each.marker or each.marker.evaluate(platform)]
 

@@ -2,7 +2,8 @@
 
     python tests/audit/trials.py build/audit [--scale paper] [--only TRIAL ...] [--notebooks 04 ...]
 
-It prints the verdicts of every trial in that folder, and fails if two sound trials contradict.
+It prints the verdicts of every trial in that folder. It fails if two sound trials contradict, if no
+claim differs under a fault, or if there are no claims.
 """
 
 import argparse
@@ -113,7 +114,7 @@ def run_trial(trial, scale, notebooks, folder):
 
 
 def compare(out):
-    """Print the table, and return whether the sound trials are free of contradictions."""
+    """Print the table, and return what is wrong with it, or None."""
     trials = [trial for trial in SOUND | FAULTY if (out / trial).is_dir()]
     table = defaultdict(dict)
     for trial in trials:
@@ -124,7 +125,13 @@ def compare(out):
         cells = [row.get(trial, "").ljust(max(9, len(trial))) for trial in trials]
         print(*cells, statement, sep="  ")
     sound = [{row.get(trial) for trial in SOUND} for row in table.values()]
-    return not any({"agrees", "differs"} <= verdicts for verdicts in sound)
+    if any({"agrees", "differs"} <= verdicts for verdicts in sound):
+        return "Two sound trials contradict each other."
+    for trial in FAULTY:
+        verdicts = {row[trial] for row in table.values() if trial in row}
+        if verdicts and "differs" not in verdicts:
+            return f"No claim notices the fault of {trial}."
+    return None if table else "There are no claims to compare."
 
 
 if __name__ == "__main__":
@@ -137,4 +144,4 @@ if __name__ == "__main__":
     plt.switch_backend("agg")
     for trial in options.only:
         run_trial(trial, options.scale, options.notebooks, options.out / trial)
-    sys.exit(0 if compare(options.out) else "Two sound trials contradict each other.")
+    sys.exit(compare(options.out))

@@ -1,5 +1,6 @@
 """The private interfaces of numba and llvmlite still do what `kernels/private_api.py` needs."""
 
+import ast
 import ctypes
 import re
 from pathlib import Path
@@ -86,11 +87,30 @@ def test_a_private_interface_is_unchanged(use):
         )
 
 
-def test_no_other_file_uses_a_private_interface():
-    private = re.compile(
-        r"numba\.core|\b_nrt\b|no_c\w+_wrapper|alignstack|\.fndesc"
-        r"|\.(nrt|make_array|get_python_api)\b"
+def taken_from_numba(source):
+    """The names directly under `numba` that this code imports or uses."""
+    dotted = []
+    for node in ast.walk(ast.parse(source)):
+        match node:
+            case ast.Import(names=names):
+                dotted += [alias.name for alias in names]
+            case ast.ImportFrom(module=module, names=names, level=0):
+                dotted += [f"{module}.{alias.name}" for alias in names]
+            case ast.Attribute(value=ast.Name(id="numba"), attr=name):
+                dotted.append(f"numba.{name}")
+    return {name.split(".")[1] for name in dotted if name.startswith("numba.")}
+
+
+def uses_a_private_interface(source):
+    public = {*numba.__all__, "__version__", "carray", "config", "extending", "threading_layer"}
+    options_and_methods = (
+        r"\b_nrt\b|no_c\w+_wrapper|alignstack|\.(fndesc|nrt|make_array|get_python_api)\b"
     )
+    return taken_from_numba(source) - public or re.search(options_and_methods, source)
+
+
+def test_no_other_file_uses_a_private_interface():
     package = Path(clvlib.__file__).parent
-    users = {file.name for file in package.rglob("*.py") if private.search(file.read_text("utf-8"))}
-    assert users == {"private_api.py"}
+    files = package.rglob("[!.]*.py")
+    users = [file for file in files if uses_a_private_interface(file.read_text("utf-8"))]
+    assert users == [Path(private_api.__file__)]

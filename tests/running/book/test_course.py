@@ -1,6 +1,8 @@
 """The rules of the course: what is in view, what is explained, and what the reader can check."""
 
+import ast
 import builtins
+import itertools
 import re
 import symtable
 
@@ -14,6 +16,7 @@ SEQUELS = visible(SHIPPED, "notebooks/0[89]_*.ipynb") + visible(SHIPPED, "notebo
 
 
 def each(paths):
+    assert paths  # pytest would only skip the test.
     return pytest.mark.parametrize("path", paths, ids=lambda path: path.stem)
 
 
@@ -44,19 +47,33 @@ def names_of(source):
     return sets, reads
 
 
+def needs(source):
+    """The names that must have a value before this code runs."""
+    sets, reads = names_of(source)
+    needed = reads - sets
+    set_so_far = set()
+    for statement in ast.parse(source).body:  # `x = x + 1` sets x, but needs it too.
+        if isinstance(statement, ast.Assign | ast.AugAssign | ast.Expr):
+            needed |= names_of(ast.unparse(statement.value))[1] - set_so_far
+        if isinstance(statement, ast.AugAssign):
+            needed |= names_of(ast.unparse(statement.target))[1] - set_so_far
+        set_so_far |= names_of(ast.unparse(statement))[0]
+    return needed
+
+
 @each(COURSE + SEQUELS)
 def test_an_open_cell_uses_only_names_from_open_cells(path):
     in_view, from_solutions = set(dir(builtins)), set()
     for cell in code_cells(path):
-        sets, reads = names_of(cell.source)
+        sets, _ = names_of(cell.source)
         if is_folded(cell):
             in_view -= sets  # it has given them a meaning that the reader has not seen
             from_solutions -= sets
         elif "solution" in tags(cell):
-            assert not reads - sets - in_view - from_solutions, cell.source
+            assert not needs(cell.source) - in_view - from_solutions, cell.source
             from_solutions |= sets
         else:
-            assert not reads - sets - in_view, cell.source
+            assert not needs(cell.source) - in_view, cell.source
             in_view |= sets
 
 
@@ -76,9 +93,14 @@ def test_a_lesson_has_a_function_to_write_and_its_solution_passes_the_check(path
         assert tags(solution) == {"solution"} and printed(solution).startswith("Correct")
 
 
-@each(COURSE)
-def test_a_caption_comes_straight_after_its_figure(path):
-    cells = nbformat.read(path, 4).cells
-    for before, cell in zip(cells, cells[1:], strict=False):
-        if re.match(r"\*\*Figure \d+ of the paper", cell.source):
-            assert before.outputs and "image/png" in before.outputs[-1].get("data", {}), cell.source
+def test_a_caption_comes_straight_after_its_figure():
+    captions = [
+        (before, cell)
+        for path in COURSE
+        for before, cell in itertools.pairwise(nbformat.read(path, 4).cells)
+        if re.match(r"\*\*Figure \d+ of the paper", cell.source)
+    ]
+    assert captions
+    for before, caption in captions:
+        outputs = before.get("outputs")
+        assert outputs and "image/png" in outputs[-1].get("data", {}), caption.source

@@ -1,7 +1,7 @@
 import jupytext
 import nbformat
 import pytest
-from nbformat.v4 import new_code_cell, new_markdown_cell
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_output
 
 from clvlib.errors import ClvError
 from clvlib.running.book.pairs import check_pairs, jupyterlab_folds, refresh_pairs
@@ -46,6 +46,15 @@ def test_the_pair_check_finds_a_difference(pair, tmp_path, half, old, new, messa
 def test_the_pair_check_finds_a_missing_half(pair, tmp_path, half):
     pair[half].unlink()
     with pytest.raises(ClvError, match=f"{pair[half].name}.*missing"):
+        check_pairs([tmp_path])
+
+
+def test_the_pair_check_finds_a_stored_error(pair, tmp_path):
+    document = nbformat.read(pair[1], 4)
+    cell = next(cell for cell in document.cells if cell.cell_type == "code")
+    cell.outputs = [new_output("error", ename="KeyError", evalue="1", traceback=[])]
+    nbformat.write(document, pair[1])
+    with pytest.raises(ClvError, match=r"\.ipynb.*error"):
         check_pairs([tmp_path])
 
 

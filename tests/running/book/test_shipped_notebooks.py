@@ -7,8 +7,11 @@ import pytest
 
 from clvlib.running.files import SHIPPED, visible
 
+NOTEBOOKS = visible(SHIPPED, "notebooks/*.ipynb")
+assert NOTEBOOKS  # pytest would only skip the tests.
 
-@pytest.fixture(params=visible(SHIPPED, "notebooks/*.ipynb"), ids=lambda path: path.stem)
+
+@pytest.fixture(params=NOTEBOOKS, ids=lambda path: path.stem)
 def cells(request):
     return nbformat.read(request.param, 4).cells
 
@@ -19,13 +22,13 @@ def pictures(cells):
 
 
 def test_every_picture_is_described(cells):
-    described = {
-        picture.data["text/plain"]: picture.metadata.get("image/png", {}).get("alt", "")
+    described = [
+        (picture.metadata.get("image/png", {}).get("alt", ""), picture.data["text/plain"])
         for picture in pictures(cells)
-    }
+    ]
     for cell in cells:
-        described |= {path: alt for alt, path in re.findall(r"!\[(.*?)\]\((.*?)\)", cell.source)}
-    assert described and [name for name, alt in described.items() if len(alt) < 40] == []
+        described += re.findall(r"!\[(.*?)\]\((.*?)\)", cell.source)
+    assert described and [name for alt, name in described if len(alt) < 40] == []
 
 
 def test_an_animation_is_stored_as_its_still(cells):
