@@ -102,7 +102,15 @@ def taken_from_numba(source):
 
 
 def uses_a_private_interface(source):
-    public = {*numba.__all__, "__version__", "carray", "config", "extending", "threading_layer"}
+    public = {
+        *numba.__all__,
+        "__version__",
+        "carray",
+        "config",
+        "extending",
+        "threading_layer",
+        "types",
+    }
     options_and_methods = (
         r"\b_nrt\b|no_c\w+_wrapper|alignstack|\.(fndesc|nrt|make_array|get_python_api)\b"
     )
