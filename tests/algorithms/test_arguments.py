@@ -36,7 +36,7 @@ HH = systems.henon_heiles()
         ({"scheme": "euler"}, "aba864"),
         ({"memory": "lots"}, "memory"),
         ({"seed": -1}, "seed"),
-        ({"system": systems.henon_map(), "x0": [0, 0], "dt": 0.1}, r"map.*\bdt\b"),
+        ({"system": systems.henon_map(), "x0": [0, 0], "dt": 0.1}, r"Map.*\bdt\b"),
         ({"system": systems.henon_map(), "x0": [0, 0], "interval": 1.5}, "interval.*multiple"),
     ],
 )

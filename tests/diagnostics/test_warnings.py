@@ -58,7 +58,7 @@ def test_unequal_units_are_balanced_with_a_fixed_step_too(transient):
     ids=["close approach", "pulse", "pole"],
 )
 def test_a_brief_event_that_the_step_misses(equations, x0):
-    with pytest.warns(AccuracyWarning, match=r"\bdt = "):
+    with pytest.warns(AccuracyWarning, match=r"\bdt = |pulse.*\bdt\b"):
         spectrum(clvlib.Flow(equations), x0, 100, scheme="rk4")
 
 

@@ -26,7 +26,7 @@ def test_blow_up_is_timed(compute):
 def test_a_past_that_is_not_there():
     with pytest.raises(OrbitError, match="t = -"):
         vectors(HH, [0, 1.5, 0, -0.1], 1, at_x0=True)
-    with pytest.raises(InputError, match="at_x0.*map"):
+    with pytest.raises(InputError, match="at_x0.*Map"):
         vectors(systems.henon_map(), [0, 0], 1, at_x0=True)
 
 

@@ -114,7 +114,7 @@ def test_sections_that_cannot_be_used(call):
             call(lorenz, lorenz.x0, 10, section=section)
     with pytest.raises(clvlib.InputError, match="section.*every"):
         call(lorenz, lorenz.x0, 10, section={"x": 0}, every=2)
-    with pytest.raises(clvlib.InputError, match="map.*section"):
+    with pytest.raises(clvlib.InputError, match="Map.*section"):
         call(systems.henon_map(), [0, 0], 10, section={"x": 0})
 
 
