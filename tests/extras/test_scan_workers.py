@@ -161,7 +161,7 @@ def test_inside_a_process_that_may_have_no_children(tmp_path):
 def test_a_worker_with_an_older_library_can_load_its_task_and_says_so(tmp_path):
     """If it could not load the task, Dask would wait for ever."""
     (older := tmp_path / "clvlib").mkdir()
-    (older / "__init__.py").write_text('__version__ = "0.1.0"')
+    (older / "__init__.py").write_text('from .errors import ClvError\n__version__ = "0.1.0"')
     (older / "errors.py").write_text("class ClvError(Exception): pass")
     task = cloudpickle.dumps(workers.for_workers(workers._elsewhere))
     worker = [sys.executable, "-c", "import pickle, sys; pickle.load(sys.stdin.buffer)()"]
