@@ -141,7 +141,7 @@ def test_copying_the_notebooks_keeps_edits(installed, clvlib, tmp_path):
 def test_publishing_replaces_only_the_table(out, tmp_path):
     page = tmp_path / "reproduction.md"
     page.write_text("no markers")
-    with pytest.raises(InputError, match="needs the lines"):
+    with pytest.raises(InputError, match=f"reproduction.md.*{END}"):
         publish(out, tmp_path)
     page.write_text(f"Before\n{START}\nstale\n{END}\nAfter\n")
     publish(out, tmp_path)

@@ -70,7 +70,7 @@ def test_a_bad_animation_is_refused(frames, options, message):
 
 
 def test_draw_must_return_artists():
-    with pytest.raises(InputError, match="return the artists"):
+    with pytest.raises(InputError, match="draw.*artists"):
         next(render_frames(Figure(), lambda frame: 3, [0]))
 
 

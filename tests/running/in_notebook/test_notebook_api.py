@@ -57,9 +57,9 @@ def test_data_goes_to_results_by_hand_and_elsewhere_under_nbval(tmp_path, monkey
 
 def test_a_report_refuses_what_it_cannot_keep(tmp_path):
     report = Report("n", tmp_path)
-    with pytest.raises(InputError, match="plain file name"):
+    with pytest.raises(InputError, match="file name"):
         report.path("../a.nc")
     with pytest.raises(InputError, match="ragged"):
         report.record(ragged=[[1], [1, 2]])
-    with pytest.raises(InputError, match="True or False"):
+    with pytest.raises(InputError, match="holds"):
         report.claim("s", paper="1", rerun="2", criterion="c", holds="no", where="w")

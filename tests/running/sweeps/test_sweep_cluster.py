@@ -125,7 +125,7 @@ def test_a_worker_with_other_versions_refuses_the_run(write_notebook, tmp_path, 
             pool, "library_versions", lambda: library_versions() | {"numba": "0.1"}
         )
         parcel = pool._parcel(run)
-    with pytest.raises(ClvError, match=r"on the worker, numba is .*, not 0\.1"):
+    with pytest.raises(ClvError, match=r"worker.*numba.*\b0\.1\b"):
         pool._on_worker(parcel, "{}")
 
 

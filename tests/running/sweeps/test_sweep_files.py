@@ -158,7 +158,7 @@ def test_a_large_value_is_converted_once_for_all_the_runs(sweep):
 @pytest.mark.parametrize("settings", ["3", "{paper: 3}", "{files: data.csv}", "{files: null}"])
 def test_a_malformed_header_is_named(write_notebook, tmp_path, settings):
     notebook = write_notebook(tmp_path / "n.py", "a = 1", settings=settings)
-    with pytest.raises(InputError, match="in the header of n.py"):
+    with pytest.raises(InputError, match="header.*n.py"):
         plan({"notebook": notebook, "runs": [{}]})
 
 
@@ -177,16 +177,16 @@ def test_encodings_and_line_ends_give_the_same_sweep(sweep, encoding):
 
 
 def test_a_code_page_is_not_guessed(sweep):
-    with pytest.raises(InputError, match="line 2 .* save the file as UTF-8"):
+    with pytest.raises(InputError, match="line 2 .*UTF-8"):
         plan(sweep("grid: {label: [é]}", "cp1252"))
 
 
 def test_a_notebook_must_exist_and_have_parameters(tmp_path):
     spec = {"notebook": tmp_path / "bare.py", "runs": [{}]}
-    with pytest.raises(InputError, match="there is no"):
+    with pytest.raises(InputError, match="bare.py.*shipped"):
         plan(spec)
     spec["notebook"].write_text("# %%\na = 1\n")
-    with pytest.raises(InputError, match="no cell tagged 'parameters'"):
+    with pytest.raises(InputError, match="tag.*'parameters'"):
         plan(spec)
 
 

@@ -64,7 +64,7 @@ def test_a_stopped_sweep_resumes_and_widens(held, spawn, wait_until, tmp_path, b
     arguments = ["sweep", tmp_path / "s.yaml", "--out", out, "--jobs", 1]
     process = spawn("clvlib", *arguments, stderr=subprocess.PIPE)
     wait_until(lambda: 2 in started())
-    with pytest.raises(ClvError, match="in use by another"):
+    with pytest.raises(ClvError, match="--out.*lock"):
         run_sweep(tmp_path / "s.yaml", out)
 
     process.send_signal(getattr(signal, blow))
