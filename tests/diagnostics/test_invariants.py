@@ -89,7 +89,7 @@ def test_every_kind_of_result_keeps_its_warnings():
         orbit = clvlib.orbit(flow, 1, 1, dt=0.01)
         experiment = clvlib.forward_convergence(flow, 0, [0, 1], dt=0.01, n_seeds=1)
     assert "dt = 0.01" in orbit.warnings[0] and "dt = 0.01" in experiment.warnings[0]
-    with pytest.warns(AccuracyWarning, match="jump"):
+    with pytest.warns(AccuracyWarning, match="crosses a jump"):
         clvlib.propagator(Flow({"x": "v", "v": "-sign(x)"}), [1, 0], 2)
 
 

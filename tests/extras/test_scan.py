@@ -221,7 +221,7 @@ def test_the_bar_counts_orbits(capsys):
         ({"parameters": [1]}, "parameters.*dict"),
         ({"jobs": 0}, "jobs"),
         ({"scheduler": 3}, "scheduler.*address"),
-        ({"k": 3}, r"^k\b.*\b3$"),
+        ({"k": 3}, r"^k .*\b3$"),
         ({"parameters": {"a": np.zeros((10**6, 1)), "b": np.zeros(10**6)}}, "GiB.*orbits"),
     ],
 )

@@ -185,9 +185,9 @@ def test_what_cannot_be_crossed_is_named():
     [
         ({"dt": 0.01, "rtol": 1e-6}, "dt.*rtol"),
         ({"scheme": "rk4", "rtol": 1e-6}, "rk4.*rtol"),
-        ({"rtol": 0}, "rtol"),
-        ({"rtol": 1e-20}, "rtol"),
-        ({"rtol": "1e-9"}, "rtol"),
+        ({"rtol": 0}, "^rtol"),
+        ({"rtol": 1e-20}, "^rtol"),
+        ({"rtol": "1e-9"}, "^rtol"),
     ],
 )
 def test_bad_requests(options, message):

@@ -67,7 +67,7 @@ def test_args(wrap):
     assert_allclose(clvlib.propagator(system, [1, 1, 20], 1)[1], exact, atol=1e-7)
     scaling = called_map(wrap(lambda x, w: w * x), 2, args=(np.array([0.5, 0.25]),))
     assert_allclose(spectrum(scaling, [0, 0], 9, burn_in=40).exponents, np.log([0.5, 0.25]))
-    with pytest.raises(InputError, match="args"):
+    with pytest.raises(InputError, match=r"\(t, x\).*`args`"):
         clvlib.orbit(called_flow(wrap(lorenz), 3), [1, 1, 1], 1)
     with pytest.raises(InputError, match="args.*tuple"):
         called_map(np.dot, 2, args=np.eye(2))

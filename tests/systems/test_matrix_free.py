@@ -212,8 +212,10 @@ def test_a_jump_of_a_large_flow_is_noticed(dt):
     def f(t, x):
         return np.concatenate([x[20:], -np.sign(x[:20])])
 
-    with pytest.warns(clvlib.AccuracyWarning, match="jump.*field"):
-        clvlib.lyapunov_spectrum(called_flow(f, 40), RNG.random(40), 3, k=1, dt=dt)
+    x0 = np.random.default_rng(0).random(40)
+    with pytest.warns(clvlib.AccuracyWarning):  # A fixed step may be doubted too.
+        result = clvlib.lyapunov_spectrum(called_flow(f, 40), x0, 3, k=1, dt=dt)
+    assert any("crosses a jump" in text for text in result.warnings)
 
 
 def test_a_stiff_flow_is_solved_while_its_matrix_is_small_enough():

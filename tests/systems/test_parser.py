@@ -59,7 +59,7 @@ def test_any_name_is_the_users_own(name):
     [
         *[("x + z", r"dx/dt = x \+ z.*'z'"), ("2x", "multiply"), ("x(1)", "multiply")],
         *[("gamma(x)", "function.*gamma"), ("sin(x, y)", "1 argument"), ("(x", r"'\)'")],
-        *[("", "ends"), ("x +", "ends"), ("0,5*x", "decimals"), ("x = 1", "'='")],
+        *[("", r"\bends\b"), ("x +", r"\bends\b"), ("0,5*x", "decimals"), ("x = 1", "'='")],
         *[("1/0", "zero"), ("x/(y - y)", "zero"), ("sqrt(-1)", "negative"), ("log(0)", "infinite")],
         *[("1e999", "large"), ("1e200*1e200*x", "large"), ("9^9^9^9", "exponent")],
         *[

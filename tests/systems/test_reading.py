@@ -164,8 +164,8 @@ def test_an_exact_derivative_that_is_not_finite_gives_way_to_differences():
     assert_allclose(clvlib.floquet_vectors(uneven, [0, 0], 1).exponents, [-1, -2], atol=1e-5)
     scanned = clvlib.scan(drag, [[1e-7, 0], [0, 0]], 2, dt=0.01)
     assert_allclose(scanned.exponents, -1, atol=1e-5)
-    assert "read" in scanned.settings["function"] and "called" in scanned.settings["function"]
-    assert "called" in repr(scanned)
+    assert scanned.settings["function"] is None  # It differs between the orbits.
+    assert "read" in repr(scanned) and "called" in repr(scanned)
 
 
 @pytest.mark.parametrize(
