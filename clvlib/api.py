@@ -42,6 +42,7 @@ def covariant_vectors(
     backward_transient: float | None = None,
     max_transient: float | None = None,
     multiplicities: Sequence[int] | None = None,
+    center: int | None = None,
     center_correction: bool = True,
     at_x0: bool = False,
     error_bars: bool = False,
@@ -98,6 +99,10 @@ def covariant_vectors(
     multiplicities : sequence of int, optional
         The dimensions of the subspaces, in order of decreasing exponent. By default they are found.
         Vectors that have not separated by `max_transient` then share a subspace, with a warning.
+    center : int, optional
+        The number of zero exponents. Their vectors share a subspace, and nothing waits for them to
+        separate. The library finds where they lie, and warns if it sees another number of them.
+        By default it is what the system knows, such as 2 for a Hamiltonian that keeps its energy.
     center_correction : bool
         Whether to orthonormalise the vectors inside every subspace of dimension 2 or more, at each
         backward step. This keeps the center subspace accurate.
@@ -159,7 +164,7 @@ def covariant_vectors(
             _require_a_past(system, skipped)
         transients = kind(
             run,
-            Subspaces(run, multiplicities),
+            Subspaces(run, multiplicities, center),
             forward_length=_length(run, "forward_transient", forward_transient),
             backward_length=_length(run, "backward_transient", backward_transient),
             tolerance=positive("tolerance", tolerance),

@@ -33,7 +33,9 @@ class StoppingRule:
     def forward(self, twins: "ForwardTwins", limit: int) -> None:
         """Run both frames on until they agree, or until `limit` intervals have elapsed."""
         while twins.elapsed < limit and self.subspaces.has_gaps:
-            if twins.advance(limit, until=lambda d: self.subspaces.largest(d) < self.tolerance):
+            agree = twins.advance(limit, until=lambda d: self.subspaces.largest(d) < self.tolerance)
+            center_has_moved = self.subspaces.seek_center(twins.growth, self.tolerance)
+            if agree and not center_has_moved:
                 break
             self.subspaces.look_for_zero_pair(twins.cursor, twins.delta, self.tolerance)
             age = twins.cursor.index - twins.twin_start
@@ -89,6 +91,7 @@ class ForwardTwins:
         self._every = k // 2 if k > 8 else 1  # keeps the comparing cheaper than the pass
         self._counts: list[np.ndarray] = []
         self._deltas: list[np.ndarray] = []
+        self.growth = np.zeros(k)  # of each vector of the first frame, in e-folds
         self.start_twin()
 
     def start_twin(self) -> None:
@@ -120,6 +123,7 @@ class ForwardTwins:
         The frames are compared in batches, which is far cheaper than one point at a time.
         """
         run, done, checkpoint = self.cursor.run, self.elapsed, self.cursor.copy()
+        growth_before = self.cursor.log_growth()
         every = min(self._every, limit - done)
         wanted = min(max(LEAST_BATCH, done // 4), limit - done) // every
         points = max(1, min(wanted, BUFFER // (run.n * run.k)))
@@ -135,6 +139,8 @@ class ForwardTwins:
         if len(met):  # the batch has overshot, so go back and come only this far
             checkpoint.advance((last + 1) * every, counted=False)
             self.cursor, self.twin = checkpoint, checkpoint.copy(theirs.frames[last + 1])
+            growth_before = np.zeros(run.k)
+        self.growth = self.growth + self.cursor.log_growth() - growth_before
         return len(met) > 0
 
     def _record(self, deltas: np.ndarray, done: int, every: int) -> None:

@@ -3,6 +3,8 @@
 A boundary j lies between vectors j and j + 1, counted from 1. The last boundary is always k.
 """
 
+import bisect
+import math
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import Any
@@ -15,6 +17,8 @@ from ..errors import ConvergenceError, InputError
 from ..geometry.subspaces import distance
 from ..inputs import whole
 from ..results import listed
+from ..systems.base import System
+from .center import find_zeros, likeliest_center
 
 E_FOLDS = 25  # about as many as Delta must fall through
 POINTS = 256  # at which the area of a plane is measured, to find its trend
@@ -26,28 +30,72 @@ INSIDE = 1e-4  # the sine below which the field counts as lying in a subspace
 class Subspaces:
     """The boundaries that the transients wait for: given by the user, or found on the way."""
 
-    def __init__(self, run: Run, multiplicities: Sequence[int] | None) -> None:
-        self._run, self.given = run, multiplicities is not None
-        self.zero_pair = None  # the boundary that was left out on theoretical grounds
+    def __init__(
+        self, run: Run, multiplicities: Sequence[int] | None, center: int | None = None
+    ) -> None:
+        system = run.system
+        self._run = run
+        self.given = multiplicities is not None
+        self.declared = None if center is None else whole("center", center, 0, run.n)
+        self.center: slice | None = None  # the columns whose exponents are taken to be zero
+        self._center_size = self.declared  # or None, if nobody knows it
         self._began_at_rest = False
+        if center is None and not self.given:
+            self._center_size = _known_center(system)
+            # At an equilibrium nothing forces an exponent to vanish.
+            if system.conservative and is_at_rest(run, run.x0, 0):
+                self._began_at_rest = True
+                self._center_size = None
         # A Hamiltonian's zero pair is known, and a fixed step must keep its released bits.
-        self._may_hide_a_pair = run.stepper.is_controlled and not run.system.symplectic
+        self._may_hide_a_pair = run.stepper.is_controlled and not system.symplectic
+        self._may_hide_a_pair &= self._center_size is None
+        self._is_seeking = bool(self._center_size) and not system.symplectic and not self.given
+
+        if self.declared and self.declared % 2 and system.symplectic:
+            raise InputError(
+                f"center must be even, not {self.declared}: the exponents of a {system.kind} come "
+                "in pairs of opposite sign"
+            )
+        self.boundaries = list(range(1, run.k + 1))
         if multiplicities is not None:
             self.boundaries = self._from_multiplicities(multiplicities)
+            self._find_center_among_given()
+        elif self._center_size and system.symplectic:
+            self._join(self._middle(self._center_size))
+
+    def _middle(self, size: int) -> slice | None:
+        """The center of a symplectic system, or None if it comes after the first k vectors."""
+        k = self._run.k
+        start = (self._run.n - size) // 2
+        if start < k < start + size:
+            others = f"k={start} or k={start + size}" if start else f"k={size}"
+            raise InputError(
+                f"k={k} cuts through the center subspace, the {size} zero exponents of this "
+                f"orbit: use {others}"
+            )
+        return slice(start, start + size) if start < k else None
+
+    def _join(self, center: slice | None) -> None:
+        """Make one subspace of these columns."""
+        self.center = center
+        if center:
+            self.boundaries = [j for j in self.boundaries if not center.start < j < center.stop]
+
+    def _find_center_among_given(self) -> None:
+        run = self._run
+        size = self.declared
+        if not size:
             return
-        self.boundaries = list(range(1, run.k + 1))
-        middle = run.n // 2
-        # At an equilibrium nothing forces an exponent to vanish.
-        self._began_at_rest = run.system.conservative and is_at_rest(run, run.x0, 0)
-        if run.system.conservative and middle <= run.k and not self._began_at_rest:
-            if middle == run.k:
-                others = f"k={middle - 1} or k={middle + 1}" if middle > 1 else "k=2"
-                raise InputError(
-                    f"k={middle} cuts through the center subspace, the two zero exponents of a "
-                    f"Hamiltonian orbit: use {others}"
-                )
-            self.boundaries.remove(middle)
-            self.zero_pair = middle
+        if run.system.symplectic:
+            self.center = self._middle(size)
+            fits = self.center is None or self.center in self.columns
+        else:
+            fits = size in self.multiplicities or run.k + size <= run.n
+        if not fits:
+            raise InputError(
+                f"center={size} conflicts with multiplicities {list(self.multiplicities)}, which "
+                "have no subspace of that size where the zero exponents lie: give one of the two"
+            )
 
     def _from_multiplicities(self, multiplicities: Sequence[int]) -> list[int]:
         if not isinstance(multiplicities, Iterable) or isinstance(multiplicities, str):
@@ -73,6 +121,17 @@ class Subspaces:
         return [slice(start, end) for start, end in pairwise([0, *self.boundaries])]
 
     @property
+    def center_subspace(self) -> int | None:
+        """Which subspace holds the zero exponents, counted from 0, if that is known."""
+        run = self._run
+        if self.center:
+            return bisect.bisect(self.boundaries, self.center.start)
+        middle = run.n // 2
+        if run.system.conservative and middle < run.k and middle not in self.boundaries:
+            return bisect.bisect(self.boundaries, middle)
+        return None
+
+    @property
     def has_gaps(self) -> bool:
         """Whether there is any subspace but the whole space, which needs no transient."""
         return self.boundaries != [self._run.n]
@@ -85,6 +144,65 @@ class Subspaces:
         """The largest of those, which decides when the forward transient stops."""
         return self.at_boundaries(deltas).max(axis=-1)
 
+    def seek_center(self, growth: np.ndarray, tolerance: float) -> bool:
+        """Put a center of known size where the vectors have grown least. Returns whether it moved.
+
+        A wrong place cannot end a transient, since it leaves a boundary between zero exponents.
+        """
+        run = self._run
+        size = self._center_size
+        if not (self._is_seeking and size):
+            return False
+        # If the zeros come after vector k, it must outgrow them by 1 / tolerance to converge.
+        comes_later = size > run.k or (run.k < run.n and growth[-1] > -math.log(tolerance) / 2)
+        return self._move_center(None if comes_later else likeliest_center(growth, size))
+
+    def _move_center(self, center: slice | None) -> bool:
+        if center == self.center:
+            return False
+        if self.center:
+            inner = range(self.center.start + 1, self.center.stop)
+            self.boundaries = sorted({*self.boundaries, *inner})
+        self._join(center)
+        return True
+
+    def check_center(self, cursor: Cursor, age: int, limit: int) -> bool:
+        """Test a declared or sought center on the orbit ahead. Returns whether it has moved."""
+        run = self._run
+        size = self._center_size
+        was_seeking = self._is_seeking
+        self._is_seeking = False
+        if size is None or (self.declared is None and not was_seeking):
+            return False
+        if run.system.symplectic and size and self.center is None:
+            return False  # the k vectors end before it
+        zeros = find_zeros(cursor, size, age, limit)
+        if zeros is None:
+            return False
+        if zeros.may_come_later:
+            return was_seeking and self._move_center(None)
+        count = len(zeros.columns)
+        if count != size:
+            run.warn(
+                f"center={size} seems too {'small' if count > size else 'large'}: the number of "
+                f"exponents that cannot be told from zero is {count}, among the {run.k} computed. "
+                "Correct center, or leave it out"
+            )
+            return False
+        if not count:
+            return False
+        found = slice(zeros.columns[0], zeros.columns[0] + count)
+        if was_seeking:
+            return self._move_center(found)
+        if found in self.columns:
+            self.center = found
+        elif self.given:
+            run.warn(
+                f"the zero exponents of center={size} begin at vector {found.start + 1}, where "
+                "the given multiplicities have no subspace of that size: leave those out"
+            )
+        return False
+
     def look_for_zero_pair(self, cursor: Cursor, delta: np.ndarray, tolerance: float) -> None:
         """Once a single boundary is still awaited, see whether it divides two zero exponents."""
         run = self._run
@@ -95,15 +213,16 @@ class Subspaces:
         # A smaller gap would not be resolved by the longest wait either.
         resolution = E_FOLDS / (longest * run.clock.interval)
         if is_zero_pair(cursor, awaited[0], resolution, longest // 4):
-            self.zero_pair = awaited[0]
-            self.boundaries.remove(self.zero_pair)
+            self._join(slice(awaited[0] - 1, awaited[0] + 1))
 
     def check_equilibrium(self, x: np.ndarray) -> None:
-        """Restore the zero pair if the orbit, now at x, has fallen off its equilibrium."""
+        """Restore the center if the orbit, now at x, has fallen off its equilibrium."""
         run = self._run
         has_left = np.abs(x - run.x0).max() > MOVED * (np.abs(run.x0).max() or 1.0)
         if self._began_at_rest and has_left:
-            self.boundaries = [j for j in self.boundaries if j != run.n // 2 or j == run.k]
+            outside = (run.n - (_known_center(run.system) or 0)) // 2  # vectors on each side of it
+            inner = range(outside + 1, min(run.n - outside, run.k))
+            self.boundaries = [j for j in self.boundaries if j not in inner]
             run.warn(
                 "x0 is an equilibrium only to within rounding, and the orbit falls off it. For the "
                 "equilibrium itself, shorten the duration or shift the variables to make it exact"
@@ -127,6 +246,8 @@ class Subspaces:
         if self.given or k in stuck:
             cut = f"k={k} cuts through a degenerate subspace: change k"
             remedy = "change or omit multiplicities" if self.given else cut
+            if self.declared is not None:
+                remedy += f", and check center={self.declared}"
             raise ConvergenceError(
                 f"{problem}. If they are equal, as on a regular orbit, {remedy}. If they are only "
                 f"close, {longer}"
@@ -137,6 +258,13 @@ class Subspaces:
             f"{self.multiplicities}. If they are equal, as on a regular orbit, pass these "
             f"multiplicities to save the wait; if they are only close, {longer}"
         )
+
+
+def _known_center(system: System) -> int | None:
+    """The number of zero exponents that follows from the form of the system, if any does."""
+    if system._center is not None:
+        return system._center
+    return 2 if system.conservative else None  # along the orbit, and across the energies
 
 
 def is_zero_pair(cursor: Cursor, j: int, resolution: float, limit: int) -> bool:

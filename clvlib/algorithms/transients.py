@@ -54,13 +54,18 @@ class Transients:
         lengths = self.forward_length, window_length, self.backward_length
         spare = self.run.clock.intervals_left(cursor.index + sum(filter(None, lengths)))
         twins = self._over_the_past(cursor) if self.at_x0 else self.forward_twins(cursor)
+        spare = spare / 2 if self.backward_length is None else spare
         if self.forward_length is None:
             if not self.at_x0:
-                self.wait(twins, spare / 2 if self.backward_length is None else spare)
+                self.wait(twins, spare)
+            if self.subspaces.check_center(twins.cursor, twins.elapsed, self.limit):
+                self.wait(twins, spare)
             self.merge_unconverged(twins, self.tolerance)
         else:
             if not self.at_x0:
                 twins.run_for(self.forward_length)
+            self.subspaces.seek_center(twins.growth, self.tolerance)
+            self.subspaces.check_center(twins.cursor, twins.elapsed, self.limit)
             delta = self.subspaces.largest(twins.delta)
             self.run.warn(fixed_transient_is_short("forward", delta, self.tolerance))
         return twins

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..diagnostics import Evidence, common_fields, left_a_cycle, review, tails_are_lost
-from ..diagnostics.transients import twins_agreed_too_soon, zero_pair_differs
+from ..diagnostics.transients import center_is_not_zero, twins_agreed_too_soon
 from ..engine import to_users_units
 from ..results import CovariantVectors, History
 from .ginelli import RawResult
@@ -22,8 +22,8 @@ def checked_vectors(estimate: RawResult, **settings: Any) -> CovariantVectors:
     duration = window.length * interval
     exponents = end.log_growth() / duration
 
-    if j := subspaces.zero_pair:
-        run.warn(zero_pair_differs(exponents[j - 1 : j + 1], window.length, run.clock))
+    if subspaces.center:
+        run.warn(center_is_not_zero(exponents[subspaces.center], window.length, run.clock))
     stopped = {}  # the transients that the rule has stopped
     for phase, length, history in (
         ("forward", transients.forward_length, forward),
@@ -48,6 +48,8 @@ def checked_vectors(estimate: RawResult, **settings: Any) -> CovariantVectors:
         "tolerance": tolerance,
         "max_transient": transients.limit * interval,
         "multiplicities": list(subspaces.multiplicities) if subspaces.given else None,
+        "center": subspaces.declared,
+        "center_subspace": subspaces.center_subspace,
         "center_correction": transients.corrected,
         "at_x0": transients.at_x0,
     }

@@ -12,7 +12,7 @@ NARROW = 1e-3  # the sine between two vectors, or the size of a component in all
 BLIND = 100  # tolerances; Delta cannot tell two vectors apart if their sine is smaller
 COMMON = 1e-6  # sound runs often have larger sines, so a loose tolerance counts only up to here
 CHANCE = 10  # e-folds by which fluctuations may part two zero exponents
-SHEAR_POWER = 4  # the power of time by which shear may part them
+SHEAR_POWER = 4  # the power of time by which shear may part two neighbours
 
 
 def fixed_transient_is_short(phase: str, delta: float, tolerance: float) -> str:
@@ -25,14 +25,15 @@ def fixed_transient_is_short(phase: str, delta: float, tolerance: float) -> str:
     )
 
 
-def zero_pair_differs(pair: np.ndarray, count: int, clock: Clock) -> str:
-    """Shear alone separates the pair like a power of time; anything faster is not a center."""
-    e_folds = abs(pair[0] - pair[1]) * count * clock.interval
-    if e_folds <= CHANCE + SHEAR_POWER * np.log(count * clock.steps):
+def center_is_not_zero(exponents: np.ndarray, count: int, clock: Clock) -> str:
+    """Shear alone parts zero exponents like a power of time; anything faster is not a center."""
+    e_folds = np.ptp(exponents) * count * clock.interval
+    power = SHEAR_POWER * (len(exponents) - 1)
+    if e_folds <= CHANCE + power * np.log(count * clock.steps):
         return ""
     return (
-        f"the middle exponents {pair} were taken for the zero pair and share a subspace, but they "
-        "differ, as they can on an unbounded orbit: give multiplicities to separate them"
+        f"the exponents {exponents} were taken for the center and share a subspace, but they "
+        "differ, as they can on an unbounded orbit: give a smaller center to separate them"
     )
 
 

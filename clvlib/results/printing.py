@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+LONGEST_LIST = 8  # items that fit on a line
+
 
 def summary(
     title: str,
@@ -33,4 +35,4 @@ def summary(
 
 def listed(items: Sequence[str]) -> str:
     """The items with commas between them, leaving out the middle of a long list."""
-    return ", ".join(items if len(items) <= 8 else [*items[:5], "...", *items[-2:]])
+    return ", ".join(items if len(items) <= LONGEST_LIST else [*items[:5], "...", *items[-2:]])

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ..geometry.subspaces import principal_angles
 from ..inputs import Floats, whole
 from .base import Result
 from .history import History
-from .printing import listed, summary
+from .printing import LONGEST_LIST, listed, summary
 
 Columns = int | slice | Sequence[int] | np.ndarray  # of the vectors, counted from 0
 
@@ -170,11 +171,22 @@ class CovariantVectors(Result):
         except np.linalg.LinAlgError:
             raise InputError("two vectors coincide at some point: there is no dual basis") from None
 
+    def _center_line(self) -> dict[str, str]:
+        """For a center that was declared, or that a long list of multiplicities would hide."""
+        i = self.settings.get("center_subspace")
+        is_long = len(self.multiplicities) > LONGEST_LIST
+        if i is None or not (is_long or self.settings["center"]):
+            return {}
+        first = sum(self.multiplicities[:i])
+        size = self.multiplicities[i]
+        return {"center": f"dimension {size}: subspace({i}), vectors {first}:{first + size}"}
+
     def __repr__(self) -> str:
         points, n, k = self.vectors.shape
         lines = {
             "exponents": listed([f"{value:z.4g}" for value in self.exponents]),
-            "multiplicities": listed([str(size) for size in self.multiplicities]),
+            "multiplicities": listed(_with_repeats_counted(self.multiplicities)),
+            **self._center_line(),
             "transients": f"forward {self.forward_transient:g}, "
             f"backward {self.backward_transient:g}",
         }
@@ -185,3 +197,11 @@ class CovariantVectors(Result):
         window = f"t = {self.times[0]:.10g} to {self.times[-1]:.10g}"
         title = f"CovariantVectors: {k} of {n} at {points} points, {window}"
         return summary(title, lines, self.settings, self.warnings, self.energy_error)
+
+
+def _with_repeats_counted(sizes: tuple[int, ...]) -> list[str]:
+    """A long list is mostly ones, and what matters in it is the rest."""
+    if len(sizes) <= LONGEST_LIST:
+        return [str(size) for size in sizes]
+    runs = [(size, len(list(repeats))) for size, repeats in groupby(sizes)]
+    return [f"{size} ({count} times)" if count > 1 else str(size) for size, count in runs]

@@ -101,6 +101,7 @@ class System:
     reversible = False  # the past of an orbit can be computed
     symplectic = False  # so a symplectic scheme is kept when the error is controlled
     conservative = False  # there is an energy, and with it a pair of zero exponents
+    _center: int | None = None  # the number of zero exponents, if it knows of more than that pair
     may_be_slow = True  # until a long interval has proved too long for it
     unroll_up_to = 8  # the dimension up to which loops compiled for its size repay their compiling
 

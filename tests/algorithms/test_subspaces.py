@@ -39,7 +39,7 @@ def test_a_hamiltonian_saddle_has_no_zero_pair():
     assert_allclose(r.vectors[:, 1] / r.vectors[:, 0], [[1, -1]] * 51, atol=1e-9)
     with pytest.warns(AccuracyWarning) as caught:
         vectors(clvlib.Hamiltonian("p^2/2 - q^2/2", ["q"], ["p"]), [1, 0], 100)
-    assert any("zero pair" in str(w.message) for w in caught)
+    assert any("center" in str(w.message) for w in caught)
 
 
 def test_a_complex_pair_is_one_subspace():
