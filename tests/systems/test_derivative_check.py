@@ -34,7 +34,8 @@ def synchronising(guard, tiny):
 @pytest.mark.parametrize(("guard", "tiny"), [("if", 1e-12), ("max", 1e-12), ("sum", 1e-12)])
 def test_a_function_with_a_guard_against_zero_is_called(guard, tiny):
     result = spectrum(synchronising(guard, tiny), [0.3, 0.4], 2000, burn_in=500)
-    assert np.diff(result.exponents) == pytest.approx(np.log(0.2), abs=1e-3)
+    end_effect = 5 / 2000
+    assert np.diff(result.exponents) == pytest.approx(np.log(0.2), abs=end_effect)
     assert "f[0] by x[0]" in result.settings["function"]
 
 

@@ -93,7 +93,10 @@ def test_random_expressions_at_extreme_scales_against_high_precision(seed):
             functions = PRECISE | {"exp": lambda u: mpmath.exp(max(u, -1e4))}
             precise = eval(f"lambda x, y: {text}", functions)
             exact = [float(mpmath.diff(precise, tuple(x), order)) for order in ((1, 0), (0, 1))]
-        for system in both_forms(Map, text):
+        typed, read = both_forms(Map, text)
+        # SymPy writes (u/v)**10 as u**10/v**10. If that overflows, the orbit ends with an error.
+        has_value = np.isfinite(typed.dynamics(x).field(np.zeros(1), x[None])).all()
+        for system in (typed, read) if has_value else (read,):
             dynamics = system.dynamics(x)
             assert_allclose(
                 dynamics.jacobian(0.0, x)[0], exact, rtol=1e-9, atol=1e-10, err_msg=text
