@@ -8,6 +8,7 @@ if __name__ == "__main__":
         os.environ[f"{library}_NUM_THREADS"] = "1"
 
     from against_peers import first_result, speed
+    from derivative_check import check_of_scans, check_of_single_calls
     from functions import called_functions, read_functions, slow_systems
     from large import jax_recipe, large_checks, large_models, read_off
     from one_file import one_file
@@ -18,6 +19,7 @@ if __name__ == "__main__":
     usual = speed, first_result, forward_pass, duration, size, special_cases, interrupt
     usual += controlled_steps, error_bars, large_models, large_checks, read_off
     usual += read_functions, called_functions, slow_systems
+    usual += check_of_single_calls, check_of_scans
     usual += jax_recipe, lanes, scans, fixed_cost, one_file
     parts = {part.__name__: part for part in (*usual, paper)}
     if unknown := set(sys.argv[1:]) - set(parts):
