@@ -94,7 +94,8 @@ def check_names(label: str, function: Any, order: str, extras: int) -> None:
 def _domain_errors() -> tuple[str, ...]:
     """How this version of Python begins to say that a number is outside a function's domain."""
     messages = set()
-    for function in math.sqrt, math.log, math.log1p, math.asin, math.acosh, math.atanh, math.sin:
+    functions = math.sqrt, math.log, math.log1p, math.asin, math.acosh, math.atanh, math.sin
+    for function in *functions, math.gamma, lambda x: math.fmod(x, 1):  # fmod speaks as pow does
         try:
             function(-math.inf)
         except ValueError as error:

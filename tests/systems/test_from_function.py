@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 
 import clvlib
 from clvlib import Flow, systems
+from clvlib.systems.arguments import is_out_of_domain
 
 
 def pendulum(t, x):
@@ -189,6 +190,29 @@ def test_functions_of_the_wrong_form(f):
 def test_leaving_the_domain_of_a_math_function():
     with pytest.raises(clvlib.OrbitError, match=r"t = [12]\b"):
         clvlib.lyapunov_spectrum(called_map(lambda x: math.log(x[0]), 1), 0.5, 10)
+
+
+def test_every_domain_error_of_math_is_known_in_this_python():
+    """From 3.14 on, each function has words of its own."""
+    values = [-math.inf, -2.0, -1.0, 0.0, 0.5, 1.0, 2.0]
+    errors = []
+    for function in filter(callable, vars(math).values()):
+        for args in [*itertools.product(values), *itertools.product(values, values)]:
+            try:
+                function(*args)
+            except ValueError as error:
+                errors.append(error)
+            except (TypeError, ArithmeticError):
+                pass
+    assert len(errors) > 50
+    assert {str(error) for error in errors if not is_out_of_domain(error)} == set()
+
+
+def test_a_scan_goes_on_past_an_orbit_that_leaves_the_domain_of_pow():
+    system = called_map(lambda x, a: a - math.pow(x[0], 1.5), 1, args=(0.5,))
+    with pytest.warns(clvlib.AccuracyWarning, match="escaped"):
+        scan = clvlib.scan(system, [0.1], 200, parameters={"a": [0.5, 2.0]}, jobs=1)
+    assert scan.status.tolist() == ["ok", "escaped"]
 
 
 def test_a_used_system_can_go_to_another_process():
