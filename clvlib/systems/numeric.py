@@ -21,6 +21,7 @@ from .base import MAP_PATIENCE, Restart, System, numbered_names
 from .differences import MARGIN, SINGLE_NOISE, SMALL, Derivative, directions, points_near
 from .reading import MISREAD, Read, Reading
 from .recording import Unreadable
+from .sums import Sum
 
 # The most variables and terms that are read.
 WORTH_READING = 64, 2500  # by default; more would take longer to compile than to call
@@ -152,7 +153,7 @@ class FunctionSystem(System):
         """The equations, for any values of the `varied` parameters; or why there are none."""
         self._check_calls(x0)
         try:
-            reading = self._reading(varied)
+            reading = self._closest_reading(x0, varied)
             if not self._read_dynamics(reading).agrees_around(x0):
                 raise Unreadable(MISREAD)
         except Unreadable as reason:
@@ -160,7 +161,18 @@ class FunctionSystem(System):
         self._check_derivative(x0, is_single=False)
         return reading
 
-    def _reading(self, varied: Collection[str]) -> Reading:
+    def _closest_reading(self, x0: np.ndarray, varied: Collection[str]) -> Reading:
+        """The one in which `sum` rounds as it does in the function."""
+        adder = Sum(compensates=False)
+        plain = self._reading(varied, adder)
+        if not adder.is_in_doubt or self._jitted:
+            return plain
+        if not (inexact := self._read_dynamics(plain).count_inexact(x0)):
+            return plain
+        other = self._reading(varied, Sum(compensates=True))
+        return other if self._read_dynamics(other).count_inexact(x0) < inexact else plain
+
+    def _reading(self, varied: Collection[str], adder: Sum) -> Reading:
         if self._symbolic is False:
             raise Unreadable("symbolic=False was given")
         most_variables, room = READABLE if self._symbolic else WORTH_READING
@@ -171,15 +183,15 @@ class FunctionSystem(System):
                 f"it has more than {most_variables} variables. A jvp makes calls cheaper"
             )
         args, places = self._arguments(), [*self._places.values()]
-        read = functools.partial(Reading, self, self._f, self._order, args, places, room=room)
+        read = functools.partial(Reading, self, self._f, self._order, args, places)
         # A parameter may be needed as a plain number, as a size is. Whole ones are tried first.
         steady = [place for name, place in self._places.items() if name not in varied]
         whole_ones = [place for place in steady if not isinstance(args[place], float)]
         *earlier, last = dict.fromkeys([(), tuple(whole_ones), tuple(steady)])
         for fixed in earlier:
             with contextlib.suppress(Unreadable):
-                return read(fixed)
-        return read(last)
+                return read(fixed, room, adder)
+        return read(last, room, adder)
 
     def _allowed_to_call(self, reason: str) -> str:
         if self._symbolic:

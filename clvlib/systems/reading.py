@@ -22,10 +22,12 @@ from .differences import points_near
 from .formulas import Formulas, Point
 from .recording import Array, Recording, Symbol, Unreadable
 from .stand_ins import HIDDEN_STATE, StandIns
+from .sums import Sum
 
 NOISE = 1e-12  # relative: far above a double's rounding, and far below that of float32
 NUDGE = 1e-3  # relative: far enough from an orbit to show a wrong slope through that noise
 TRIALS = 32  # points far from the start, at which other branches may be taken
+BIT_TRIALS = 1000  # points at which last bits are compared; those of a small term seldom show
 _SWITCHES = "below", "at_most", "equal", "min", "max", "abs", "sign", "side"
 MISREAD = (
     "its values differ from those of the equations that were read from it, as when it computes in "
@@ -40,9 +42,17 @@ class Reading:
     """
 
     def __init__(
-        self, system: System, f: Any, order: str, args: Any, places: Any, fixed: Any, room: int
+        self,
+        system: System,
+        f: Any,
+        order: str,
+        args: Any,
+        places: Any,
+        fixed: Any,
+        room: int,
+        adder: Sum,
     ) -> None:
-        recording, stand_in, n = Recording(len(places), room), StandIns(), system.dim
+        recording, stand_in, n = Recording(len(places), room), StandIns(adder), system.dim
         given = list(args)
         for number, place in enumerate(places):
             if place not in fixed:
@@ -171,14 +181,24 @@ class Read(Traced):
         times = np.append(0.0, 10 ** rng.uniform(-1, 4, len(states) - 1))
         return self._agrees_if_defined(times, states)
 
+    def count_inexact(self, x0: np.ndarray) -> int:
+        """How many values around the start differ from the function's, if only in the last bit."""
+        rng = np.random.default_rng(0)
+        states = points_near(x0)[0] * rng.uniform(0.5, 1.5, (BIT_TRIALS, len(x0)))
+        times, states, values = self._where_defined(rng.uniform(0, 1, BIT_TRIALS), states)
+        return int(np.count_nonzero(self.field(times, states) != values))
+
     def _agrees_if_defined(self, times: np.ndarray, states: np.ndarray) -> bool:
+        return self.agrees(*self._where_defined(times, states))
+
+    def _where_defined(self, times: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, ...]:
         """These points are not on the orbit, so the function need not have a value at them."""
         values = np.full(states.shape, np.nan)
         for i, t in enumerate(times.tolist()):
             with contextlib.suppress(Exception):
                 values[i] = self.function(t, states[i])
         has_value = np.isfinite(values).all(axis=1)
-        return self.agrees(times[has_value], states[has_value], values[has_value])
+        return times[has_value], states[has_value], values[has_value]
 
     def reconsider(self, x0: np.ndarray, has_overflowed: bool) -> None:
         """After a failure: if reading may be its cause, start again and call the function."""

@@ -86,7 +86,7 @@ def _numpy(function: Callable[..., Any]) -> Callable[..., Any]:
 # The function `math.remainder` differs from NumPy's, so it gets a name that is refused.
 _MATH_NAMES = recording.INVERSES | {"pow": "power", "remainder": "math.remainder"}
 _UNCHANGED: list[Any] = [None, ..., abs, all, any, bool, complex, dict, enumerate, int, len, list]
-_UNCHANGED += [map, pow, range, reversed, round, slice, sorted, sum, tuple, zip, math.prod, np.r_]
+_UNCHANGED += [map, pow, range, reversed, round, slice, sorted, tuple, zip, math.prod, np.r_]
 _UNCHANGED += [functools.reduce, functools.partial, itertools.product, itertools.combinations]
 _UNCHANGED += [operator.add, operator.mul]
 _REPLACEMENTS: dict[int, Any] = {id(value): value for value in _UNCHANGED} | {
@@ -104,8 +104,9 @@ _REPLACEMENTS: dict[int, Any] = {id(value): value for value in _UNCHANGED} | {
 class StandIns:
     """Calling it gives the stand-in for any object."""
 
-    def __init__(self) -> None:
-        self._made: dict[int, tuple[Any, Any]] = {}  # the original is kept, to keep its id
+    def __init__(self, adder: Callable[..., Any]) -> None:
+        # The original is kept, to keep its id.
+        self._made: dict[int, tuple[Any, Any]] = {id(sum): (sum, adder)}
         self._containers: list[tuple[Any, list[Any]]] = []
 
     def __call__(self, value: Any) -> Any:

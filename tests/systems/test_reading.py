@@ -113,6 +113,23 @@ def test_an_orbit_stays_in_a_subspace_that_the_function_keeps_exactly():
     assert states.settings["function"] == READ
 
 
+@pytest.mark.parametrize("entries", [lambda x: x.tolist(), list], ids=["Python's", "NumPy's"])
+def test_sum_rounds_as_it_does_in_the_function(entries):
+    """From Python 3.12 on, a sum of Python's floats is compensated, and these maps stay in step."""
+    weights = [[0.9, 0.03, 0.07], [0.07, 0.9, 0.03], [0.03, 0.07, 0.9]]
+
+    def ring(x):
+        g = [3.9 * v * (1 - v) for v in entries(x)]
+        return [sum(w * u for w, u in zip(row, g, strict=True)) for row in weights]
+
+    system = Map.from_function(ring, 3, symbolic=True)
+    x = np.full(3, 0.3)
+    for state in clvlib.orbit(system, x, 300).states:
+        assert_array_equal(state, x)
+        x = np.array(ring(x))
+    assert_allclose(clvlib.propagator(system, x, 1)[1], weights * (3.9 * (1 - 2 * x)), rtol=1e-12)
+
+
 def test_new_values_are_honoured_and_compile_nothing(monkeypatch):
     model, weights = types.SimpleNamespace(gain=2.0), np.array([0.25])
     system = Map.from_function(lambda x, a: 1 * RATE * model.gain * weights * a * x, 1, args=(1,))
