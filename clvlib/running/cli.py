@@ -1,6 +1,7 @@
 """The `clvlib` command."""
 
 import argparse
+import io
 import sys
 from pathlib import Path
 
@@ -11,6 +12,8 @@ from ..errors import ClvError
 def main(arguments: list[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     options = _parser().parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # On Windows, a log file's encoding has no Δ.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         from .sweeps.pool import unwinding_on_sigterm
 

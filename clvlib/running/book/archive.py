@@ -69,9 +69,9 @@ def compare(run: Path, docs: Path) -> None:
     if differences:
         lines = [f"This run does not match {archive}. These differ:", *differences]
         lines += [
-            f"({name} is {used} here, and was {record['versions'].get(name)} there.)"
+            f"({name} is {used} here, and was {record['versions'][name]} there.)"
             for name, used in manifest["versions"].items()
-            if used != record["versions"].get(name)
+            if used != record["versions"].get(name, used)
         ]
         raise ClvError("\n  ".join(lines))
     print(f"This run matches {archive}: the arrays of {len(ours)} figures, and {len(now)} claims.")

@@ -89,7 +89,7 @@ def _run_at(scale: str, notebook: Notebook) -> NotebookRun:
 def _remove_gathered(out: Path, keep: Container[str] = ()) -> None:
     """Remove what an earlier run gathered, and nothing that a user keeps beside it."""
     with suppress(FileNotFoundError, ValueError):
-        for name in [*json.loads((out / MANIFEST).read_text())["files"], *OWN_FILES]:
+        for name in [*json.loads((out / MANIFEST).read_bytes())["files"], *OWN_FILES]:
             if name not in keep and (out / name).resolve().is_relative_to(out.resolve()):
                 (out / name).unlink(missing_ok=True)
 

@@ -5,23 +5,27 @@ changes the folder of the whole process, and reads braces in a path as a templat
 """
 
 import hashlib
+import itertools
 import json
 import logging
 import os
 import platform
 import re
+import shutil
 import sys
 import tempfile
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 from threading import Event, Thread
-from typing import Any
+from typing import IO, Any
 
 import nbformat
 import psutil
+from jupyter_client.asynchronous import AsyncKernelClient
 from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from jupyter_core.utils import ensure_event_loop
@@ -33,16 +37,22 @@ from papermill.iorw import load_notebook_node
 from papermill.parameterize import parameterize_notebook
 
 from ... import __version__
+from ...errors import InputError
 from ..files import PACKAGE, visible, write_files, write_json, write_text
 from ..in_notebook.report import OUTPUT_VARIABLE, stored_reports
 from ..notebooks import Notebook
+from .witness import Witness
 
 NUMERICAL_PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "sympy", "matplotlib", "xarray")
 THREAD_POOLS = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "NUMBA_NUM", "VECLIB_MAXIMUM")
+OUTCOME_FILE = "outcome.json"
 INTERRUPTED = "not run: interrupted"
 POLL_SECONDS = 0.05  # Between looks at a kernel's memory, and for a request to stop.
 START_SECONDS = 300  # On a busy cluster's shared disk, a kernel can take minutes to start.
+FAMILY_POLLS = 10  # Listing a kernel's children is slow, so it is done only at each tenth look.
 MAX_SOCKET_FOLDER = 90  # The whole path of a socket may have about 104 characters.
+# In the package: the notebooks and docs, the book's builder, and what Python and editors leave.
+NOT_USED_BY_RUNS = r"^shipped/|^running/book/|__pycache__|(^|/)\.|~$"
 
 # A dead kernel is reported in the outcome; papermill's log would break into the progress bar.
 logging.getLogger("papermill").addHandler(logging.NullHandler())
@@ -67,6 +77,8 @@ class RunOutcome:
     peak_bytes: int = 0
     python: str = platform.python_version()
     stopped_because: str = ""
+    defaults: dict[str, Any] = field(default_factory=dict)  # Of the parameters that were not given.
+    imported: dict[str, str] = field(default_factory=dict)  # Fingerprints of packages and modules.
 
     @property
     def status(self) -> str:
@@ -78,23 +90,26 @@ class RunOutcome:
         return f"{line}  {self.status.upper()}: {reason}" if reason else line
 
     def save(self, folder: Path) -> None:
-        write_json(folder / "outcome.json", asdict(self))
+        write_json(folder / OUTCOME_FILE, asdict(self))
 
     @staticmethod
     def load(folder: Path) -> "RunOutcome":
         with suppress(OSError, ValueError, TypeError):
-            return RunOutcome(**json.loads((folder / "outcome.json").read_text()))
+            return RunOutcome(**json.loads((folder / OUTCOME_FILE).read_bytes()))
         return RunOutcome(INTERRUPTED)
 
 
 def library_versions() -> dict[str, str]:
-    """Return what the numbers depend on, besides the notebook and its parameters."""
+    """Return what every run depends on, besides its notebook and its parameters."""
     source = hashlib.sha256()
-    for path in visible(PACKAGE, "**/*.py"):
-        if path.relative_to(PACKAGE).parts[0] != "shipped":
-            source.update(path.read_text("utf-8").encode())
+    for path in filter(Path.is_file, visible(PACKAGE, "**/*")):
+        name = path.relative_to(PACKAGE).as_posix()
+        if not re.search(NOT_USED_BY_RUNS, name):
+            content = path.read_bytes().replace(b"\r\n", b"\n")  # Git may have changed them.
+            source.update(name.encode() + hashlib.sha256(content).digest())
     own = {"clv-notebooks": __version__, "clvlib source": source.hexdigest()[:16]}
-    return own | {name: version(name) for name in NUMERICAL_PACKAGES}
+    python = {"python": "{}.{}".format(*sys.version_info)}  # `sum` rounds differently from 3.12.
+    return own | python | {name: version(name) for name in NUMERICAL_PACKAGES}
 
 
 def execute(
@@ -105,9 +120,12 @@ def execute(
     document = _with_parameters(run)
     environment = os.environ | {f"{pool}_THREADS": "1" for pool in THREAD_POOLS}
     environment[OUTPUT_VARIABLE] = str(folder) if keep_output else ""
-    started, outcome, watch = time.monotonic(), RunOutcome(), _Watch(run.timeout, stop or Event())
+    started = time.monotonic()
+    outcome = RunOutcome()
+    watch = _Watch(run.timeout, stop or Event())
+    witness = Witness(document, _not_given(run))
     try:
-        _run_cells(document, folder, environment, watch)
+        _run_cells(document, folder, environment, watch, witness)
         raise_for_execution_errors(document, None)
         outcome.stopped_because = _early_stop(document, folder)
     except PapermillExecutionError as failure:
@@ -116,7 +134,10 @@ def execute(
         outcome.error = watch.reason or "the kernel died; it may have run out of memory"
     except Exception as failure:  # Whatever happens to one run, the others go on.
         outcome.error = watch.reason or f"{type(failure).__name__}: {failure}"
-    outcome.seconds, outcome.peak_bytes = time.monotonic() - started, watch.peak_bytes
+    outcome.seconds = time.monotonic() - started
+    outcome.peak_bytes = watch.peak_bytes
+    outcome.defaults = witness.defaults
+    outcome.imported = witness.imported(folder)
     write_text(folder / f"{run.notebook.name}.ipynb", nbformat.writes(document))
     outcome.save(folder)
     return outcome
@@ -135,6 +156,12 @@ def _with_parameters(run: NotebookRun) -> nbformat.NotebookNode:
     return parameterize_notebook(document, run.parameters) if run.parameters else document
 
 
+def _not_given(run: NotebookRun) -> list[str]:
+    with suppress(InputError):  # Only a sweep needs a cell of parameters.
+        return [name for name in run.notebook.parameters() if name not in run.parameters]
+    return []
+
+
 def _early_stop(document: nbformat.NotebookNode, folder: Path) -> str:
     """Return why the notebook ended on a `SystemExit`, which papermill counts as a success."""
     for cell in document.cells:
@@ -145,27 +172,43 @@ def _early_stop(document: nbformat.NotebookNode, folder: Path) -> str:
 
 
 class _Watch:
-    """Follows a kernel's memory, and kills it at the time limit or on request."""
+    """Follows a kernel's memory, and kills it at the time limit or on request.
+
+    The memory is that of the largest process among the kernel and its children. On Windows, the
+    python.exe of a virtual environment is only a launcher, whose child does the work.
+    """
 
     def __init__(self, timeout: float | None, stop: Event) -> None:
-        self.timeout, self.stop, self.finished = timeout, stop, Event()
-        self.reason, self.peak_bytes = "", 0
+        self.timeout = timeout
+        self.stop = stop
+        self.finished = Event()
+        self.reason = ""
+        self.peak_bytes = 0
 
     def follow(self, pid: int) -> None:
         started = time.monotonic()
+        polls = itertools.count()
         with suppress(psutil.Error):
             kernel = psutil.Process(pid)
             while not self.reason:
                 if self.finished.wait(POLL_SECONDS):
                     return
-                self.peak_bytes = max(self.peak_bytes, kernel.memory_info().rss)
+                if next(polls) % FAMILY_POLLS == 0:
+                    family = _family(kernel)
+                for process in family:
+                    with suppress(psutil.Error):
+                        self.peak_bytes = max(self.peak_bytes, process.memory_info().rss)
                 if self.stop.is_set():
                     self.reason = INTERRUPTED
                 elif self.timeout and time.monotonic() - started > self.timeout:
                     self.reason = f"timed out after {self.timeout:g} s"
-            for process in [*kernel.children(recursive=True), kernel]:
+            for process in _family(kernel):
                 with suppress(psutil.Error):
                     process.kill()
+
+
+def _family(kernel: psutil.Process) -> list[psutil.Process]:
+    return [*kernel.children(recursive=True), kernel]
 
 
 class _ThisPython(KernelSpecManager):
@@ -177,7 +220,25 @@ class _ThisPython(KernelSpecManager):
         return KernelSpec(argv=argv + quiet, language="python")
 
 
-def _run_cells(document: Any, folder: Path, environment: dict[str, str], watch: _Watch) -> None:
+@contextmanager
+def _log_for(folder: Path) -> Iterator[IO[bytes]]:
+    """Yield a file outside `folder`, which is copied there at the end.
+
+    On Windows, a kernel inherits the log of any other that starts at the same moment. A folder
+    with an open file in it could not be renamed until both had ended.
+    """
+    with tempfile.TemporaryFile() as log:
+        try:
+            yield log
+        finally:
+            log.seek(0)
+            with open(folder / "kernel.log", "wb") as copy:
+                shutil.copyfileobj(log, copy)
+
+
+def _run_cells(
+    document: Any, folder: Path, environment: dict[str, str], watch: _Watch, witness: Witness
+) -> None:
     """Fill in the outputs of `document`, in a watched kernel that starts in `folder`."""
 
     class Manager(AsyncKernelManager):
@@ -190,9 +251,15 @@ def _run_cells(document: Any, folder: Path, environment: dict[str, str], watch: 
             pid = self.provisioner.pid  # type: ignore[union-attr]
             Thread(target=watch.follow, args=[pid], daemon=True).start()
 
+        def client(self, **options: Any) -> AsyncKernelClient:  # type: ignore[override]
+            witness.client = super().client(**options)
+            return witness.client
+
     options = {"kernel_manager_class": Manager, "start_timeout": START_SECONDS}
     options |= {"record_timing": False, "store_widget_state": False, "coalesce_streams": True}
-    with tempfile.TemporaryDirectory() as private, open(folder / "kernel.log", "wb") as log:
+    options |= {"on_cell_executed": witness.after_cell}
+    scratch = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+    with scratch as private, _log_for(folder) as log:
         try:
             NBClientEngine.execute_notebook(document, "python3", progress_bar=False, **options)
         finally:

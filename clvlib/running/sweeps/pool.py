@@ -29,9 +29,10 @@ from ...cluster import connect, disconnect, for_workers, share
 from ...engine import limits
 from ...errors import ClvError
 from ...inputs import whole
-from ..files import write_files
+from ..files import copy_file, write_files
 from ..notebooks import Notebook
-from .execution import NotebookRun, RunOutcome, execute, library_versions
+from .execution import OUTCOME_FILE, NotebookRun, RunOutcome, execute, library_versions
+from .witness import EDITED, fingerprint
 
 FILES_PER_RUN = 36  # About 31 were measured, nearly all of them ZeroMQ's.
 SPARE_FILES = 24  # For the summary, imports and the like.
@@ -50,9 +51,11 @@ class RunFolder:
         self.versions = library_versions()
         # All the runs of a sweep share their files, which may be large.
         self._digest = functools.cache(lambda data: hashlib.sha256(data).hexdigest())
+        self._fingerprint = functools.cache(fingerprint)
+        self._written: set[Path] = set()  # The folders of this command's own runs.
 
     def path(self, run: NotebookRun) -> Path:
-        """Return the run's folder, which is named after all that its results depend on."""
+        """Return the run's folder, named after all that is known beforehand to shape it."""
         files = {name: self._digest(data) for name, data in run.files.items()}
         # The order inside a dict parameter counts: for equations, it is the order of the state.
         inputs = [run.notebook.cells, sorted(run.parameters.items()), files, self.versions]
@@ -60,7 +63,14 @@ class RunFolder:
         return self.root / f"{run.notebook.name}-{digest[:12]}"
 
     def outcome(self, run: NotebookRun) -> RunOutcome:
-        return RunOutcome.load(self.path(run))
+        """Return how the run ended. An earlier one counts only if its imports are unchanged."""
+        folder = self.path(run)
+        outcome = RunOutcome.load(folder)
+        if folder not in self._written:
+            for source, then in outcome.imported.items():
+                if self._fingerprint(source) != then:
+                    return RunOutcome(f"not run since {source} changed")
+        return outcome
 
     def pending(self, runs: Sequence[NotebookRun]) -> list[NotebookRun]:
         """Return the runs that have not yet succeeded, each once."""
@@ -88,9 +98,24 @@ class RunFolder:
         ) as top:
             (folder := Path(top, "run")).mkdir()
             yield folder
-            if self.path(run).exists():
-                self.path(run).rename(Path(top, "failed"))
-            folder.rename(self.path(run))
+            target = self.path(run)
+            try:
+                if target.exists():
+                    target.rename(Path(top, "earlier"))
+                folder.rename(target)
+            except PermissionError:
+                _copy_run(folder, target)
+            self._written.add(target)
+
+
+def _copy_run(folder: Path, target: Path) -> None:
+    """Windows renames no folder in which a program, such as a virus scanner, has a file open."""
+    (target / OUTCOME_FILE).unlink(missing_ok=True)
+    shutil.rmtree(target, ignore_errors=True)
+    for path in filter(Path.is_file, folder.rglob("*")):
+        if path != folder / OUTCOME_FILE:
+            copy_file(path, target / path.relative_to(folder))
+    copy_file(folder / OUTCOME_FILE, target / OUTCOME_FILE)  # Last, since it marks a whole run.
 
 
 @contextmanager
@@ -218,10 +243,22 @@ def on_cluster(runs: Sequence[NotebookRun], address: str, writing: Callable) -> 
                     RunOutcome(f"{type(error).__name__}: {error}").save(folder)
                 else:
                     write_files(folder, files)
+                    _forget_what_only_workers_have(folder)
             future.release()
             yield run
     finally:
         disconnect(client, GRACE_SECONDS)
+
+
+def _forget_what_only_workers_have(folder: Path) -> None:
+    """This machine can tell that an import has changed only if it now has the same one."""
+    outcome = RunOutcome.load(folder)
+    outcome.imported = {
+        source: then
+        for source, then in outcome.imported.items()
+        if then in (EDITED, fingerprint(source))
+    }
+    outcome.save(folder)
 
 
 def _parcel(run: NotebookRun) -> bytes:
@@ -239,8 +276,9 @@ def _on_worker(parcel: bytes, parameters: str) -> dict[str, bytes]:
     notebook = Notebook(Path(name), nbformat.from_dict(json.loads(document)))
     with _counting_slots:
         slots = _slots_of_this_worker()
-    with slots, tempfile.TemporaryDirectory() as folder:
-        execute(NotebookRun(notebook, json.loads(parameters), given, timeout), Path(folder))
+    run = NotebookRun(notebook, json.loads(parameters), given, timeout)
+    with slots, tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        execute(run, Path(folder))
         paths = filter(Path.is_file, Path(folder).rglob("*"))
         files = {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
     return {name: content for name, content in files.items() if content != given.get(name)}

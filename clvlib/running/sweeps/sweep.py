@@ -1,4 +1,4 @@
-"""A sweep: check its description, run its notebook at every point, and tabulate the results."""
+"""A sweep: check its description, and run its notebook at every point."""
 
 import itertools
 import json
@@ -15,7 +15,7 @@ from tqdm import tqdm
 
 from ...errors import InputError
 from ...inputs import switch
-from ..files import read_text, write_json, write_table
+from ..files import read_text, write_json
 from ..in_notebook.parameters import (
     Parameter,
     Unquoted,
@@ -24,18 +24,16 @@ from ..in_notebook.parameters import (
     parse_yaml,
     type_like,
 )
-from ..in_notebook.report import read_reports
 from ..notebooks import find_notebook
 from .execution import NotebookRun
-from .pool import RunFolder, open_run_folder, unwinding_on_sigterm
+from .pool import open_run_folder, unwinding_on_sigterm
+from .summary import Row, write_summary
 
 MAX_RUNS = 10_000  # Each run starts a kernel, so a larger grid is most likely a slip.
 STEP_SLACK = 1e-9  # In steps. A step of 1/3 is rounded, and must still lead from 0 to 1.
 KEYS = ("notebook", "parameters", "grid", "runs", "timeout", "files")
 RANGE_KEYS = ("start", "stop", "num", "step", "spacing")
 EXAMPLE = "  notebook: 03_henon_heiles_forward\n  grid: {energy: [0.14, 0.15]}"
-
-Row = dict[str, Any]
 
 
 def run_sweep(
@@ -65,8 +63,8 @@ def run_sweep(
     Returns
     -------
     list of dict
-        For each run, its parameters, ``status``, ``error``, the numbers that it recorded, and
-        its ``folder``. A failed run raises nothing: look at its ``status``, which is "ok",
+        For each run, the values that it used, ``status``, ``error``, the numbers that it recorded,
+        and its ``folder``. A failed run raises nothing: look at its ``status``, which is "ok",
         "failed" or "stopped". If any run stopped early, the rows also have ``stopped_because``.
 
     Examples
@@ -97,37 +95,15 @@ def run_sweep(
         summary = Path(out, "summary.csv")
         try:
             if summary.exists():  # The summary of another grid must not outlast a kill.
-                _write_summary(summary, points, runs, store)
+                write_summary(summary, points, runs, store)
             pending = store.pending(runs)
             with closing(store.execute(pending, jobs, scheduler)) as ended:
                 done = len(runs) - len(pending)
                 list(tqdm(ended, title, total=len(runs), initial=done, unit="run", disable=quiet))
-            return _write_summary(summary, points, runs, store)
+            return write_summary(summary, points, runs, store)
         except BaseException:  # This includes a signal that comes while the summary is written.
-            _write_summary(summary, points, runs, store)
+            write_summary(summary, points, runs, store)
             raise
-
-
-def _write_summary(
-    path: Path, points: list[Row], runs: list[NotebookRun], store: RunFolder
-) -> list[Row]:
-    """Write and return rows that all have the same columns: given, status, recorded, folder."""
-    outcomes = [store.outcome(run) for run in runs]
-    any_stopped = any(outcome.stopped_because for outcome in outcomes)
-    status = ["status", "error", "stopped_because"] if any_stopped else ["status", "error"]
-    own = {*status, "folder"}
-    given = {name: f"parameter.{name}" if name in own else name for p in points for name in p}
-    taken, rows = own | set(given.values()), []
-    for point, folder, outcome in zip(points, map(store.path, runs), outcomes, strict=True):
-        row = {column: point.get(name) for name, column in given.items()}
-        row |= {name: getattr(outcome, name) for name in status}
-        # Numbers from a run that failed later on, perhaps in its checks, are not to be trusted.
-        for name, value in ({} if outcome.error else read_reports(folder)[0]).items():
-            row[f"recorded.{name}" if name in taken else name] = value
-        rows.append(row | {"folder": f"runs/{folder.name}"})
-    columns = [*dict.fromkeys(name for row in rows for name in row if name != "folder"), "folder"]
-    write_table(path, columns, rows)
-    return [{name: row.get(name) for name in columns} for row in rows]
 
 
 def plan(sweep: str | os.PathLike[str] | dict[str, Any]) -> tuple[list[Row], list[NotebookRun]]:

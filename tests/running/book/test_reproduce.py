@@ -14,7 +14,6 @@ from clvlib.errors import InputError
 from clvlib.running.book.archive import publish
 from clvlib.running.book.claims import END, START
 from clvlib.running.book.examples import MARK
-from clvlib.running.sweeps import execution
 
 ROOT = Path(__file__).parents[3]
 STATEMENT = "=a | b <script>x</script> *c* $d$ {e}"
@@ -121,13 +120,6 @@ def test_only_what_changed_is_run_again(out, installed, clvlib, tmp_path):
     assert result.returncode == 1 and "02_plain.ipynb failed: ZeroDivisionError" in result.stderr
     assert list(out.glob("claims*.xlsx")) and not list(again.glob("claims*"))
     assert [path.name for path in (again / "data").iterdir()] == ["mine.txt"]
-
-
-def test_an_edit_to_the_library_changes_its_version(installed, monkeypatch, tmp_path):
-    monkeypatch.setattr(execution, "PACKAGE", shutil.copytree(installed, tmp_path / "clvlib"))
-    before = execution.library_versions()
-    (tmp_path / "clvlib/errors.py").write_text("edited = True")
-    assert execution.library_versions() != before
 
 
 def test_copying_the_notebooks_keeps_edits(installed, clvlib, tmp_path):

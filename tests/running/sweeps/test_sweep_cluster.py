@@ -2,7 +2,6 @@ import json
 import os
 import pickle
 import random
-import signal
 import subprocess
 
 import numpy as np
@@ -23,7 +22,7 @@ import os, pathlib, time
 import numpy as np
 victim = pathlib.Path(victim_file)
 if seed == 0 and not victim.exists():
-    victim.write_text(str(os.getppid()))
+    victim.write_text(os.environ["WORKER_NAME"])
     time.sleep(1e6)
 draws = np.random.default_rng(seed).normal(size=3) * float(open("scale").read())
 np.save(report.path("draws.npy"), draws)
@@ -42,12 +41,15 @@ def scheduler(spawn_for_module, wait_until, tmp_path_factory):
 
 @pytest.fixture
 def cluster(scheduler, spawn_for_module, tmp_path_factory):
-    """The address, and the workers by process id. A worker that a test has killed is replaced."""
+    """The address, and the workers by name. A worker that a test has killed is replaced.
+
+    Process ids would not do: on Windows, a launcher stands between a process and its child.
+    """
     address, workers = scheduler
     for _ in range(2 - sum(worker.poll() is None for worker in workers.values())):
         options, folder = [*LOOPBACK, "--nthreads", 1, "--no-nanny"], tmp_path_factory.mktemp("w")
-        worker = spawn_for_module("dask", "worker", address, *options, cwd=folder)
-        workers[str(worker.pid)] = worker
+        place = {"cwd": folder, "env": os.environ | {"WORKER_NAME": folder.name}}
+        workers[folder.name] = spawn_for_module("dask", "worker", address, *options, **place)
     return address, workers
 
 
@@ -87,8 +89,8 @@ def test_inputs_travel_once_and_only_changed_ones_come_back(cluster, write_noteb
 import os, pathlib, time
 assert os.path.getsize("input/large") == {size}
 pathlib.Path("log").write_text("new")
-pathlib.Path(marks, str(os.getppid()) + ".pid").touch()
-while len(list(pathlib.Path(marks).glob("*.pid"))) < 2:
+pathlib.Path(marks, os.environ["WORKER_NAME"] + ".mark").touch()
+while len(list(pathlib.Path(marks).glob("*.mark"))) < 2:
     time.sleep(0.05)"""
     parameters = f"n = 0\nmarks = {str(tmp_path)!r}"
     notebook = write_notebook(tmp_path / "n.py", parameters, cell, start=False)
@@ -118,6 +120,19 @@ while len(list(pathlib.Path(marks).glob("*.pid"))) < 2:
         assert not (tmp_path / "out" / row["folder"] / "input").exists()
 
 
+def test_an_edit_to_a_module_on_a_shared_disk_is_noticed(cluster, write_notebook, tmp_path):
+    cell = f"""\
+import sys
+sys.path.append({str(tmp_path)!r})
+import model
+open("seen", "w").write(str(model.A))"""
+    notebook = write_notebook(tmp_path / "n.py", "n = 0", cell, start=False)
+    for value in "1", "22":
+        (tmp_path / "model.py").write_text(f"A = {value}")
+        [row] = run_sweep({"notebook": notebook, "runs": [{}]}, tmp_path, scheduler=cluster[0])
+        assert (tmp_path / row["folder"] / "seen").read_text() == value
+
+
 def test_a_worker_with_other_versions_refuses_the_run(write_notebook, tmp_path, monkeypatch):
     run = NotebookRun(read_notebook(write_notebook(tmp_path / "n.py", "n = 0")))
     with monkeypatch.context() as at_the_client:
@@ -136,15 +151,15 @@ def test_a_scan_that_loses_a_worker_gives_the_local_numbers(cluster, tmp_path):
     remote = clvlib.scan(henon, henon.x0, 100, parameters=a, scheduler=address)
     assert np.array_equal(remote.exponents, local.exponents)
 
-    here, victim = os.getpid(), tmp_path / "victim"
+    victim = tmp_path / "victim"
 
     def logistic(x):  # the first worker to meet the marked start dies in mid-chunk
-        if x[0] == 0.125 and os.getpid() != here and not victim.exists():
-            victim.write_text(str(os.getpid()))
-            os.kill(os.getpid(), signal.SIGKILL)
+        if x[0] == 0.125 and "WORKER_NAME" in os.environ and not victim.exists():
+            victim.write_text(os.environ["WORKER_NAME"])
+            os._exit(9)
         return 3.9 * x * (1 - x)
 
     system, starts = clvlib.Map.from_function(logistic, 1, symbolic=False), np.arange(1, 17) / 64
     remote = clvlib.scan(system, starts, 50, scheduler=address)
-    assert workers[victim.read_text()].wait(timeout=60) == -signal.SIGKILL
+    assert workers[victim.read_text()].wait(timeout=60) == 9
     assert np.array_equal(remote.exponents, clvlib.scan(system, starts, 50, jobs=1).exponents)
