@@ -60,7 +60,7 @@ def test_the_wheel_carries_the_library_notebooks_and_docs(tmp_path):
         return {path.relative_to(ROOT).as_posix() for p in patterns for path in visible(ROOT, p)}
 
     shipped = matching("notebooks/*.py", "notebooks/*.ipynb", "notebooks/sweeps/*.*")
-    shipped |= matching("README.md", "docs/**/*.md", "docs/figures/*.png")
+    shipped |= matching("README.md", "docs/**/*.md", "docs/figures/*.png", "docs/archive/*")
     library = {name for name in matching("clvlib/**/*.*") if "__pycache__" not in name}
     assert "clvlib/running/book/skeleton/static/book.css" in library
     assert carried == library | {f"clvlib/shipped/{name}" for name in shipped}

@@ -12,6 +12,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from string import Template
 from typing import Any
@@ -42,6 +43,7 @@ def build_book(
         size = "the paper's scale" if scale == "paper" else "a reduced scale"
         _fill_in(source / "index.md", notebooks=contents, size=size)
         _fill_in(source / "clvlib/paper.py.md", code=read_text(PACKAGE / "paper.py"))
+        copy_file(PACKAGE / "paper.py", source / "downloads/paper.py")
         _write_claims_page(source, claims, scale)
 
         # Sphinx forks its workers, which is safe only on Linux.
@@ -75,6 +77,7 @@ def _write_chapter(executed: Path, source: Path) -> str:
     for cell in document.cells:
         for output in cell.get("outputs", []):
             _describe_picture(output, source)
+    document.cells = [*_with_links_to_numbers(document.cells, executed.parent / "data", source)]
     title = name
     for cell in document.cells:
         if cell.cell_type == "markdown" and (found := re.search("(?m)^# (.+)", cell.source)):
@@ -99,6 +102,25 @@ def _with_named_folds(cells: list[Any]) -> list[Any]:
         cell.metadata.mystnb = {f"code_prompt_{v.lower()}": f"{v} {name}" for v in ("Show", "Hide")}
         joined.append(cell)
     return joined
+
+
+def _with_links_to_numbers(
+    cells: list[nbformat.NotebookNode], data: Path, source: Path
+) -> Iterator[nbformat.NotebookNode]:
+    """Follow each of the paper's figures with links to its arrays in `data`, and in the archive."""
+    for cell in cells:
+        yield cell
+        for output in cell.get("outputs", []):
+            text = output.get("data", {}).get("text/plain", "")
+            figure = re.fullmatch(r"<Figure (fig(\d\d)_\w+)>", text)
+            if not figure or not (source / (archived := f"docs/archive/{figure[1]}.npz")).is_file():
+                continue
+            links = [f"{{download}}`archived at the paper's scale </{archived}>`"]
+            if (drawn := data / f"{figure[1]}.npz").is_file():
+                copy_file(drawn, source / "downloads" / drawn.name)
+                links.insert(0, f"{{download}}`drawn here </downloads/{drawn.name}>`")
+            sentence = f"The numbers of Figure {int(figure[2])}: as {', or as '.join(links)}."
+            yield nbformat.v4.new_markdown_cell(f"{{.downloads}}\n{sentence}")
 
 
 def _downloads(name: str, source: Path) -> str:

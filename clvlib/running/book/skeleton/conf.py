@@ -8,6 +8,7 @@ from typing import Any
 
 from docutils import nodes
 
+from clvlib.running.book import messages
 from clvlib.running.book.examples import MARK, run_examples
 from clvlib.running.in_notebook.report import SAVED_DPI
 
@@ -49,6 +50,8 @@ def setup(app: Any) -> None:
     app.connect("env-before-read-docs", _share_out_pages)
     app.connect("source-read", _run_examples)
     app.connect("doctree-read", _fold)
+    app.connect("doctree-read", _anchor_messages)
+    app.connect("html-page-context", _search_messages)
 
 
 def _share_out_pages(app: Any, environment: Any, pages: list[str]) -> None:
@@ -59,6 +62,17 @@ def _share_out_pages(app: Any, environment: Any, pages: list[str]) -> None:
 def _run_examples(app: Any, page: str, text: list[str]) -> None:
     if MARK in text[0].splitlines():
         text[0] = run_examples(text[0], (app.srcdir / page).parent)
+
+
+def _anchor_messages(app: Any, page: nodes.document) -> None:
+    if app.env.docname == messages.PAGE:
+        messages.anchor_rows(page)
+
+
+def _search_messages(app: Any, page: str, *_: object) -> None:
+    if page == "search" and messages.PAGE in app.env.found_docs:
+        app.add_js_file(None, body=messages.as_script(app.env.get_doctree(messages.PAGE)))
+        app.add_js_file("search.js")
 
 
 def _fold(app: Any, page: nodes.document) -> None:

@@ -1,13 +1,15 @@
-// Pixels to an inch: of a saved figure and of an animation, and on the page. At the smallest size,
+// Pixels to an inch: of a saved figure, and on the page. At the smallest size,
 // a label of 10 points is 9 pixels high, and a figure with one panel still fits a phone.
-const FIGURE_DPI = 150, ANIMATION_DPI = 110, USUAL_DPI = 110, SMALLEST_DPI = 64;
+const FIGURE_DPI = 150;
+const USUAL_DPI = 110;
+const SMALLEST_DPI = 64;
 const SMALLEST_FORMULA = 80;  // per cent
 
+// An animation always fits the screen, because its panels move together and must be seen together.
 function sizePictures() {
-  for (const image of document.querySelectorAll("article img:not(.cover)")) {
-    const player = image.closest("clv-player");
-    const inches = image.naturalWidth / (player ? ANIMATION_DPI : FIGURE_DPI);
-    if (!player) image.style.width = `${inches * USUAL_DPI}px`;
+  for (const image of document.querySelectorAll("article img:not(.cover, clv-player img)")) {
+    const inches = image.naturalWidth / FIGURE_DPI;
+    image.style.width = `${inches * USUAL_DPI}px`;
     image.style.minWidth = `${inches * SMALLEST_DPI}px`;
     const box = document.createElement("span");
     box.className = "picture";
@@ -47,6 +49,10 @@ addEventListener("load", async () => {
   await window.MathJax?.startup?.promise;
   await document.fonts.ready;
   fitToPage();
+  // That has moved whatever the link to this page pointed at.
+  if (performance.getEntriesByType("navigation")[0]?.type === "navigate") {
+    document.querySelector(":target")?.scrollIntoView({ behavior: "instant" });
+  }
   addEventListener("resize", fitToPage);
   addEventListener("toggle", fitToPage, true);
   document.body.dataset.fitted = "";
