@@ -1,23 +1,20 @@
 """Pack a task for another process, together with the modules that the user has written."""
 
 import contextlib
-import site
 import sys
-import sysconfig
 from types import ModuleType
 
 from ...errors import InputError
+from ...installed import is_users_own
 
 
 def _own_modules() -> list[ModuleType]:
     """Those that the user has written, as opposed to installed."""
-    installed = sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()
     found = []
     for name, module in list(sys.modules.items()):
         if type(module) is ModuleType and module.__name__ == name:
             file = vars(module).get("__file__") or ""
-            is_ours = name.partition(".")[0] == "clvlib"
-            if file.endswith(".py") and not file.startswith(installed) and not is_ours:
+            if file.endswith(".py") and is_users_own(name, file):
                 found.append(module)
     return found
 

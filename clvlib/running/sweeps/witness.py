@@ -19,7 +19,7 @@ from typing import Any
 from jupyter_client.asynchronous import AsyncKernelClient
 from nbformat import NotebookNode
 
-from ...extras.scans.installed import is_users_own
+from ...installed import is_users_own
 
 EDITED = "edited during the run"  # In place of a fingerprint, so that it matches none.
 ALIVE_SECONDS = 1  # Between looks at whether a kernel that has not answered still lives.
@@ -27,9 +27,11 @@ ALIVE_SECONDS = 1  # Between looks at whether a kernel that has not answered sti
 _AS_JSON = """__import__("json").dumps({}, default=lambda value: value.tolist()
     if hasattr(value, "tolist") and getattr(value, "size", 0) <= 1000 else repr(value))"""
 # Asking a lazy module for an attribute could import more.
-_MODULE_FILES = """{name: object.__getattribute__(module, "__dict__").get("__file__")
+_MODULE_FILES = """{
+    name: object.__getattribute__(module, "__dict__").get("__file__")
     for name, module in __import__("sys").modules.copy().items()
-    if issubclass(type(module), __import__("types").ModuleType)}"""
+    if issubclass(type(module), __import__("types").ModuleType)
+}"""
 
 
 class Witness:
