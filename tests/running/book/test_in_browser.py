@@ -1,4 +1,4 @@
-"""The book in headless Chromium, on a phone's screen, from files and with no network.
+"""The book in headless Chromium, from files and with no network. Most tests use a phone's screen.
 
 It is built from the stored outputs of the notebooks and the manual, and from one small notebook
 that is executed here, because a stored notebook keeps only the still of an animation.
@@ -9,16 +9,25 @@ import re
 import shutil
 import subprocess
 import sys
+from io import BytesIO
+from pathlib import Path
+from urllib.parse import quote, urlparse
+from urllib.request import url2pathname
 
+import numpy as np
 import pytest
+from PIL import Image
 from playwright.sync_api import Error, expect, sync_playwright
 
+import clvlib
 from clvlib.running.book.examples import MARK
-from clvlib.running.files import SHIPPED, visible
+from clvlib.running.files import PACKAGE, SHIPPED, visible
 from clvlib.running.notebooks import read_notebook
 from clvlib.running.sweeps.execution import NotebookRun, execute
 
 WIDTH = 390
+LAPTOP = 1280
+ARCHIVED = visible(SHIPPED, "docs/archive/*.npz")
 STORED = visible(SHIPPED, "notebooks/*.ipynb")
 PAGES = [
     "index",
@@ -36,13 +45,13 @@ SAMPLE = [
     f"""\
 import matplotlib.pyplot as plt
 def climbing(name):
-    fig, ax = plt.subplots()
+    fig, (ax, _) = plt.subplots(1, 2, figsize=(8.5, 3.5))
     (dot,) = ax.plot([0, 19], [0, 19], "o")
     draw = lambda n: dot.set_data([n], [n])
     report.animation(fig, name, draw, range(20), alt={ALT!r}, still=5)
 climbing("first")
 climbing("second")
-report.figure(plt.figure(), "blank", alt={ALT!r})""",
+report.figure(plt.figure(), "fig14_principal_angles", alt={ALT!r}, angles=[1.5])""",
     "[markdown]\n# Why?\n#\n# <details><summary>Solution</summary>\n#\n# Because.\n#\n# </details>",
     "[markdown]\n# Next question.\n# ## Appendix: audit\n# ### Inner\n# Dull.\n# ## Last\n# Bye.",
 ]
@@ -62,7 +71,8 @@ OVERFLOWING = """() => [...document.querySelectorAll("article *")]
 WRAPPING = """() => [...document.querySelectorAll("article pre")]
   .filter((e) => getComputedStyle(e).whiteSpace !== "pre").map((e) => e.textContent)"""
 # A figure is saved with 150 dots to an inch, so below 0.42 of that its labels are under 9 px high.
-TOO_SMALL = """() => [...document.querySelectorAll("article img:not(.cover)")]
+# An animation may be smaller, so that its panels can be seen together.
+TOO_SMALL = """() => [...document.querySelectorAll("article img:not(.cover, clv-player img)")]
   .filter((e) => !e.naturalWidth || e.width < 0.42 * e.naturalWidth).map((e) => e.alt)"""
 
 
@@ -111,14 +121,14 @@ def visit(browser, book):
     """Open a page. The test fails if its scripts do, or if it asks for anything but its files."""
     faults, contexts = [], []
 
-    def open_page(name, motion="reduce"):
-        screen = {"width": WIDTH, "height": 844}
-        contexts.append(browser.new_context(viewport=screen, offline=True, reduced_motion=motion))
+    def open_page(name, motion="reduce", width=WIDTH, colours="light", query=""):
+        screen = {"viewport": {"width": width, "height": 844}, "color_scheme": colours}
+        contexts.append(browser.new_context(offline=True, reduced_motion=motion, **screen))
         page = contexts[-1].new_page()
         page.set_default_timeout(120_000)
         page.on("pageerror", lambda error: faults.append(str(error)))
         page.on("requestfailed", lambda request: faults.append(request.url[:200]))
-        page.goto((book[0] / f"{name}.html").as_uri())
+        page.goto((book[0] / f"{name}.html").as_uri() + query)
         page.wait_for_selector("body[data-fitted]")
         return page
 
@@ -126,6 +136,10 @@ def visit(browser, book):
     for context in contexts:
         context.close()
     assert not [fault for fault in faults if not fault.startswith("data:")]
+
+
+def target_of(link):
+    return Path(url2pathname(urlparse(link.evaluate("(a) => a.href")).path))
 
 
 def test_sphinx_finds_no_broken_link_or_markup(book):
@@ -186,6 +200,14 @@ def test_an_animation_plays_by_itself_on_coming_into_view(visit):
     expect(player.locator("input")).to_have_value("19", timeout=120_000)
 
 
+def test_the_panels_of_an_animation_are_seen_together(visit):
+    picture = visit("notebooks/99_sample").locator("clv-player img").first
+    picture.scroll_into_view_if_needed()
+    expect(picture).to_be_in_viewport(ratio=0.99, timeout=120_000)
+    assert picture.evaluate("(e) => e.naturalWidth") > 2 * WIDTH
+    assert picture.bounding_box()["width"] > 0.95 * WIDTH
+
+
 def test_a_solution_and_an_appendix_fold_all_that_is_theirs(visit):
     page = visit("notebooks/99_sample")
 
@@ -238,3 +260,85 @@ def test_the_front_page_opens_on_a_picture_and_routes(visit):
     assert page.locator(".route").count() == 3
     page.get_by_role("link", name="Notebook 00").click()
     page.wait_for_url("**/notebooks/00_start_here.html")
+
+
+@pytest.mark.parametrize("colours", ["light", "dark"])
+@pytest.mark.parametrize("name", ["notebooks/99_sample", "clvlib/paper.py"])
+def test_the_copy_button_stands_out(visit, name, colours):
+    icon = visit(name, colours=colours).locator("button.copybtn svg").first
+    greys = np.asarray(Image.open(BytesIO(icon.screenshot())).convert("L"))
+    inside = greys[2:-2, 2:-2]
+    assert np.ptp(inside) > 80  # Of 255.
+
+
+@pytest.mark.parametrize("width", [1024, LAPTOP, 1366, 1920])
+def test_the_paper_can_be_read_whole_and_downloaded(visit, width):
+    page = visit("clvlib/paper.py", width=width)
+    source = PACKAGE / "paper.py"
+    code = page.locator("article pre")
+    assert code.text_content() == source.read_text("utf-8")
+    assert code.evaluate("(e) => e.scrollWidth <= e.clientWidth")
+    assert code.evaluate("(e) => e.getBoundingClientRect().right") <= width
+    assert code.evaluate("(e) => parseFloat(getComputedStyle(e).fontSize)") >= 11
+    download = target_of(page.get_by_role("link", name="Download"))
+    assert (download.name, download.read_bytes()) == (source.name, source.read_bytes())
+
+
+def test_the_page_of_the_rerun_links_to_the_whole_archive(visit):
+    page = visit("docs/reproduction")
+    linked = {path.name: path for path in map(target_of, page.locator("a.download").all())}
+    for archived in visible(SHIPPED, "docs/archive/*"):
+        assert linked[archived.name].read_bytes() == archived.read_bytes()
+    for archived in ARCHIVED:
+        below = f"//img[contains(@src, '/{archived.stem}.png')]/following::a[@download]"
+        assert target_of(page.locator(f"xpath={below}").first).name == archived.name
+
+
+def test_each_figure_in_a_notebook_links_to_its_archived_numbers(book):
+    linked = {}
+    for stored in STORED:
+        page = book[0] / "notebooks" / f"{stored.stem}.html"
+        line = r'numbers of Figure (\d+):.*href="([^"]+)"'
+        for number, target in re.findall(line, page.read_text("utf-8")):
+            linked[int(number)] = (page.parent / target).read_bytes()
+    assert sorted(linked) == list(range(3, 15))
+    assert linked == {int(path.name[3:5]): path.read_bytes() for path in ARCHIVED}
+
+
+def test_a_figure_also_links_to_the_numbers_that_it_shows(visit):
+    link = visit("notebooks/99_sample").get_by_role("link", name="drawn here")
+    with np.load(target_of(link)) as arrays:
+        assert arrays["angles"].tolist() == [1.5]
+
+
+def search(visit, words, width=LAPTOP):
+    """Follow the first result of a search, and return the entry that it leads to."""
+    page = visit("search", width=width, query=f"?q={quote(words)}")
+    page.locator("ul.search a").first.click()
+    page.wait_for_url("**/docs/warnings.html#*")
+    page.wait_for_selector("body[data-fitted]")
+    entry = page.locator(":target")
+    expect(entry.locator("strong code").first).to_be_in_viewport(timeout=120_000)
+    return entry.inner_text()
+
+
+@pytest.mark.parametrize("width", [WIDTH, LAPTOP])
+def test_a_search_for_some_words_of_a_warning_opens_at_its_entry(visit, width):
+    assert "transient did not converge" in search(visit, "transient did not converge", width)
+
+
+def test_a_search_for_a_whole_warning_opens_at_its_entry(visit):
+    spring = clvlib.Flow({"x": "v", "v": "-x"})
+    with pytest.warns(clvlib.AccuracyWarning, match="does not resolve") as caught:
+        clvlib.lyapunov_spectrum(spring, [1, 0], 100, dt=1)
+    [message] = [str(each.message) for each in caught if "does not resolve" in str(each.message)]
+    assert "does not resolve" in search(visit, f"AccuracyWarning: {message}")
+
+
+def test_every_quoted_message_finds_its_own_entry(visit):
+    quoted = visit("docs/warnings").locator("article strong > code").count()
+    page = visit("search")
+    lost = """() => MESSAGES.flatMap((entry) => entry.quotations.filter((text) =>
+      !entriesFor(text.replaceAll("…", "12.5")).some((found) => found.anchor === entry.anchor)))"""
+    assert page.evaluate("MESSAGES.flatMap((entry) => entry.quotations).length") == quoted > 30
+    assert page.evaluate(lost) == []
