@@ -23,10 +23,12 @@ from .differences import points_near
 from .formulas import Formulas, Point
 from .recording import Array, Recording, Symbol, Unreadable
 from .stand_ins import HIDDEN_STATE, StandIns
+from .sums import Sum
 
 NOISE = 1e-12  # relative: far above a double's rounding, and far below that of float32
 NUDGE = 1e-3  # relative: far enough from an orbit to show a wrong slope through that noise
 TRIALS = 32  # points far from the start, at which other branches may be taken
+BIT_TRIALS = 1000  # points at which last bits are compared; those of a small term seldom show
 MISREAD = (
     "its values differ from those of the equations that were read from it, as when it computes in "
     "float32, or when a global has changed since numba compiled it"
@@ -40,9 +42,17 @@ class Reading:
     """
 
     def __init__(
-        self, system: System, f: Any, order: str, args: Any, places: Any, fixed: Any, room: int
+        self,
+        system: System,
+        f: Any,
+        order: str,
+        args: Any,
+        places: Any,
+        fixed: Any,
+        room: int,
+        adder: Sum,
     ) -> None:
-        recording, stand_in, n = Recording(len(places), room), StandIns(), system.dim
+        recording, stand_in, n = Recording(len(places), room), StandIns(adder), system.dim
         given = list(args)
         for number, place in enumerate(places):
             if place not in fixed:
@@ -136,8 +146,7 @@ class Read(Traced):
         Off the orbit, the function need not have a value. Here `parameters` may be a table, with a
         column for each point.
         """
-        table = np.broadcast_to(self.parameters[: self.named].T, (len(times), self.named))
-        values = self.function(times, states, table)
+        values = self._values(times, states)
         found = self.field(times, states)
         counts = np.isfinite(values).all(axis=1)
         if on_orbit:
@@ -169,6 +178,18 @@ class Read(Traced):
         states = np.vstack([x0, *near, sizes * rng.uniform(-1, 1, sizes.shape)])
         times = np.append(0.0, 10 ** rng.uniform(-1, 4, len(states) - 1))
         return not self.differs(times, states).any()
+
+    def count_inexact(self, x0: np.ndarray) -> int:
+        """How many values around the start differ from the function's, if only in the last bit."""
+        rng = np.random.default_rng(0)
+        states = points_near(x0)[0] * rng.uniform(0.5, 1.5, (BIT_TRIALS, len(x0)))
+        times = rng.uniform(0, 1, BIT_TRIALS)
+        values = self._values(times, states)
+        return int(np.count_nonzero(np.isfinite(values) & (self.field(times, states) != values)))
+
+    def _values(self, times: np.ndarray, states: np.ndarray) -> np.ndarray:
+        table = np.broadcast_to(self.parameters[: self.named].T, (len(times), self.named))
+        return self.function(times, states, table)
 
     def reconsider(self, x0: np.ndarray, has_overflowed: bool) -> None:
         """After a failure: if reading may be its cause, start again and call the function."""
