@@ -84,8 +84,8 @@ def propagator(
         if system.length is None:
             run.warn(energy_jumps(run, end[None]))
             run.warn(pulses_are_too_short(run, run.x0, start, start + duration))
-            for time, state in (start, run.x0), (start + duration, end):
-                run.warn(run.doubt_along(np.array([time], dtype=float), state[None]))
+            times = start + np.array([0, duration])
+            run.warn(run.doubt_along(times, np.array([run.x0, end])))
         return end, matrix
 
 

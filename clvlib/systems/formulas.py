@@ -199,6 +199,8 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "below": lambda x, y: _if_below(x, y, 1.0, 0.0),
     "at_most": lambda x, y: _if_below(y, x, 0.0, 1.0),
     "equal": lambda x, y: _if_below(apply("abs", x - y), math.ulp(0.0), 1.0, 0.0),
+    "larger": lambda x, y: _if_below(apply("abs", y), apply("abs", x), 1.0, 0.0),  # as a pivot
+    "without_slope": lambda x: x,
     "both": operator.mul,
     "either": lambda a, b: a + b - a * b,
     "not": lambda a: 1.0 - a,
@@ -218,10 +220,10 @@ def apply(name: str, *args: Any) -> Any:
     for arg in args:
         if isinstance(arg, Value):
             return arg.call(_C_NAMES.get(name, name), *args)
-    if name == "erf":
-        from scipy.special import erf
+    if name in ("erf", "erfc"):
+        import scipy.special
 
-        return erf(*args)
+        return getattr(scipy.special, name)(*args)
     return getattr(np, _NUMPY_NAMES.get(name, name))(*args)
 
 
@@ -268,7 +270,7 @@ PARTIALS: dict[str, Callable[..., list[Any]]] = {
     "floor": lambda x: [0],
 }
 # A condition is 1 or 0: x < y, x <= y, x == y, and the logic that joins them.
-CONDITIONS = {"below", "at_most", "equal", "both", "either", "not"}
+CONDITIONS = {"below", "at_most", "equal", "larger", "both", "either", "not"}
 GROWING = {"exp", "expm1", "sinh", "cosh", "pow"}  # they overflow for moderate arguments
 LEVELLING = {"exp", "expm1", "tanh", "atan", "erf", "min", "max"}  # finite at an infinite argument
 JUMPS = {"mod", "sign", "side", "floor", "below", "at_most"}

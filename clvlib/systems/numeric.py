@@ -25,20 +25,22 @@ from ..integrators.dynamics import (
 from ..integrators.probing import mark_as_users, nan_if_undefined, probing
 from ..integrators.repeatability import require_repeatable
 from . import arguments, differences
+from .advice import numba_compiles, once_for
 from .arguments import OTHER_ORDER, checked, is_out_of_domain, names_the_time, remedy, timed
 from .base import MAP_PATIENCE, Restart, System, numbered_names
 from .derivative_check import require_right
 from .differences import MARGIN, SINGLE_NOISE, directions, points_inside, points_near
 from .reading import MISREAD, Read, Reading
-from .recording import Unreadable
+from .recording import TooLong
 from .slopes import SMALL
 from .sums import Sum
+from .symbol_arrays import Unreadable
 
 # The most variables and terms that are read.
 WORTH_READING = 64, 2500  # by default; more would take longer to compile than to call
 READABLE = 256, 20_000  # with symbolic=True
 JUST_BELOW = 1 - 1e-15  # a few rounding errors
-_WRONG_CALL = TypeError, IndexError, AttributeError, ValueError, numba.TypingError
+_WRONG_CALL = TypeError, IndexError, AttributeError, ValueError, numba.NumbaError
 
 
 class _MachineCode(dict):
@@ -176,8 +178,6 @@ class FunctionSystem(System):
             return self._read_dynamics(settled)
         dynamics = self._called_dynamics(x0)
         dynamics.path = f"called, because {settled}"
-        if not self._jitted:
-            dynamics.path += ". Calls are far faster with numba.njit"
         if arguments.ignores_the_time(self._f, self._order):
             dynamics.is_driven = False
         return dynamics
@@ -199,33 +199,34 @@ class FunctionSystem(System):
             if not self._read_dynamics(reading).agrees_around(x0):
                 raise Unreadable(MISREAD)
         except Unreadable as reason:
-            return self._allowed_to_call(str(reason))
+            return self._allowed_to_call(str(reason)) + self._advice(x0, reason)
         self._check_supplied(x0, is_single=False)
         return reading
 
     def _closest_reading(self, x0: np.ndarray, varied: Collection[str]) -> Reading:
         """The one in which `sum` rounds as it does in the function."""
+        if self._symbolic is False:
+            raise Unreadable("symbolic=False was given")
+        if self._jvp and self.dim > SMALL and not self._symbolic:
+            raise Unreadable("it is large and has a jvp")
+        limits = READABLE if self._symbolic else WORTH_READING
         adder = Sum(compensates=False)
-        plain = self._reading(varied, adder)
+        plain = self._reading(varied, limits, adder)
         if not adder.is_in_doubt or self._jitted:
             return plain
         if not (inexact := self._read_dynamics(plain).count_inexact(x0)):
             return plain
-        other = self._reading(varied, Sum(compensates=True))
+        other = self._reading(varied, limits, Sum(compensates=True))
         return other if self._read_dynamics(other).count_inexact(x0) < inexact else plain
 
-    def _reading(self, varied: Collection[str], adder: Sum) -> Reading:
-        if self._symbolic is False:
-            raise Unreadable("symbolic=False was given")
-        most_variables, room = READABLE if self._symbolic else WORTH_READING
-        if self._jvp and self.dim > SMALL and not self._symbolic:
-            raise Unreadable("it is large and has a jvp")
+    def _reading(self, varied: Collection[str], limits: tuple[int, int], adder: Sum) -> Reading:
+        most_variables, room = limits
         if self.dim > most_variables:
-            raise Unreadable(
-                f"it has more than {most_variables} variables. A jvp makes calls cheaper"
-            )
-        args, places = self._arguments(), [*self._places.values()]
-        read = functools.partial(Reading, self, self._f, self._order, args, places)
+            raise TooLong(f"it has more than {most_variables} variables")
+        args = self._arguments()
+        read = functools.partial(
+            Reading, self, self._f, self._order, args, [*self._places.values()]
+        )
         # A parameter may be needed as a plain number, as a size is. Whole ones are tried first.
         steady = [place for name, place in self._places.items() if name not in varied]
         whole_ones = [place for place in steady if not isinstance(args[place], float)]
@@ -234,6 +235,31 @@ class FunctionSystem(System):
             with contextlib.suppress(Unreadable):
                 return read(fixed, room, adder)
         return read(last, room, adder)
+
+    def _advice(self, x0: np.ndarray, obstacle: Unreadable) -> str:
+        """Sentences to follow the reason why the function is called."""
+
+        def is_readable() -> bool:
+            with contextlib.suppress(Unreadable):
+                reading = self._reading((), READABLE, Sum(compensates=False))
+                return self._read_dynamics(reading).agrees_around(x0)
+            return False
+
+        if self._symbolic is not None:  # the user has chosen
+            return ""
+        if isinstance(obstacle, TooLong) and once_for(self._f, self.dim, is_readable):
+            return ". With symbolic=True it is read, after a longer compilation"
+        if self.dim > WORTH_READING[0]:  # its time is mostly spent inside NumPy
+            return "" if self._jvp else ". A jvp makes calls cheaper"
+        given = {"t, x": (0.0, x0), "x, t": (x0, 0.0), "x": (x0,)}[self._order]
+        for name in filter(None, ("f", self._derivative)):
+            function = self._function(name)
+            vectors = (directions(self.dim),) if name == "jvp" else ()
+            if not (
+                is_jitted(function) or numba_compiles(function, (*given, *vectors, *self._args))
+            ):
+                return ""
+        return "" if self._jitted else ". Calls are far faster with numba.njit"
 
     def _allowed_to_call(self, reason: str) -> str:
         if self._symbolic:
@@ -318,6 +344,9 @@ class FunctionSystem(System):
                     raise InputError(f"{message}. It gave: {error}") from error
                 if isinstance(error, InputError if name == "jvp" else ValueError):
                     raise  # our own message, or the user's
+                if isinstance(error, numba.NumbaError):
+                    message = f"numba cannot compile {name}: remove njit, or correct this"
+                    raise InputError(f"{message}. {error}") from error
                 matrix = ", and V has any number of columns" if name == "jvp" else ""
                 raise InputError(
                     f"{name} must take ({slots}) and then `args`, where x is an array of length "

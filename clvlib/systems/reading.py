@@ -6,8 +6,10 @@
 import contextlib
 import dataclasses
 import linecache
+import re
 import traceback
 from collections.abc import Callable
+from types import CodeType
 from typing import Any, NoReturn
 
 import numpy as np
@@ -21,9 +23,10 @@ from .arguments import timed
 from .base import System
 from .differences import points_near
 from .formulas import Formulas, Point
-from .recording import Array, Recording, Symbol, Unreadable
+from .recording import Recording, Symbol, TooLong
 from .stand_ins import HIDDEN_STATE, StandIns
 from .sums import Sum
+from .symbol_arrays import Array, Unreadable
 
 NOISE = 1e-12  # relative: far above a double's rounding, and far below that of float32
 NUDGE = 1e-3  # relative: far enough from an orbit to show a wrong slope through that noise
@@ -73,10 +76,11 @@ class Reading:
             return [recording.symbol(v[()] if isinstance(v, np.ndarray) else v) for v in sides.flat]
 
         try:
-            self._formulas = recording.formulas(run)
+            self._formulas, self._constants = recording.formulas(run)
+        except TooLong:
+            raise
         except Exception as error:  # whatever goes wrong, the function can still be called
             raise Unreadable(_explained(error)) from error
-        self._constants = [float(value) for _, value in recording.constants.values()]
 
     def of(self, system: System, **hooks: Any) -> "Read":
         """The dynamics for that system's values of the parameters."""
@@ -90,17 +94,36 @@ def _explained(error: Exception) -> str:
     """The reason, with the line of the user's own file that it concerns."""
     frames = traceback.walk_tb(error.__traceback__)
     places = [(frame.f_code, line) for frame, line in frames if type(frame.f_globals) is not dict]
-    reason = f"on symbols it raises {type(error).__name__}: {error}"
     if isinstance(error, Unreadable):
         reason = error.args[0]
         places += [error.args[1:]] if error.args[1:] else []
-    elif "read-only" in reason:
+    elif "read-only" in str(error):
         reason = HIDDEN_STATE
+    elif places and _source(*places[-1]).startswith(("raise", "assert")):
+        reason = f"one of its branches raises {type(error).__name__}"
+    else:
+        reason = "it has a line that works only on plain numbers"
     if not places:
         return reason
-    code, line = [p for p in places if p[0].co_filename == places[0][0].co_filename][-1]
-    source = linecache.getline(code.co_filename, line := line or code.co_firstlineno).strip()
+    own_file = places[0][0].co_filename
+    # What goes wrong inside another package would mean nothing to the user.
+    foreign = (c for c, _ in places if _package(c.co_filename) not in ("", _package(own_file)))
+    if entry := next(foreign, None):
+        reason = f"it uses {entry.co_name}, which equations cannot have"
+    code, line = [place for place in places if place[0].co_filename == own_file][-1]
+    line = line or code.co_firstlineno
+    source = _source(code, line)
     return f"{reason} (line {line}, in {code.co_name}{source and ': '}{source:.100})"
+
+
+def _source(code: CodeType, line: int | None) -> str:
+    return linecache.getline(code.co_filename, line or code.co_firstlineno).strip()
+
+
+def _package(filename: str) -> str:
+    """The installed package that a file belongs to, or ""."""
+    found = re.search(r"(?:site|dist)-packages.(\w+)", filename)
+    return found[1] if found else ""
 
 
 def beside(states: np.ndarray, sides: np.ndarray | float = 1.0) -> np.ndarray:

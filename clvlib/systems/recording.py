@@ -2,7 +2,8 @@
 
 Nothing is reordered or fused, so the terms round as the user's function does, and an orbit stays
 in any subspace that the function keeps exactly. Every number that the function uses becomes a
-constant that is read at run time. A new value of it gives the same terms, and compiles nothing.
+constant that is read at run time. A new value of it gives the same terms, and compiles nothing. The
+exception is an exact zero, whose products are left out.
 """
 
 from __future__ import annotations
@@ -12,12 +13,13 @@ import functools
 import math
 import numbers
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 import numpy as np
-from numpy.lib.mixins import NDArrayOperatorsMixin
 
+from ..inputs import COMPLEX_HINT
+from . import complex_symbols
 from .formulas import (
     CONDITIONS,
     GROWING,
@@ -27,11 +29,13 @@ from .formulas import (
     partials_of,
     through_denominator,
 )
+from .symbol_arrays import Recorded, Unreadable, is_complex
 
 MOST_DEPTH = 200  # of terms within terms, which are evaluated by recursion
-MOST_OPERATIONS = 50_000  # over all branches, so that a hopeless reading ends within a second
+MOST_OPERATIONS = 100_000  # over all branches, so that a hopeless reading ends within a second
 MOST_BRANCHES = 256  # ways through the function, each of which is a call
 MOST_EXPONENT = 100  # of the whole and half powers that are multiplied out
+TOO_LONG = "its equations are too long to compile quickly"
 _PARTIALS: dict[str, Callable[..., list[Any]]] = {  # of what typed equations lack
     "add": lambda x, y: [1, 1],
     "subtract": lambda x, y: [1, -1],
@@ -39,33 +43,48 @@ _PARTIALS: dict[str, Callable[..., list[Any]]] = {  # of what typed equations la
     "remainder": lambda x, y: [1, -(x // y)],
     "log1p": lambda x: [(1 + x) ** -1],
     "expm1": lambda x: [x.call("exp", x)],
+    "erfc": lambda x: [-PARTIALS["erf"](x)[0]],
+    "cbrt": lambda x: [x.call("cbrt", x) ** -2 / 3],
 }
 
 
-class Unreadable(Exception):
-    """Says why a function's equations cannot be read, and what could be changed."""
+class TooLong(Unreadable):
+    """Its size is the obstacle."""
 
 
 class Recording:
     """The terms so far, each listed once, and the values of their constants."""
 
     def __init__(self, parameters: int, most_terms: int) -> None:
-        self.constants: dict[Any, tuple[int, Any]] = {}  # slots after the parameters, and values
         self.decisions: dict[int, tuple[Symbol, bool]] = {}  # each condition that has been asked
         self._symbols: dict[Any, Symbol] = {}  # by their terms, in the order of their positions
+        self._constants: dict[Any, Symbol] = {}  # by their places in the user's code
+        self._values: list[float] = []  # of those, whose numbers follow those of the parameters
+        self._meanings: dict[Any, Symbol] = {}  # the first symbol that has each value
         self._visits: collections.Counter[Any] | None = None  # None unless the function runs
-        self._parameters, self._most_terms = parameters, most_terms
-        self._operations = self._branches = 0
+        self._parameters = parameters
+        self._most_terms = most_terms
+        self._operations = 0
+        self._branches = 0
+        self.zero = self.term("number", number=0.0)
 
     def term(self, kind: str, *parts: Symbol, number: Any = 0) -> Symbol:
         key = kind, tuple(part.position for part in parts), number
         if key not in self._symbols:
             self._symbols[key] = Symbol(self, len(self._symbols), kind, parts, number)
+            self._note_meaning(self._symbols[key])
+        symbol = self._symbols[key]
         self._operations += 1
-        is_long = len(self._symbols) > self._most_terms or self._operations > MOST_OPERATIONS
-        if is_long or self._symbols[key].depth > MOST_DEPTH:
-            raise Unreadable("its equations are too long to compile quickly")
-        return self._symbols[key]
+        if self._operations > MOST_OPERATIONS or symbol.depth > MOST_DEPTH:
+            raise TooLong(TOO_LONG)
+        # A condition that the function writes twice must be decided once.
+        return symbol.first_equal if symbol.is_condition else symbol
+
+    def _note_meaning(self, symbol: Symbol) -> None:
+        meaning = symbol.kind, tuple(p.first_equal.position for p in symbol.parts), symbol.number
+        if symbol.kind == "constant" and symbol.number >= self._parameters:
+            meaning = "value", (), self._values[symbol.number - self._parameters].hex()
+        symbol.first_equal = self._meanings.setdefault(meaning, symbol)
 
     def call(self, name: str, *args: Any) -> Symbol:
         if name == "choose" and args[1] is args[2]:
@@ -75,8 +94,12 @@ class Recording:
     def symbol(self, value: Any) -> Symbol:
         if isinstance(value, Symbol):
             return value
+        if is_complex(value):
+            raise Unreadable(f"it needs a real number, but has a complex one: {COMPLEX_HINT}")
         if not isinstance(value, numbers.Real | np.bool_):
-            raise Unreadable(f"it computes with a {type(value).__name__}, not with real numbers")
+            raise Unreadable(f"it computes with a {type(value).__name__}, not with numbers")
+        if value == 0 and math.copysign(1, value) > 0:
+            return self.zero  # a sparse system then costs only its entries
         if self._visits is None:
             return self.term("number", number=float(value))
         # A constant is known by its place in the user's code, so that all branches share it.
@@ -86,17 +109,42 @@ class Recording:
         place = frame and (frame.f_code, frame.f_lasti)
         self._visits[place] += 1
         key = place, self._visits[place], float(value).hex()
-        slot, _ = self.constants.setdefault(key, (self._parameters + len(self.constants), value))
-        return self.term("constant", number=slot)
+        if key not in self._constants:
+            self._values.append(float(value))
+            number = self._parameters + len(self._constants)
+            self._constants[key] = self.term("constant", number=number)
+        return self._constants[key]
 
-    def formulas(self, run: Callable[[], list[Symbol]]) -> Formulas:
-        """The right sides that `run` returns, with their Jacobian by forward differentiation."""
+    def formulas(self, run: Callable[[], list[Symbol]]) -> tuple[Formulas, list[float]]:
+        """The right sides that `run` returns, with their Jacobian; and the constants' values."""
         sides = self._over_branches(run, {})
-        positions, self._visits = [side.position for side in sides], None
-        identity = f"read {[*self._symbols]} {positions}"
-        jacobian = [sorted((j, d.position) for j, d in side.gradient.items()) for side in sides]
-        terms = [(kind, [*parts], number) for kind, parts, number in self._symbols]
-        return Formulas(terms, positions, jacobian, identity)
+        self._visits = None
+        self._needed(sides)  # too many end the reading here, before the costly part
+        rows = [sorted(side.gradient.items()) for side in sides]
+        needed = self._needed([*sides, *(entry for row in rows for _, entry in row)])
+
+        places = {symbol.position: place for place, symbol in enumerate(needed)}
+        terms = []
+        values: list[float] = []
+        for symbol in needed:
+            number = symbol.number
+            if symbol.kind == "constant" and number >= self._parameters:
+                values.append(self._values[number - self._parameters])
+                number = self._parameters + len(values) - 1
+            terms.append((symbol.kind, [places[part.position] for part in symbol.parts], number))
+        positions = [places[side.position] for side in sides]
+        jacobian = [[(j, places[entry.position]) for j, entry in row] for row in rows]
+        return Formulas(terms, positions, jacobian, f"read {terms} {positions} {jacobian}"), values
+
+    def _needed(self, results: list[Symbol]) -> list[Symbol]:
+        """The symbols on which these depend, in order. Most others were multiplied by zero."""
+        positions = {symbol.position for symbol in results}
+        for symbol in reversed(self._symbols.values()):
+            if symbol.position in positions:
+                positions.update(part.position for part in symbol.parts)
+        if len(positions) > self._most_terms:
+            raise TooLong(TOO_LONG)
+        return [symbol for symbol in self._symbols.values() if symbol.position in positions]
 
     def _over_branches(self, run: Callable[[], list[Symbol]], given: dict[int, Any]) -> list[Any]:
         """The right sides wherever the `given` decisions hold, from one run for each branch."""
@@ -104,7 +152,7 @@ class Recording:
         self._branches += 1
         sides, taken = run(), [*self.decisions.items()]
         if self._branches + len(taken) > MOST_BRANCHES:
-            raise Unreadable("it has too many branches. Use np.where in place of `if`")
+            raise Unreadable("it has too many branches. np.where needs none")
         while len(taken) > len(given):  # each new condition was taken as true, so try it as false
             position, (condition, _) = taken.pop()
             others = self._over_branches(run, dict(taken) | {position: (condition, False)})
@@ -112,17 +160,31 @@ class Recording:
         return sides
 
 
-class Symbol(NDArrayOperatorsMixin):
-    """Stands for a number. The base class turns each operator into a call of `__array_ufunc__`."""
+class Symbol(Recorded):
+    """Stands for a real number."""
+
+    imag = 0.0
+    slope_of: Symbol | None = None  # another symbol, whose derivative serves as this one's
+    square: Symbol | None = None  # of a complex number's modulus, which has no derivative at zero
 
     def __init__(
         self, recording: Recording, position: int, kind: str, parts: tuple[Symbol, ...], number: Any
     ) -> None:
-        self.recording, self.position, self.call = recording, position, recording.call
-        self.kind, self.parts, self.number = kind, parts, number
+        self.recording = recording
+        self.position = position
+        self.kind = kind
+        self.parts = parts
+        self.number = number
+        self.call = recording.call
+        self.first_equal = self  # it differs at most in where its constants were written
+        self.is_condition = kind in CONDITIONS
         self.depth: int = 1 + max((part.depth for part in parts), default=0)
         self.has_state: bool = kind == "state" or any(part.has_state for part in parts)
         self.may_overflow: bool = kind in GROWING or any(part.may_overflow for part in parts)
+
+    @property
+    def real(self) -> Symbol:
+        return self
 
     def is_number(self, value: float) -> bool:
         return self.kind == "number" and self.number == value
@@ -132,9 +194,11 @@ class Symbol(NDArrayOperatorsMixin):
         """The derivatives that are not zero, by the position of the variable."""
         kind = self.kind
         parts = self.parts
+        if self.slope_of is not None:
+            return self.slope_of.gradient
         if kind == "state":
             return {self.number: self.recording.symbol(1)}
-        if not self.has_state or kind in CONDITIONS or kind == "is_number":
+        if not self.has_state or kind in CONDITIONS or kind in ("is_number", "without_slope"):
             return {}
         if kind == "choose":
             then, otherwise = parts[1].gradient, parts[2].gradient
@@ -183,41 +247,67 @@ class Symbol(NDArrayOperatorsMixin):
         """For an array of objects, np.sin calls the method `sin` of each."""
         if name not in OPERATIONS:
             raise AttributeError(f"a variable has no attribute {name!r} while it is being read")
-        return functools.partial(operate, name, self)
+        return functools.partial(self.operate, name, self)
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        if options.get("out", [None])[0] is self:  # x += 1 gives a new number
-            del options["out"]
-        # In [0] * n, an argument n repeats the list. `operate` refuses that, and n is then fixed.
-        repeats = list | tuple if ufunc is np.multiply and not self.has_state else Symbol
-        if not options and all(isinstance(x, (Symbol, float, int, repeats)) for x in inputs):
-            return operate(ufunc.__name__, *inputs)
-        return Array.__array_ufunc__(None, ufunc, method, *inputs, **options)
+    def operate(self, name: str, *args: Any) -> Any:
+        if any(map(is_complex, args)):
+            return complex_symbols.operate(name, *args)
+        if name not in OPERATIONS:
+            raise Unreadable(f"it uses {name}, which equations cannot have")
+        if name in ("power", "float_power") and isinstance(args[1], numbers.Real):
+            exponent = float(args[1])
+            if exponent % 0.5 == 0 and abs(exponent) <= MOST_EXPONENT:
+                return _power(args[0], exponent)
+        if name == "multiply" and any(isinstance(x, numbers.Real) and x == 0 for x in args):
+            return self.recording.zero  # whatever its sign
+        rule = OPERATIONS[name]
+        symbols = map(self.recording.symbol, args)
+        return self.recording.term(rule, *symbols) if isinstance(rule, str) else rule(*symbols)
 
 
-def operate(name: str, *args: Any) -> Symbol:
-    """The operation that NumPy calls `name`, on numbers of which at least one is a symbol."""
-    if name not in OPERATIONS:
-        raise Unreadable(f"it uses {name}, which equations cannot have")
-    recording = next(arg.recording for arg in args if isinstance(arg, Symbol))
-    if name in ("power", "float_power") and isinstance(args[1], numbers.Real):
-        exponent = float(args[1])
-        if exponent % 0.5 == 0 and abs(exponent) <= MOST_EXPONENT:
-            return args[0] if exponent == 1 else recording.term("power", args[0], number=exponent)
-    rule, symbols = OPERATIONS[name], map(recording.symbol, args)
-    return recording.term(rule, *symbols) if isinstance(rule, str) else rule(*symbols)
+def _power(a: Symbol, exponent: float) -> Symbol:
+    if a.square is not None and exponent % 2 == 0:
+        return _power(a.square, exponent / 2)
+    if a.kind == "number":
+        return _folded(np.power, a, exponent)
+    if exponent == 1:
+        return a
+    return a.recording.term("power", a, number=exponent)
 
 
 def _sum(a: Symbol, b: Symbol) -> Symbol:
-    if a.kind in CONDITIONS and b.kind in CONDITIONS:
+    if a.is_condition and b.is_condition:
         raise Unreadable("it adds two conditions, which NumPy takes for `or`. Multiply one by 1.0")
     return b if a.is_number(0) else a if b.is_number(0) else a.call("add", a, b)
+
+
+def _difference(a: Symbol, b: Symbol) -> Symbol:
+    if a is b and a.kind == "state":  # as on the diagonal of all the distances between bodies
+        return a.recording.zero
+    return a if b.is_number(0) else a.call("subtract", a, b)
 
 
 def _product(a: Symbol, b: Symbol) -> Symbol:
     if a.is_number(0) or b.is_number(1):
         return a
-    return b if b.is_number(0) or a.is_number(1) else a.call("multiply", a, b)
+    if b.is_number(0) or a.is_number(1):
+        return b
+    return a.square if a is b and a.square is not None else a.call("multiply", a, b)
+
+
+def _quotient(a: Symbol, b: Symbol) -> Symbol:
+    if a.kind == b.kind == "number":
+        return _folded(np.divide, a, b.number)
+    return a if a.is_number(0) else a.call("divide", a, b)
+
+
+def _folded(ufunc: np.ufunc, a: Symbol, other: float) -> Symbol:
+    """Python's own floats, which such terms are, would raise on a division by zero."""
+    return a.recording.term("number", number=float(ufunc(a.number, other)))
+
+
+def _odd(name: str, a: Symbol) -> Symbol:
+    return a if a.is_number(0) else a.call(name, a)
 
 
 def _condition(a: Symbol) -> Symbol:
@@ -226,7 +316,7 @@ def _condition(a: Symbol) -> Symbol:
 
 def _bitwise(name: str, *args: Symbol) -> Symbol:
     kinds = {arg.kind for arg in args}
-    if not kinds & CONDITIONS or kinds - CONDITIONS - {"constant"}:
+    if not kinds & CONDITIONS or kinds - CONDITIONS - {"constant", "number"}:
         raise Unreadable("it works on the bits of a number")
     return args[0].call(name, *map(_condition, args))
 
@@ -237,17 +327,21 @@ def _unless_nan(test: Symbol, value: Symbol) -> Symbol:
 
 
 INVERSES = {name: f"arc{name[1:]}" for name in PARTIALS if name[0] == "a" and name != "abs"}
-_SAME_NAMES = "subtract divide remainder equal sign floor exp expm1 log log1p log10 erf"
+_SAME_NAMES = "remainder equal sign floor exp expm1 log log1p log10 erf erfc cbrt"
 # The keys are NumPy's names, except for the last two, which are Python's own. Each value is the
 # kind of term that the operation becomes, or a function that builds it from other operations.
 OPERATIONS: dict[str, str | Callable[..., Symbol]] = {
-    **{name: name for name in ["sin", "cos", "tan", "sinh", "cosh", "tanh", *_SAME_NAMES.split()]},
+    **{name: name for name in ["cos", "tan", "sinh", "cosh", *_SAME_NAMES.split()]},
+    **{name: functools.partial(_odd, name) for name in ("sin", "tanh")},
     **{numpys: name for name, numpys in INVERSES.items()},
     **{"power": "pow", "float_power": "pow", "absolute": "abs", "fabs": "abs", "less": "below"},
     **dict.fromkeys(["positive", "conjugate"], lambda a: a),
     **dict.fromkeys(["radians", "deg2rad"], lambda a: a * (math.pi / 180)),
     "add": _sum,
+    "subtract": _difference,
     "multiply": _product,
+    "divide": _quotient,
+    "conj": lambda a: a,
     "negative": lambda a: a.recording.term("number", number=-1.0) * a,
     "square": lambda a: a**2,
     "sqrt": lambda a: a**0.5,
@@ -277,99 +371,3 @@ OPERATIONS: dict[str, str | Callable[..., Symbol]] = {
     "min": lambda a, b: _unless_nan(a, a.call("min", a, b)),
     "max": lambda a, b: _unless_nan(a, a.call("max", a, b)),
 }
-
-
-class Array(np.ndarray):
-    """Stands for an array of float64. It holds objects: symbols, and plain numbers."""
-
-    def __array_ufunc__(self: Any, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
-        if not (has_symbols(inputs) or "out" in options or method == "at"):
-            return as_objects(getattr(ufunc, method)(*as_floats(inputs), **options))
-        if options.pop("dtype", None) not in (None, bool, float, object):
-            raise Unreadable("it computes in another type than float64")
-        if "where" in options:
-            options["where"] = _decided(options["where"])
-        targets = options.get("out", ())
-        if targets:
-            options["out"] = tuple(map(np.asarray, targets))
-        if ufunc is np.matmul:
-            inputs = _with_exact_zeros(inputs) if has_symbols(inputs) else inputs
-        else:
-            ufunc = np.frompyfunc(recorded(ufunc, ufunc.__name__), ufunc.nin, 1, identity=None)
-        plain = (np.asarray(x) if isinstance(x, Array | Symbol) else x for x in inputs)
-        result = getattr(ufunc, method)(*plain, **options)
-        return targets[0] if targets else as_objects(result)
-
-    def astype(self, dtype: Any, *args: Any, copy: Any = True, **options: Any) -> Any:
-        if np.dtype(dtype) in (float, object):
-            return self.copy() if copy else self
-        return np.asarray(self).astype(dtype)
-
-    def __getitem__(self, key: Any) -> Any:
-        return super().__getitem__(_decided(key))
-
-    def __setitem__(self, key: Any, value: Any) -> None:
-        if isinstance(value, np.ndarray) and value.ndim == 0:
-            value = value[()]
-        # An array of objects would take a whole sequence as one entry, where floats refuse it.
-        if np.ndim(value) > np.ndim(self[key]):
-            raise Unreadable("it stores an array in the place of a number")
-        super().__setitem__(_decided(key), value)
-
-
-def _decided(key: Any) -> Any:
-    """A mask that depends on the state is a branch for each of its entries.
-
-    An `Array` of integers, which `argsort` returns for one of constants, is not a mask.
-    """
-    is_recorded = isinstance(key, Array) and key.dtype == object
-    is_mask = is_recorded and all(s.kind in CONDITIONS for s in symbols_in(key))
-    return np.asarray(key).astype(bool) if is_mask else key
-
-
-def _with_exact_zeros(matrices: Any) -> Any:
-    """A sparse matrix then costs only its entries."""
-    zero = next(symbols_in(matrices)).recording.term("number", number=0.0)
-    swap = np.frompyfunc(lambda x: x if isinstance(x, Symbol) or x else zero, 1, 1)
-    return [swap(np.asarray(matrix)) for matrix in matrices]
-
-
-def recorded(function: Callable[..., Any], name: str) -> Callable[..., Any]:
-    """The function of single numbers, which becomes the operation `name` if one is a symbol."""
-    return lambda *args: operate(name, *args) if has_symbols(args) else function(*args)
-
-
-def symbols_in(value: Any) -> Iterator[Symbol]:
-    if isinstance(value, Symbol):
-        yield value
-    elif isinstance(value, np.ndarray) and value.dtype == object:
-        yield from symbols_in(value.tolist())
-    elif isinstance(value, list | tuple):
-        for item in value:
-            yield from symbols_in(item)
-
-
-def has_symbols(value: Any) -> bool:
-    return next(symbols_in(value), None) is not None
-
-
-def as_objects(value: Any) -> Any:
-    """With every array of float64 made an `Array`, so that symbols can be stored in it."""
-    if type(value) in (list, tuple):
-        return type(value)(map(as_objects, value))
-    if type(value) is not np.ndarray:
-        return value
-    if value.dtype == float and value.size <= MOST_OPERATIONS:
-        value, is_writeable = value.astype(object), value.flags.writeable
-        value.flags.writeable = is_writeable
-    return value.view(Array) if value.dtype == object else value
-
-
-def as_floats(value: Any) -> Any:
-    """The reverse, where there are no symbols. What is written to these copies would be lost."""
-    if type(value) in (list, tuple):
-        return type(value)(map(as_floats, value))
-    if isinstance(value, Array):
-        value = np.asarray(value).astype(float)
-        value.flags.writeable = False
-    return value

@@ -12,93 +12,21 @@ import enum
 import functools
 import inspect
 import itertools
-import math
 import numbers
 import operator
 from collections.abc import Callable
-from types import CellType, CodeType, FunctionType, MethodType
+from types import CellType, CodeType, FunctionType, GenericAlias, MethodType
 from typing import Any
 
-import numba
 import numpy as np
 from numba.extending import is_jitted
 
-from . import recording
-from .recording import Array, Symbol, Unreadable, as_floats, as_objects, has_symbols, recorded
+from .replacements import REPLACEMENTS, of_library
+from .symbol_arrays import MOST_ENTRIES, Recorded, Unreadable, as_objects
 
 HIDDEN_STATE = "it changes something outside itself. Keep all of its memory in x"
 _PLAIN_DATA = numbers.Number, np.generic, str, range, slice, enum.Enum, np.dtype, np.ufunc
 _PLAIN_CLASSES = Exception, np.generic, np.ndarray, np.errstate, np.finfo, np.dtype
-
-
-def _float(value: Any = 0.0) -> Any:
-    """Stands for `float`, and lets a symbol pass."""
-    if isinstance(value, Array):
-        return value.item() if value.size == 1 else value
-    return value if isinstance(value, Symbol) else float(value)
-
-
-_float.dtype = np.dtype(float)  # type: ignore[attr-defined]  # so NumPy takes it as a type
-
-
-def _extreme(builtin: Callable[..., Any]) -> Callable[..., Any]:
-    """`min` or `max` as one operation, where Python's would branch."""
-    pair = recorded(builtin, builtin.__name__)
-    return lambda *args: functools.reduce(pair, args if len(args) > 1 else args[0])
-
-
-def _where(*args: Any) -> Any:
-    if len(args) < 3 or not has_symbols(args[0]):
-        return _numpy(np.where)(*args)
-    pick = np.frompyfunc(recorded(lambda test, a, b: a if test else b, "where"), 3, 1)
-    return as_objects(pick(*map(np.asarray, args)))
-
-
-def _clip(x: Any, a_min: Any, a_max: Any) -> Any:
-    x = x if a_min is None else np.maximum(x, a_min)
-    return x if a_max is None else np.minimum(x, a_max)
-
-
-def _dot(a: Any, b: Any) -> Any:
-    a, b = as_objects([np.asarray(a), np.asarray(b)])
-    return a @ b if {a.ndim, b.ndim} <= {1, 2} else as_objects(np.dot(a, b))
-
-
-def _numpy(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Most of NumPy works on arrays of objects. The rest can still work on constants."""
-
-    def call(*args: Any, **options: Any) -> Any:
-        is_symbolic = has_symbols([args, [*options.values()]])
-        if is_symbolic:
-            args = tuple(object if arg is _float else arg for arg in args)
-            if "dtype" in options and np.dtype(options["dtype"]) == float:
-                options["dtype"] = object
-        try:
-            return as_objects(function(*args, **options))
-        except (TypeError, ValueError) as error:
-            if is_symbolic:
-                raise Unreadable(f"NumPy's {function.__name__} needs plain numbers") from error
-        return as_objects(function(*as_floats(args), **options))
-
-    return call
-
-
-# The function `math.remainder` differs from NumPy's, so it gets a name that is refused.
-_MATH_NAMES = recording.INVERSES | {"pow": "power", "remainder": "math.remainder"}
-_UNCHANGED: list[Any] = [None, ..., abs, all, any, bool, complex, dict, enumerate, int, len, list]
-_UNCHANGED += [map, pow, range, reversed, round, slice, sorted, tuple, zip, math.prod, np.r_]
-_UNCHANGED += [functools.reduce, functools.partial, itertools.product, itertools.combinations]
-_UNCHANGED += [operator.add, operator.mul]
-_REPLACEMENTS: dict[int, Any] = {id(value): value for value in _UNCHANGED} | {
-    id(float): _float,
-    id(np.float64): _float,
-    id(min): _extreme(min),
-    id(max): _extreme(max),
-    id(np.where): _where,
-    id(np.clip): _clip,
-    id(np.dot): _dot,
-    id(numba.prange): range,
-}
 
 
 class StandIns:
@@ -110,10 +38,11 @@ class StandIns:
         self._containers: list[tuple[Any, list[Any]]] = []
 
     def __call__(self, value: Any) -> Any:
-        if id(value) in _REPLACEMENTS:
-            return _REPLACEMENTS[id(value)]
+        if id(value) in REPLACEMENTS:
+            return REPLACEMENTS[id(value)]
+        is_annotation = type(value).__module__ == "typing" or isinstance(value, GenericAlias)
         is_plain_class = isinstance(value, type) and issubclass(value, _PLAIN_CLASSES)
-        if is_plain_class or isinstance(value, (Symbol, *_PLAIN_DATA)):
+        if is_plain_class or isinstance(value, (Recorded, *_PLAIN_DATA)) or is_annotation:
             return value
         if id(value) not in self._made:
             self._made[id(value)] = value, self._replacement(value)
@@ -138,17 +67,12 @@ class StandIns:
             return functools.partial(self(value.func), *self(value.args), **self(value.keywords))
         if is_jitted(value):
             return self(value.py_func)
-        if inspect.isroutine(value):
-            name = value.__name__
-            is_numpys = any(getattr(m, name, None) is value for m in (np, np.linalg, np.fft))
-            if is_numpys and "nan" not in name:  # those would not see a NaN in a symbol
-                return _numpy(value)
-            if vars(math).get(name, math) is value:
-                return recorded(value, _MATH_NAMES.get(name, name))
+        if (made := of_library(value)) is not None:
+            return made
         return self._copy(value) if isinstance(value, FunctionType) else _Guard(value, self)
 
     def _container(self, value: Any) -> Any:
-        if len(value) > recording.MOST_OPERATIONS:
+        if len(value) > MOST_ENTRIES:
             raise Unreadable("it uses a very long list, tuple or dict")
         if isinstance(value, tuple):
             return getattr(value, "_make", tuple)(map(self, value))

@@ -10,7 +10,8 @@ import sys
 from collections.abc import Iterable
 from typing import Any
 
-from .recording import Symbol, symbols_in
+from .recording import Symbol
+from .symbol_arrays import symbols_in
 
 _MAY_COMPENSATE = sys.version_info >= (3, 12)
 _FEWEST_TERMS = 3  # two are rounded only once, so both ways agree
@@ -38,11 +39,10 @@ class Sum:
 def _compensated(terms: list[Symbol]) -> Symbol:
     """Knuth's two-sum finds the same errors as Python's method does, and needs no branch."""
     total = terms[0]
-    lost = total.recording.term("number", number=0.0)
+    lost = total.recording.zero
     for term in terms[1:]:
         before = total
         total = before + term
         added = total - before
         lost = lost + ((before - (total - added)) + (term - added))
-    lost.has_state = False  # rounding errors have no derivative
-    return total + lost
+    return total + lost.call("without_slope", lost)  # rounding errors have no derivative

@@ -13,12 +13,13 @@ if __name__ == "__main__":
     from large import jax_recipe, large_checks, large_models, read_off
     from one_file import one_file
     from options import controlled_steps, error_bars
+    from read_physics import read_physics
     from scaling import duration, forward_pass, interrupt, paper, size, special_cases
     from scans import fixed_cost, lanes, scans
 
     usual = speed, first_result, forward_pass, duration, size, special_cases, interrupt
     usual += controlled_steps, error_bars, large_models, large_checks, read_off
-    usual += read_functions, called_functions, slow_systems
+    usual += read_functions, read_physics, called_functions, slow_systems
     usual += check_of_single_calls, check_of_scans
     usual += jax_recipe, lanes, scans, fixed_cost, one_file
     parts = {part.__name__: part for part in (*usual, paper)}

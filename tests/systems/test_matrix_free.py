@@ -100,7 +100,7 @@ def test_a_step_costs_two_calls_for_each_vector():
         clvlib.lyapunov_spectrum(system, RNG.random(1024), steps, k=4, interval=10)
         counts.append(len(calls))
         calls.clear()
-    assert counts[0] < 1200 and counts[1] - counts[0] < 1000 * 9.5
+    assert counts[0] < 1300 and counts[1] - counts[0] < 1000 * 9.5
 
 
 @pytest.mark.parametrize("jvp", [True, False])

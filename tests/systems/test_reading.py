@@ -175,7 +175,7 @@ def test_an_exact_derivative_that_is_not_finite_gives_way_to_differences():
     drag = Flow.from_function(lambda t, v: -v - np.sqrt(v @ v) * v, 2)  # 0/0 at rest
     result = spectrum(drag, [0, 0], 2)
     assert_allclose(result.exponents, -1, atol=1e-5)
-    assert "not finite" in result.settings["function"]
+    assert "exact derivative" in result.settings["function"]
     assert_allclose(clvlib.propagator(drag, [0, 0], 1)[1], np.eye(2) / np.e, atol=1e-5)
     uneven = Flow.from_function(lambda t, v: -v * [1, 2] - np.sqrt(v @ v) * v, 2)
     assert_allclose(clvlib.floquet_vectors(uneven, [0, 0], 1).exponents, [-1, -2], atol=1e-5)
