@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import numbers
 from collections.abc import Callable
 from typing import Any
@@ -72,7 +71,7 @@ def _quotient(a: Any, b: Any) -> Complex:
         return Complex(a.real / b, a.imag / b)
     if not isinstance(b, Recorded):
         return _product(a, 1 / b)
-    return _quotient(_product(a, b.conjugate()), _square_of_modulus(b))
+    return _quotient(_product(a, b.operate("conjugate", b)), _square_of_modulus(b))
 
 
 def _exp(z: Any) -> Complex:
@@ -87,7 +86,9 @@ def _log(z: Any) -> Complex:
 def _power(z: Any, exponent: Any) -> Any:
     if not (isinstance(exponent, numbers.Real) and exponent % 1 == 0):
         return _exp(_product(exponent, _log(z)))
-    product = functools.reduce(_product, [z] * abs(int(exponent)), 1.0)  # type: ignore[call-overload]
+    product: Any = 1.0
+    for _ in range(abs(int(float(exponent)))):
+        product = _product(product, z)
     return _quotient(1.0, product) if exponent < 0 else product
 
 

@@ -57,8 +57,27 @@ class Formulas:
                 has.add("nonpolynomial")
             if "state" in has and (kind in JUMPS or kind in ("remainder", "equal")):
                 has.add("switch")
+            is_quotient = kind == "divide" or (kind == "power" and number < 0)
+            if (
+                is_quotient
+                and "state" in found[parts[-1]]
+                and self._is_a_magnitude(parts[-1], number)
+            ):
+                has.add("switch")  # x / abs(x) is the sign of x
             found.append(has)
         return found
+
+    def _is_a_magnitude(self, formula: int, power: float) -> bool:
+        """Whether it is abs(u), or the root of u², once it is raised to that power."""
+        kind, parts, number = self.terms[formula]
+        if kind == "power" and number == 0.5:
+            return self._is_a_magnitude(parts[0], 0.5)
+        is_square = (
+            kind == "square"
+            or (kind, number) == ("power", 2)
+            or (kind == "multiply" and parts[0] == parts[1])
+        )
+        return kind == "abs" or (is_square and power % 1 == 0.5)
 
     def summands(self, formula: int) -> list[int]:
         """The formulas whose sum it is."""
@@ -199,7 +218,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "below": lambda x, y: _if_below(x, y, 1.0, 0.0),
     "at_most": lambda x, y: _if_below(y, x, 0.0, 1.0),
     "equal": lambda x, y: _if_below(apply("abs", x - y), math.ulp(0.0), 1.0, 0.0),
-    "larger": lambda x, y: _if_below(apply("abs", y), apply("abs", x), 1.0, 0.0),  # as a pivot
+    "larger": lambda x, y: _if_below(apply("abs", y), apply("abs", x), 1.0, 0.0),  # no jump
     "without_slope": lambda x: x,
     "both": operator.mul,
     "either": lambda a, b: a + b - a * b,

@@ -23,11 +23,12 @@ def solve(a: Any, b: Any, **options: Any) -> Any:
         raise Unreadable("it solves a complex system, or several systems at once")
     if any(map(is_complex, right.flat)):
         return solve(matrix, right.real) + 1j * solve(matrix, right.imag)
-    # The derivative solves the same system, for the change in b - a x. Differentiating each step
-    # of the elimination would cost far more.
+    # The derivative is the inverse times the change in b - a x. Differentiating each step of the
+    # elimination would cost far more.
     fixed = each(_without_slope, matrix)
     solution = each(_without_slope, _eliminate(fixed, right))
-    return each(_with_slope_of, solution, _eliminate(fixed, right - matrix @ solution))
+    inverse = _eliminate(fixed, np.eye(len(matrix)))
+    return each(_with_slope_of, solution, inverse @ (right - matrix @ solution))
 
 
 def inv(a: Any, **options: Any) -> Any:

@@ -306,8 +306,38 @@ def _folded(ufunc: np.ufunc, a: Symbol, other: float) -> Symbol:
     return a.recording.term("number", number=float(ufunc(a.number, other)))
 
 
+def _is_negated(a: Symbol) -> bool:
+    return a.kind == "multiply" and a.parts[0].is_number(-1)
+
+
 def _odd(name: str, a: Symbol) -> Symbol:
+    """So exp(iy) and exp(-iy) share their sine, and by `_cosine` their cosine."""
+    if _is_negated(a):
+        return -_odd(name, a.parts[1])
     return a if a.is_number(0) else a.call(name, a)
+
+
+def _cosine(a: Symbol) -> Symbol:
+    return _cosine(a.parts[1]) if _is_negated(a) else a.call("cos", a)
+
+
+def _squares_in(a: Symbol) -> float:
+    """How many squares it is the sum of, perhaps under a root. It is NaN for anything else."""
+    if a.kind == "add":
+        return sum(map(_squares_in, a.parts))
+    if a.kind == "power" and a.number == 0.5:
+        return _squares_in(a.parts[0])
+    is_square = (
+        a.number == 2 if a.kind == "power" else a.kind == "multiply" and a.parts[0] is a.parts[1]
+    )
+    return 1 if is_square else math.nan
+
+
+def _less(a: Symbol, b: Symbol) -> Symbol:
+    """No orbit crosses the place where a distance is zero, so that test is no jump of the field."""
+    return (
+        b.call("larger", b, a) if a.is_number(0) and _squares_in(b) > 1 else a.call("below", a, b)
+    )
 
 
 def _condition(a: Symbol) -> Symbol:
@@ -327,14 +357,17 @@ def _unless_nan(test: Symbol, value: Symbol) -> Symbol:
 
 
 INVERSES = {name: f"arc{name[1:]}" for name in PARTIALS if name[0] == "a" and name != "abs"}
-_SAME_NAMES = "remainder equal sign floor exp expm1 log log1p log10 erf erfc cbrt"
+_SAME_NAMES = "remainder equal sign floor expm1 log log1p log10 erf erfc cbrt"
 # The keys are NumPy's names, except for the last two, which are Python's own. Each value is the
 # kind of term that the operation becomes, or a function that builds it from other operations.
 OPERATIONS: dict[str, str | Callable[..., Symbol]] = {
-    **{name: name for name in ["cos", "tan", "sinh", "cosh", *_SAME_NAMES.split()]},
+    **{name: name for name in ["tan", "sinh", "cosh", *_SAME_NAMES.split()]},
     **{name: functools.partial(_odd, name) for name in ("sin", "tanh")},
     **{numpys: name for name, numpys in INVERSES.items()},
-    **{"power": "pow", "float_power": "pow", "absolute": "abs", "fabs": "abs", "less": "below"},
+    **{"power": "pow", "float_power": "pow", "absolute": "abs", "fabs": "abs"},
+    "less": _less,
+    "cos": _cosine,
+    "exp": lambda a: a.recording.term("number", number=1.0) if a.is_number(0) else a.call("exp", a),
     **dict.fromkeys(["positive", "conjugate"], lambda a: a),
     **dict.fromkeys(["radians", "deg2rad"], lambda a: a * (math.pi / 180)),
     "add": _sum,

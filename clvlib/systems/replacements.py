@@ -98,7 +98,7 @@ def _gradient(values: Any, *spacing: Any, axis: int | None = None, **options: An
         steps = [[step] for step in np.broadcast_to(spacing or 1.0, values.ndim)]
         return [_gradient(values, *step, axis=i, **options) for i, step in enumerate(steps)]
     axis = axis or 0
-    matrix = np.gradient(np.eye(values.shape[axis]), *as_floats(spacing), axis=0, **options)
+    matrix: Any = np.gradient(np.eye(values.shape[axis]), *as_floats(spacing), axis=0, **options)
     return np.moveaxis(np.moveaxis(values, axis, -1) @ matrix.T, -1, axis)
 
 
@@ -180,7 +180,7 @@ def of_library(value: Any) -> Any:
     if sparse and sparse.issparse(value):
         return _dense(value, is_a_matrix=isinstance(value, sparse.spmatrix))
     for name in "solve", "inv":
-        if value is getattr(sys.modules.get("scipy.linalg"), name, None):
+        if callable(value) and value is getattr(sys.modules.get("scipy.linalg"), name, None):
             return _if_symbolic(getattr(linear_systems, name), value)
     if not inspect.isroutine(value):
         return None

@@ -148,6 +148,21 @@ def test_a_product_with_zero_does_not_hide_that_the_function_has_no_value():
         clvlib.orbit(Map.from_function(lambda x: x - 1 + 0 * np.log(x), 1), 2.5, 10)
 
 
+@pytest.mark.parametrize(
+    "sign", [lambda x: x / abs(x), lambda x: x * (x * x) ** -0.5, lambda x: x / np.sqrt(x**2)]
+)
+def test_a_sign_that_is_written_as_a_quotient_is_a_jump(sign):
+    system = Flow.from_function(lambda t, s: [s[1], -sign(s[0])], 2)
+    with pytest.warns(clvlib.AccuracyWarning, match="jump"):
+        clvlib.lyapunov_spectrum(system, [1, 0], 10)
+    assert Flow({"x": "v", "v": "-x/abs(x)"}).dynamics(np.ones(2)).has_switches
+
+
+def test_the_guard_of_a_distance_is_no_jump():
+    bodies, _, x0, _ = PAIRS["mask, three bodies"]
+    assert not Flow.from_function(bodies, 12).dynamics(np.array(x0)).has_switches
+
+
 def reason_for(f, n=2):
     return Flow.from_function(f, n).dynamics(np.ones(n)).path
 
