@@ -42,7 +42,7 @@ def build_book(
         contents = "\n".join(_write_chapter(path, source) for path in executed)
         size = "the paper's scale" if scale == "paper" else "a reduced scale"
         _fill_in(source / "index.md", notebooks=contents, size=size)
-        _fill_in(source / "clvlib/paper.py.md", code=read_text(PACKAGE / "paper.py"))
+        _fill_in(source / "clvlib/paper.py.md", code=read_text(PACKAGE / "paper.py").rstrip())
         copy_file(PACKAGE / "paper.py", source / "downloads/paper.py")
         _write_claims_page(source, claims, scale)
 

@@ -329,16 +329,24 @@ def test_a_search_for_some_words_of_a_warning_opens_at_its_entry(visit, width):
 
 def test_a_search_for_a_whole_warning_opens_at_its_entry(visit):
     spring = clvlib.Flow({"x": "v", "v": "-x"})
-    with pytest.warns(clvlib.AccuracyWarning, match="does not resolve") as caught:
+    with pytest.warns(clvlib.AccuracyWarning, match="add up to") as caught:
         clvlib.lyapunov_spectrum(spring, [1, 0], 100, dt=1)
-    [message] = [str(each.message) for each in caught if "does not resolve" in str(each.message)]
-    assert "does not resolve" in search(visit, f"AccuracyWarning: {message}")
+    assert "add up to" in search(visit, f"AccuracyWarning: {caught[0].message}")
 
 
 def test_every_quoted_message_finds_its_own_entry(visit):
+    """With a user's words in its gaps and around it. It needs three words of its own in a row."""
     quoted = visit("docs/warnings").locator("article strong > code").count()
     page = visit("search")
-    lost = """() => MESSAGES.flatMap((entry) => entry.quotations.filter((text) =>
-      !entriesFor(text.replaceAll("…", "12.5")).some((found) => found.anchor === entry.anchor)))"""
-    assert page.evaluate("MESSAGES.flatMap((entry) => entry.quotations).length") == quoted > 30
-    assert page.evaluate(lost) == []
+    entries = page.evaluate("MESSAGES")
+    assert sum(len(entry["quotations"]) for entry in entries) == quoted > 30
+    pasted = {
+        f"a.py:3: Warning: {text.replace('…', ' my_name 12.5 ')} print(result)": entry["anchor"]
+        for entry in entries
+        for text in entry["quotations"]
+        if re.search("[a-z]+ [a-z]+ [a-z]+", text)
+    }
+    anchors = "(texts) => texts.map((text) => entriesFor(text).map((entry) => entry.anchor))"
+    found = dict(zip(pasted, page.evaluate(anchors, [*pasted]), strict=True))
+    assert [text for text in pasted if pasted[text] not in found[text]] == []
+    assert sum(found[text][0] == pasted[text] for text in pasted) > 0.9 * len(pasted) > 30

@@ -6,7 +6,7 @@ const ENOUGH = 2 / 3;  // of the phrases in the query, or of those in a quotatio
 const SCORE = 1000;  // above any of Sphinx's
 
 function wordsOf(text) {
-  return text.toLowerCase().split(/[^\p{L}\p{N}_]+/u).filter((word) => word && !/^\d/.test(word));
+  return text.toLowerCase().split(/[^\p{L}\p{N}]+/u).filter((word) => word && !/^\d/.test(word));
 }
 
 // A phrase is two neighbouring words.
@@ -21,7 +21,8 @@ function compare(query, quotation) {
   const shared = asked.filter((phrase) => quoted.includes(phrase));
   const hasEveryWord = wordsOf(query).every((word) => wordsOf(quotation).includes(word));
   const isPartOfQuotation = asked.length > 0 && (hasEveryWord || shared.length >= ENOUGH * asked.length);
-  const isPartOfQuery = shared.length >= Math.max(2, ENOUGH * quoted.length);
+  const fixed = new Set(quotation.split("…").flatMap(phrasesOf));  // Any words may stand for a "…".
+  const isPartOfQuery = shared.length >= Math.max(2, ENOUGH * fixed.size);
   const coverage = shared.length / (quoted.length || 1);
   return { quotation, shared, coverage, matches: isPartOfQuotation || isPartOfQuery };
 }
