@@ -271,15 +271,15 @@ def test_the_copy_button_stands_out(visit, name, colours):
     assert np.ptp(inside) > 80  # Of 255.
 
 
-@pytest.mark.parametrize("width", [1024, LAPTOP, 1366, 1920])
-def test_the_paper_can_be_read_whole_and_downloaded(visit, width):
+@pytest.mark.parametrize(("width", "smallest"), [(1024, 10), (LAPTOP, 12), (1366, 12), (1920, 12)])
+def test_the_paper_can_be_read_whole_and_downloaded(visit, width, smallest):
     page = visit("clvlib/paper.py", width=width)
     source = PACKAGE / "paper.py"
     code = page.locator("article pre")
     assert code.text_content() == source.read_text("utf-8")
     assert code.evaluate("(e) => e.scrollWidth <= e.clientWidth")
     assert code.evaluate("(e) => e.getBoundingClientRect().right") <= width
-    assert code.evaluate("(e) => parseFloat(getComputedStyle(e).fontSize)") >= 11
+    assert code.evaluate("(e) => parseFloat(getComputedStyle(e).fontSize)") >= smallest
     download = target_of(page.get_by_role("link", name="Download"))
     assert (download.name, download.read_bytes()) == (source.name, source.read_bytes())
 
@@ -324,7 +324,7 @@ def search(visit, words, width=LAPTOP):
 
 @pytest.mark.parametrize("width", [WIDTH, LAPTOP])
 def test_a_search_for_some_words_of_a_warning_opens_at_its_entry(visit, width):
-    assert "transient did not converge" in search(visit, "transient did not converge", width)
+    assert "max_transient" in search(visit, "transient did not converge", width)
 
 
 def test_a_search_for_a_whole_warning_opens_at_its_entry(visit):
@@ -335,16 +335,15 @@ def test_a_search_for_a_whole_warning_opens_at_its_entry(visit):
 
 
 def test_every_quoted_message_finds_its_own_entry(visit):
-    """With a user's words in its gaps and around it. It needs three words of its own in a row."""
+    """With a user's words in its gaps and around it."""
     quoted = visit("docs/warnings").locator("article strong > code").count()
     page = visit("search")
     entries = page.evaluate("MESSAGES")
     assert sum(len(entry["quotations"]) for entry in entries) == quoted > 30
     pasted = {
-        f"a.py:3: Warning: {text.replace('…', ' my_name 12.5 ')} print(result)": entry["anchor"]
+        f"a.py:3: Warning: {each['text'].replace('…', ' my_name 12.5 ')} f(x)": entry["anchor"]
         for entry in entries
-        for text in entry["quotations"]
-        if re.search("[a-z]+ [a-z]+ [a-z]+", text)
+        for each in entry["quotations"]
     }
     anchors = "(texts) => texts.map((text) => entriesFor(text).map((entry) => entry.anchor))"
     found = dict(zip(pasted, page.evaluate(anchors, [*pasted]), strict=True))

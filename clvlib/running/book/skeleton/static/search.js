@@ -2,7 +2,7 @@
 // Sphinx finds only whole pages, and only those with every word. But people paste a message with
 // their own numbers and names in it, and the page quotes only a part. MESSAGES is from messages.py.
 const MOST_ENTRIES = 5;
-const ENOUGH = 2 / 3;  // of the phrases in the query, or of those in a quotation
+const ENOUGH = 2 / 3;  // of the phrases in the query
 const SCORE = 1000;  // above any of Sphinx's
 
 function wordsOf(text) {
@@ -15,29 +15,27 @@ function phrasesOf(text) {
   return [...new Set(words.slice(1).map((word, i) => `${words[i]} ${word}`))];
 }
 
-function compare(query, quotation) {
+// A whole message holds the key words. A few words of a message are found in the quotation.
+function compare(query, { key, text }) {
+  const spaced = (words) => ` ${wordsOf(words).join(" ")} `;
+  const hasKey = key.split("…").every((part) => !wordsOf(part).length || spaced(query).includes(spaced(part)));
   const asked = phrasesOf(query);
-  const quoted = phrasesOf(quotation);
-  const shared = asked.filter((phrase) => quoted.includes(phrase));
-  const hasEveryWord = wordsOf(query).every((word) => wordsOf(quotation).includes(word));
-  const isPartOfQuotation = asked.length > 0 && (hasEveryWord || shared.length >= ENOUGH * asked.length);
-  const fixed = new Set(quotation.split("…").flatMap(phrasesOf));  // Any words may stand for a "…".
-  const isPartOfQuery = shared.length >= Math.max(2, ENOUGH * fixed.size);
-  const coverage = shared.length / (quoted.length || 1);
-  return { quotation, shared, coverage, matches: isPartOfQuotation || isPartOfQuery };
+  const quoted = phrasesOf(text);
+  const shared = asked.filter((phrase) => quoted.includes(phrase)).length;
+  const hasEveryWord = wordsOf(query).every((word) => wordsOf(text).includes(word));
+  const isPartOfQuotation = asked.length > 0 && (hasEveryWord || shared >= ENOUGH * asked.length);
+  const coverage = shared / (quoted.length + 1);  // Below 1, so that it only breaks a tie.
+  return { quotation: text, rank: shared + hasKey + coverage, matches: hasKey || isPartOfQuotation };
 }
 
 // Best first: the entry with most of the query's phrases, and then with the fewest others.
 function entriesFor(query) {
-  const found = [];
-  for (const entry of MESSAGES) {
-    const matches = entry.quotations.map((text) => compare(query, text)).filter((m) => m.matches);
-    if (!matches.length) continue;
-    const [best] = matches.sort((a, b) => b.shared.length - a.shared.length || b.coverage - a.coverage);
-    const count = new Set(matches.flatMap((match) => match.shared)).size;
-    found.push({ ...entry, quotation: best.quotation, rank: count + best.coverage / 2 });
-  }
-  return found.sort((a, b) => b.rank - a.rank).slice(0, MOST_ENTRIES);
+  const byRank = (a, b) => b.rank - a.rank;
+  const found = MESSAGES.flatMap((entry) => {
+    const matches = entry.quotations.map((each) => compare(query, each)).filter((each) => each.matches);
+    return matches.sort(byRank).slice(0, 1).map((best) => ({ ...entry, ...best }));
+  });
+  return found.sort(byRank).slice(0, MOST_ENTRIES);
 }
 
 addEventListener("DOMContentLoaded", () => {
