@@ -77,7 +77,7 @@ TOO_SMALL = """() => [...document.querySelectorAll("article img:not(.cover, clv-
 
 
 @pytest.fixture(scope="module")
-def browser():
+def browser(book):  # The book comes first: a notebook cannot be run inside Playwright's event loop.
     path = shutil.which("chromium") or shutil.which("chromium-browser")
     which = {"executable_path": path} if path else {"channel": "chrome"}
     with sync_playwright() as playwright:
