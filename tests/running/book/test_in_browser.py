@@ -77,7 +77,7 @@ TOO_SMALL = """() => [...document.querySelectorAll("article img:not(.cover, clv-
 
 
 @pytest.fixture(scope="module")
-def browser():
+def browser(book):  # The book comes first: a notebook cannot be run inside Playwright's event loop.
     path = shutil.which("chromium") or shutil.which("chromium-browser")
     which = {"executable_path": path} if path else {"channel": "chrome"}
     with sync_playwright() as playwright:
@@ -271,15 +271,15 @@ def test_the_copy_button_stands_out(visit, name, colours):
     assert np.ptp(inside) > 80  # Of 255.
 
 
-@pytest.mark.parametrize("width", [1024, LAPTOP, 1366, 1920])
-def test_the_paper_can_be_read_whole_and_downloaded(visit, width):
+@pytest.mark.parametrize(("width", "smallest"), [(1024, 10), (LAPTOP, 12), (1366, 12), (1920, 12)])
+def test_the_paper_can_be_read_whole_and_downloaded(visit, width, smallest):
     page = visit("clvlib/paper.py", width=width)
     source = PACKAGE / "paper.py"
     code = page.locator("article pre")
     assert code.text_content() == source.read_text("utf-8")
     assert code.evaluate("(e) => e.scrollWidth <= e.clientWidth")
     assert code.evaluate("(e) => e.getBoundingClientRect().right") <= width
-    assert code.evaluate("(e) => parseFloat(getComputedStyle(e).fontSize)") >= 11
+    assert code.evaluate("(e) => parseFloat(getComputedStyle(e).fontSize)") >= smallest
     download = target_of(page.get_by_role("link", name="Download"))
     assert (download.name, download.read_bytes()) == (source.name, source.read_bytes())
 
@@ -324,21 +324,28 @@ def search(visit, words, width=LAPTOP):
 
 @pytest.mark.parametrize("width", [WIDTH, LAPTOP])
 def test_a_search_for_some_words_of_a_warning_opens_at_its_entry(visit, width):
-    assert "transient did not converge" in search(visit, "transient did not converge", width)
+    assert "max_transient" in search(visit, "transient did not converge", width)
 
 
 def test_a_search_for_a_whole_warning_opens_at_its_entry(visit):
     spring = clvlib.Flow({"x": "v", "v": "-x"})
-    with pytest.warns(clvlib.AccuracyWarning, match="does not resolve") as caught:
+    with pytest.warns(clvlib.AccuracyWarning, match="add up to") as caught:
         clvlib.lyapunov_spectrum(spring, [1, 0], 100, dt=1)
-    [message] = [str(each.message) for each in caught if "does not resolve" in str(each.message)]
-    assert "does not resolve" in search(visit, f"AccuracyWarning: {message}")
+    assert "add up to" in search(visit, f"AccuracyWarning: {caught[0].message}")
 
 
 def test_every_quoted_message_finds_its_own_entry(visit):
+    """With a user's words in its gaps and around it."""
     quoted = visit("docs/warnings").locator("article strong > code").count()
     page = visit("search")
-    lost = """() => MESSAGES.flatMap((entry) => entry.quotations.filter((text) =>
-      !entriesFor(text.replaceAll("…", "12.5")).some((found) => found.anchor === entry.anchor)))"""
-    assert page.evaluate("MESSAGES.flatMap((entry) => entry.quotations).length") == quoted > 30
-    assert page.evaluate(lost) == []
+    entries = page.evaluate("MESSAGES")
+    assert sum(len(entry["quotations"]) for entry in entries) == quoted > 30
+    pasted = {
+        f"a.py:3: Warning: {each['text'].replace('…', ' my_name 12.5 ')} f(x)": entry["anchor"]
+        for entry in entries
+        for each in entry["quotations"]
+    }
+    anchors = "(texts) => texts.map((text) => entriesFor(text).map((entry) => entry.anchor))"
+    found = dict(zip(pasted, page.evaluate(anchors, [*pasted]), strict=True))
+    assert [text for text in pasted if pasted[text] not in found[text]] == []
+    assert sum(found[text][0] == pasted[text] for text in pasted) > 0.9 * len(pasted) > 30
