@@ -6,11 +6,11 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numba import types
 
-from ..kernels.compiler import Pointer, c_function
+from ..kernels.compiler import Pointer
+from ..kernels.equation_code import Emitter, equation_function
 from ..kernels.frames import lane_width
-from ..kernels.lanes import intrinsic, pointer_at
+from ..kernels.lanes import pointer_at
 from ..kernels.private_api import alloca_once_value, for_range
 from ..kernels.tracing import DOUBLE, Value, address, read, repeat, write
 from .dynamics import Code, Dynamics, Linearisation
@@ -20,8 +20,6 @@ from .stepper import DONE, Context
 # Filled in by `Traced.compile`. Each takes its arguments as one tuple.
 traced: Any = None
 energy_at: Any = None
-
-_addresses: dict[Any, int] = {}
 
 
 def advance(x: Pointer, frame: Pointer, index: int, context: Context) -> float:
@@ -40,20 +38,6 @@ def measure_energy(x: Pointer, parameters: Pointer) -> float:
 
 def linearise(t: float, x: Pointer, parameters: int, f: Pointer, entries: Pointer) -> float:
     return traced((t, x, pointer_at(parameters), f, entries))
-
-
-def as_intrinsic(emit: Callable[..., Any]) -> Any:
-    """A function for kernels, of one tuple, whose code `emit(builder, *arguments)` writes."""
-
-    @intrinsic
-    def function(context: Any, arguments: Any) -> Any:
-        def emit_call(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-            operands = [builder.extract_value(given[0], i) for i in range(len(arguments))]
-            return emit(builder, *operands) or DOUBLE(0.0)
-
-        return types.float64(arguments), emit_call
-
-    return function
 
 
 def take_steps(
@@ -92,17 +76,12 @@ class Traced(Dynamics):
     def identity(self) -> tuple[str, int, int]:
         return self.key, self.n, self.parameters.size
 
-    def compile(self, kernel: Any, key: Any = (), **emitters: Any) -> int:
+    def compile(self, kernel: Any, key: Any = (), **emitters: Emitter) -> int:
         """The address of `kernel` as a C function, in which `emitters` replace some functions.
 
-        An emitter takes an LLVM builder and the function's arguments. It writes the instructions,
-        and may return a double.
+        The code may be freed once the object that is returned is gone.
         """
-        if (name := (kernel, self.identity, key)) not in _addresses:
-            # Making the intrinsics costs as much as a short run, even if nothing is compiled.
-            filled = {label: as_intrinsic(emit) for label, emit in emitters.items()}
-            _addresses[name] = c_function(kernel, name[1:], **filled)
-        return _addresses[name]
+        return equation_function(kernel, (self.identity, key), **emitters)
 
     def equal_steps(self, scheme: str, k: int) -> Code:
         key = scheme, lane_width(k) if k else 0

@@ -1,37 +1,29 @@
-"""Compile a kernel for given constants, through a disk cache that cannot go stale.
+"""Compile a kernel for given constants, or load it from the disk cache.
 
 A kernel is a plain function whose module has placeholder constants, such as a dimension. It is
 copied with the constants filled in, and named after a hash of all that shapes its machine code.
-Each cache file therefore holds one version of one function, and processes that race to write it
-write the same thing. We write these files ourselves, because numba would load damaged machine code
-without noticing.
+What is compiled here is never freed, so a constant may take only a few values. Code that is made
+for a user's equations belongs to `equation_code`.
 
 A kernel's annotations are its signature, so they must be among those that `numba_type` knows.
 """
 
-import contextlib
 import functools
-import hashlib
-import sys
-from pathlib import Path
 from types import FunctionType
 from typing import Annotated, Any, TypeVar
 
-import llvmlite
 import numba
 import numpy as np
 from numba import types
 
-from ..drafts import replacing
 from ..errors import ClvError
 from . import private_api
-from .private_api import NO_C_WRAPPER, NO_PYTHON_WRAPPER, NO_RUNTIME, cache_folder, cpu_description
+from .cache import cache_name, read_cache, write_cache
+from .private_api import NO_C_WRAPPER, NO_PYTHON_WRAPPER, NO_RUNTIME, cpu_description
 
 F = TypeVar("F")
-# Every file that can shape machine code. A test checks that none is missing.
-_SOURCES = [f"{folder}/**/*.py" for folder in ("kernels", "integrators", "systems", "extras")]
-_SOURCES += ["geometry/stacks.py", "algorithms/center_correction.py"]
-_OPTIONS: dict[str, Any] = {"error_model": "numpy"} | NO_RUNTIME  # no raising, and no allocating
+OPTIONS: dict[str, Any] = {"error_model": "numpy"} | NO_RUNTIME  # no raising, and no allocating
+_FIRST_SETTINGS = private_api.settings()  # numba applies some only once, when it starts
 _compiled: dict[str, Any] = {}  # what callers get, and the machine code, which must stay alive
 
 # Annotations for kernels. The arrays must be contiguous.
@@ -96,8 +88,6 @@ def _passing_on_exceptions(kernel: Any, *args: Any) -> Any:
 
 def _once(handle: Any, function: Any, key: object, options: Any, constants: dict[str, Any]) -> Any:
     """What `handle` makes of the machine code. It is compiled or loaded once in a process."""
-    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        raise ClvError("clvlib's kernels exist only as machine code: unset NUMBA_DISABLE_JIT")
     numbers = {name: value for name, value in constants.items() if np.isscalar(value)}
     functions = [function, *(f for f in constants.values() if isinstance(f, FunctionType))]
     label = f"{[(f.__module__, f.__name__) for f in functions]} {numbers} {key} {options}"
@@ -109,15 +99,28 @@ def _once(handle: Any, function: Any, key: object, options: Any, constants: dict
     return _compiled[label][0]
 
 
+def full_label(label: str) -> str:
+    """With the processor, and with the settings of numba that may shape machine code."""
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        raise ClvError("clvlib's kernels exist only as machine code: unset NUMBA_DISABLE_JIT")
+    return f"{label} {cpu_description()} {_FIRST_SETTINGS} {private_api.settings()}"
+
+
 def _load_or_compile(function: Any, label: str, options: Any, constants: dict[str, Any]) -> Any:
-    label += cpu_description()
+    label = full_label(label)
     if stored := read_cache("kernel", label):
         return private_api.loads(stored)
-    copy, signature = _copy(function, constants, _cache_name(label), {}), signature_of(function)
-    code = numba.njit(signature, **_OPTIONS, **options)(copy).overloads[signature.args]
+    copy = with_constants(function, constants, cache_name(label))
+    signature = signature_of(function)
+    code = numba.njit(signature, **OPTIONS, **options)(copy).overloads[signature.args]
     if content := private_api.dumps(code):
         write_cache("kernel", label, content)
     return code
+
+
+def with_constants(function: Any, constants: dict[str, Any], suffix: str) -> Any:
+    """A copy of a kernel and of its helpers, which sees these globals and has this in its name."""
+    return _copy(function, constants, suffix, {})
 
 
 def _copy(function: Any, constants: dict[str, Any], suffix: str, helpers: dict[Any, Any]) -> Any:
@@ -127,7 +130,7 @@ def _copy(function: Any, constants: dict[str, Any], suffix: str, helpers: dict[A
         helper = namespace.get(name)
         if isinstance(helper, FunctionType) and hasattr(helper, "is_inlined"):
             if helper not in helpers:
-                options = _OPTIONS | NO_PYTHON_WRAPPER | NO_C_WRAPPER
+                options = OPTIONS | NO_PYTHON_WRAPPER | NO_C_WRAPPER
                 jit = numba.njit(forceinline=helper.is_inlined, **options)
                 helpers[helper] = jit(_copy(helper, constants, suffix, helpers))
             namespace[name] = helpers[helper]
@@ -139,41 +142,3 @@ def _copy(function: Any, constants: dict[str, Any], suffix: str, helpers: dict[A
 def register_width() -> int:
     """How many doubles a vector register of the processor holds."""
     return 8 if "+avx512f" in cpu_description() else 4
-
-
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
-
-
-def _environment() -> str:
-    files = sorted(file for pattern in _SOURCES for file in Path(__file__).parents[1].glob(pattern))
-    # macOS leaves files such as ._name.py beside the real ones.
-    sources = b"".join(file.read_bytes() for file in files if not file.name.startswith("."))
-    return f"{_digest(sources)} {sys.version} {numba.__version__} {llvmlite.__version__}"
-
-
-_ENVIRONMENT = _environment()  # read on import, so that it describes the code that is running
-
-
-def _cache_name(key: str) -> str:
-    """It changes with the key, and with the source that is running."""
-    return _digest(f"{key} {_ENVIRONMENT}".encode())[:24]
-
-
-def read_cache(kind: str, key: str) -> bytes | None:
-    """What `write_cache` stored, or None if it is missing or damaged."""
-    with contextlib.suppress(OSError, RuntimeError):
-        stored = (cache_folder() / f"{kind}_{_cache_name(key)}").read_bytes()
-        checksum, _, content = stored.partition(b"\n")
-        if checksum == _digest(content).encode():
-            return content
-    return None
-
-
-def write_cache(kind: str, key: str, content: bytes) -> None:
-    """Store the content, if there is anywhere to write."""
-    with contextlib.suppress(OSError, RuntimeError):
-        path = cache_folder() / f"{kind}_{_cache_name(key)}"
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(path) as file:  # another process may be reading
-            file.write(_digest(content).encode() + b"\n" + content)

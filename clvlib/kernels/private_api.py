@@ -6,18 +6,25 @@ and it also checks that no other file of the library uses them.
 
 import functools
 import pickle
+import re
 from pathlib import Path
 from typing import Any
 
-from numba.core import cgutils, compiler_lock, serialize
+from llvmlite import binding
+from numba.core import cgutils, compiler_lock, config, serialize
 from numba.core.caching import FunctionCache
-from numba.core.compiler import CompileResult
+from numba.core.codegen import JITCPUCodegen
+from numba.core.compiler import CompileResult, Flags, compile_extra
 from numba.core.registry import cpu_target
 
 # Options of `numba.njit`. Without numba's runtime, a kernel counts no references to its arrays.
 NO_RUNTIME: dict[str, Any] = {"_nrt": False}
 NO_PYTHON_WRAPPER: dict[str, Any] = {"no_cpython_wrapper": True}
 NO_C_WRAPPER: dict[str, Any] = {"no_cfunc_wrapper": True}
+_NO_PYTHON: dict[str, Any] = {"nopython": True}
+
+# Settings of numba that leave machine code as it is. Any other may shape it, even a future one.
+_HARMLESS = re.compile("CACHE|COLOR|CUDA|DUMP|HELP|THREAD|TRACEBACK|WARN")
 
 COMPILER_LOCK = compiler_lock.global_compiler_lock
 for_range = cgutils.for_range
@@ -29,6 +36,13 @@ get_or_insert_function = cgutils.get_or_insert_function
 def cpu_description() -> str:
     """The name and features of the processor for which numba compiles."""
     return str(cpu_target.target_context.codegen().magic_tuple())
+
+
+def settings() -> str:
+    """Those of numba's present settings that may shape machine code, such as NUMBA_OPT."""
+    config.reload_config()  # as numba does before it compiles
+    plain = {n: v for n, v in vars(config).items() if isinstance(v, int | str) and n.isupper()}
+    return str(sorted(item for item in plain.items() if not _HARMLESS.search(item[0])))
 
 
 @functools.cache
@@ -45,6 +59,29 @@ def dumps(compiled: Any) -> bytes | None:
 def loads(stored: bytes) -> Any:
     """This does not start numba's compiler, which would take a third of a short script's time."""
     return CompileResult._rebuild(cpu_target.target_context, *pickle.loads(stored))
+
+
+def compile_apart(function: Any, signature: Any, options: dict[str, Any]) -> bytes:
+    """The name and the object code of a C function. numba's own engine does not get to keep it."""
+    usual = cpu_target.target_context
+    usual.refresh()  # which starts numba's runtime, in the engine that lasts
+    context = usual.subtarget(_internal_codegen=JITCPUCodegen("clvlib"))
+    flags = cpu_target.options.parse_as_flags(Flags(), options | NO_PYTHON_WRAPPER | _NO_PYTHON)
+    flags.no_compile = True  # or numba would list the function for other code to call
+    kinds = signature.args, signature.return_type
+    compiled = compile_extra(cpu_target.typing_context, context, function, *kinds, flags, {})
+    name = compiled.fndesc.llvm_cfunc_wrapper_name
+    compiled.library.finalize()
+    return name.encode() + b"\n" + compiled.library._get_compiled_object()
+
+
+def load_apart(object_code: bytes) -> tuple[int, object]:
+    """The address of what `compile_apart` made, and an engine. Dropping that frees the code."""
+    name, _, content = object_code.partition(b"\n")
+    engine = JITCPUCodegen("clvlib")._engine._ee
+    engine.add_object_file(binding.ObjectFileRef.from_data(content))
+    engine.finalize_object()
+    return engine.get_function_address(name.decode()), engine
 
 
 def entry_point(compiled: Any) -> Any:

@@ -20,7 +20,7 @@ from ..errors import InputError
 from ..inputs import switch
 from ..integrators.schemes import schemes_for
 from ..integrators.unrolled import Traced
-from ..kernels.compiler import read_cache, write_cache
+from ..kernels.cache import read_cache, write_cache
 from .base import MAP_PATIENCE, System
 from .formulas import RULES, Formulas, Point, is_from_sympy
 from .numeric import FunctionSystem

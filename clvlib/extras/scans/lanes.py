@@ -22,11 +22,11 @@ from ...engine import Run
 from ...integrators.choice import StepOptions
 from ...integrators.fixed import LEAST_CHANGE, MOST_CHECKED, UNDERFLOW
 from ...integrators.schemes import SCHEMES
-from ...integrators.unrolled import Traced, as_intrinsic, take_steps
-from ...kernels.compiler import Indices, Matrix, Stack, register_width, specialise
+from ...integrators.unrolled import Traced, take_steps
+from ...kernels.compiler import Indices, Matrix, Pointer, Stack, register_width, specialise
 from ...kernels.forward_pass import REPEAT_ABOVE
 from ...kernels.frames import HUGE, aligned_zeros
-from ...kernels.lanes import load, pointer, shift, store
+from ...kernels.lanes import call_c, load, pointer, shift, store
 from ...kernels.records import NO_FRAMES
 from ...kernels.tracing import Value, address, fma, in_some_lanes, read, repeat, write
 from .checks import has_doubtful_equations
@@ -37,9 +37,8 @@ SUSPECT_STEP = 1e-3  # relative change of an interval's result when its steps ar
 SUSPECT_STRETCH = 1e6
 MOST_ENTRIES = 64  # of a frame; more would take long to compile
 LONGEST_KEY = 30_000  # characters of the equations, times k, for the same reason
-# Filled in by `specialise`.
-WIDTH = 8
-cross_intervals: Any = None
+WIDTH = 8  # filled in by `specialise`
+traced: Any = None  # filled in by `Traced.compile`
 
 
 def fits_in_lanes(run: Run, steps: StepOptions) -> bool:
@@ -201,8 +200,12 @@ class LaneScan:
         return ~(worst < SUSPECT_STEP)
 
 
+def cross_intervals(columns: Pointer, orbits: int, count: float, steps: float, dt: float) -> float:
+    return traced((columns, orbits, count, steps, dt))
+
+
 def advance_all(
-    table: Matrix, start: int, stop: int, steps: int, dt: float, marks: Indices, noted: Stack
+    code: int, table: Matrix, start: int, stop: int, steps: int, dt: float, marks: Indices, noted: Stack
 ) -> None:
     """Over the intervals `start` to `stop`. At each of the `marks`, the first rows are `noted`."""
     rows, orbits = noted.shape[1], table.shape[1]
@@ -211,7 +214,7 @@ def advance_all(
         for i in range(len(marks)):
             end = min(marks[i], stop)
             if end > done:
-                cross_intervals((columns, orbits, float(end - done), float(steps), dt))
+                call_c(code, (columns, orbits, float(end - done), float(steps), dt))
                 done = end
                 for row in range(rows):  # if it stops short of the mark, the next call overwrites
                     note = shift(pointer(noted), (i * rows + row) * orbits + first)
@@ -244,8 +247,8 @@ class LaneKernel:
         self.height = ends[-1]
         # A small system waits on its own results, so two registers' worth of orbits go together.
         self.width = register_width() * (2 if n * (k + 1) <= 8 else 1)
-        key, cross = (dynamics.identity, scheme, k), as_intrinsic(self._emit_intervals)
-        self.advance_all = specialise(advance_all, key, WIDTH=self.width, cross_intervals=cross)
+        code = dynamics.compile(cross_intervals, (scheme, k), traced=self._emit_intervals)
+        self.advance_all = functools.partial(specialise(advance_all, WIDTH=self.width), code)
 
     def _emit_intervals(self, builder: Any, table: Any, stride: Any, *numbers: Any) -> None:
         intervals, steps, dt = (Value(builder, number) for number in numbers)
