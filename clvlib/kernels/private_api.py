@@ -61,17 +61,42 @@ def loads(stored: bytes) -> Any:
     return CompileResult._rebuild(cpu_target.target_context, *pickle.loads(stored))
 
 
+class _TidyCodegen(JITCPUCodegen):
+    """llvmlite 0.50 never frees a pass manager, which would cost a megabyte for each function."""
+
+    def __init__(self) -> None:
+        self._made: list[Any] = []
+        super().__init__("clvlib")
+
+    def _module_pass_manager(self, **options: Any) -> Any:
+        self._made.append(super()._module_pass_manager(**options))
+        return self._made[-1]
+
+    def _function_pass_manager(self, **options: Any) -> Any:
+        self._made.append(super()._function_pass_manager(**options))
+        return self._made[-1]
+
+    def free_pass_managers(self) -> None:
+        while self._made:
+            match self._made.pop():  # an older numba makes no pairs, and frees what it makes
+                case (binding.NewPassManager() as manager, _) if not manager.closed:
+                    binding.NewPassManager._dispose(manager)
+                    manager.detach()  # so that it is not freed twice
+
+
 def compile_apart(function: Any, signature: Any, options: dict[str, Any]) -> bytes:
     """The name and the object code of a C function. numba's own engine does not get to keep it."""
     usual = cpu_target.target_context
     usual.refresh()  # which starts numba's runtime, in the engine that lasts
-    context = usual.subtarget(_internal_codegen=JITCPUCodegen("clvlib"))
+    codegen = _TidyCodegen()
+    context = usual.subtarget(_internal_codegen=codegen)
     flags = cpu_target.options.parse_as_flags(Flags(), options | NO_PYTHON_WRAPPER | _NO_PYTHON)
     flags.no_compile = True  # or numba would list the function for other code to call
     kinds = signature.args, signature.return_type
     compiled = compile_extra(cpu_target.typing_context, context, function, *kinds, flags, {})
     name = compiled.fndesc.llvm_cfunc_wrapper_name
     compiled.library.finalize()
+    codegen.free_pass_managers()
     return name.encode() + b"\n" + compiled.library._get_compiled_object()
 
 

@@ -11,6 +11,7 @@ if __name__ == "__main__":
     from derivative_check import check_of_scans, check_of_single_calls
     from functions import called_functions, read_functions, slow_systems
     from large import jax_recipe, large_checks, large_models, read_off
+    from long_process import many_networks
     from one_file import one_file
     from options import controlled_steps, error_bars
     from scaling import duration, forward_pass, interrupt, paper, size, special_cases
@@ -21,6 +22,7 @@ if __name__ == "__main__":
     usual += read_functions, called_functions, slow_systems
     usual += check_of_single_calls, check_of_scans
     usual += jax_recipe, lanes, scans, fixed_cost, one_file
+    usual += (many_networks,)
     parts = {part.__name__: part for part in (*usual, paper)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"no benchmark named {min(unknown)}: choose from {', '.join(parts)}")
