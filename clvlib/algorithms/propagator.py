@@ -65,6 +65,7 @@ def propagator(
     duration = positive("duration", duration)
     steps = StepOptions(duration=duration, dt=dt, rtol=rtol, scheme=scheme, interval=duration)
     with Run(system, x0, steps) as run:
+        run.clock.count("duration", duration)  # which refuses an endless one
         timing = Timing(run.clock.dt, run.clock.steps, _first_step(run, real("start", start)))
         run.retime(timing)
         stepper = run.stepper

@@ -24,7 +24,7 @@ MOST_BYTES = 128 * 2**20  # several times what all the notebooks and tests need
 LEAST_BYTES = 32 * 2**10  # that an entry counts as, so that the folder stays quick to list
 MOST_IDLE_SECONDS = 30 * 86_400  # an entry that nothing has read for so long is of older source
 # Entries, and the drafts that a killed process has left. The folder holds other files too.
-_OURS = re.compile(r"[a-z]+_[0-9a-f]{24}|\.[0-9a-f]{32}\.partial")
+_OURS = re.compile(r"(kernel|formulas)_[0-9a-f]{24}|\.[0-9a-f]{32}\.partial")
 # Every file that can shape machine code. A test checks that none is missing.
 _SOURCES = [f"{folder}/**/*.py" for folder in ("kernels", "integrators", "systems", "extras")]
 _SOURCES += ["geometry/stacks.py", "algorithms/center_correction.py"]

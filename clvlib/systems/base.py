@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
+import psutil
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
@@ -22,11 +23,24 @@ LEAST_RTOL = 1e-14  # below it there is only rounding
 MOST_RTOL = 0.01  # above it, a step is too coarse for its error to be estimated
 MAP_PATIENCE = 100_000  # a step of a map does as much as many small steps of a flow
 MOST_VARIABLES = 10**8  # their names alone would take 7 GB
+FEW_VARIABLES = 10**5  # fit in any memory, so it is not asked for
+VARIABLE_BYTES = 400  # for its name, and for its rows in the frames and the stages of a step
+
+
+def _dimension(label: str, dim: Any, least: int = 1) -> int:
+    """A number of variables that this machine can hold. Even naming too many would take long."""
+    count = whole(label, dim, least, MOST_VARIABLES)
+    if count > FEW_VARIABLES and VARIABLE_BYTES * count > (memory := psutil.virtual_memory().total):
+        raise InputError(
+            f"{label} = {count:.3g} needs about {VARIABLE_BYTES * count / 2**30:.3g} GiB for any "
+            f"computation, but this machine has {memory / 2**30:.3g} GiB"
+        )
+    return count
 
 
 def numbered_names(label: str, dim: Any, least: int = 1) -> tuple[str, ...]:
     """x0, x1, ... for the dimension that the argument `label` gives."""
-    return tuple(f"x{i}" for i in range(whole(label, dim, least, MOST_VARIABLES)))
+    return tuple(f"x{i}" for i in range(_dimension(label, dim, least)))
 
 
 def number(value: Any, where: str) -> float:

@@ -165,12 +165,13 @@ class Hamiltonian(SymbolicSystem):
         Returns
         -------
         ndarray of shape (N,)
-            The state. The momentum that was left out is solved for, and it is not negative.
+            The state. The momentum that was left out is solved for. It is negative only if no
+            other reaches the energy, as can happen in a rotating frame or a magnetic field.
 
         Raises
         ------
         InputError
-            If no such momentum reaches the energy.
+            If no value of that momentum reaches the energy.
 
         Examples
         --------
@@ -187,21 +188,22 @@ class Hamiltonian(SymbolicSystem):
             raise InputError(f"leave out exactly one momentum, but the missing names are {missing}")
         state = np.array([real(name, coordinates.get(name, 0.0)) for name in self.names])
         i = self.names.index(missing[0])
-        for momentum in self._momenta_with(energy, state, i):
+        candidates = (p for sign in (1, -1) for p in self._momenta_with(energy, state, i, sign))
+        for momentum in candidates:
             # The slower state gives a scale where all the terms of H vanish at the root.
             found, slower = state.copy(), state.copy()
             found[i], slower[i] = momentum, momentum / 2
             reached, scale = self.energy_and_scale(found)
             sizes = filter(math.isfinite, [abs(energy), scale, self.energy_and_scale(slower)[1]])
-            if momentum >= 0 and abs(reached - energy) <= ROOT_TOLERANCE * max(sizes):
+            if abs(reached - energy) <= ROOT_TOLERANCE * max(sizes):
                 return found
         raise InputError(
-            f"no {missing[0]} >= 0 reaches energy {energy:g} from this point, where "
+            f"no {missing[0]} reaches energy {energy:g} from this point, where "
             f"{missing[0]} = 0 has energy {self.energy(state):g}: change one of the two"
         )
 
-    def _momenta_with(self, energy: float, state: np.ndarray, i: int) -> Iterator[float]:
-        """Finite candidates for momentum i, the best first."""
+    def _momenta_with(self, energy: float, state: np.ndarray, i: int, sign: int) -> Iterator[float]:
+        """Finite candidates for momentum i that have this sign or are zero, the best first."""
         formulas, position = self._formulas, i - self.dim // 2
         at_rest, scale = self.energy_and_scale(state)
         excess = 0.0 if abs(at_rest - energy) <= ROUNDING * scale else at_rest - energy
@@ -213,7 +215,7 @@ class Hamiltonian(SymbolicSystem):
             with np.errstate(all="ignore"):
                 q = -(b + np.copysign(np.sqrt(b * b - 2 * a * excess), b))
                 roots = [q / a + 0.0, 2 * excess / q, *turning_point]
-            yield from sorted(filter(math.isfinite, roots), reverse=True)
+            yield from sorted((p for p in roots if 0 <= sign * p < math.inf), reverse=True)
         from scipy.optimize import brentq
 
         def miss(p: Any) -> np.ndarray:
@@ -221,6 +223,7 @@ class Hamiltonian(SymbolicSystem):
             return self._values(formulas.energy, states) - energy
 
         grid = np.append(0.0, np.geomspace(1e-30, 1e30, 6001))  # any units, at 100 points a decade
+        grid *= sign
         signs = np.sign(miss(grid))
         for j in np.flatnonzero(signs[:-1] * signs[1:] <= 0)[:MOST_ROOTS]:
             yield brentq(miss, grid[j], grid[j + 1], xtol=1e-300, disp=False)

@@ -4,9 +4,11 @@ import subprocess
 import sys
 import tracemalloc
 
+import psutil
 import pytest
 
 import clvlib
+from clvlib import systems
 from clvlib.engine import limits
 
 MIB = 2**20
@@ -76,3 +78,38 @@ def test_checkpoints_are_thinned_to_keep_within_the_budget():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 5 * budget  # with every checkpoint it would be over 20 budgets
+
+
+@pytest.mark.parametrize("name", ["forward_transient", "backward_transient", "burn_in", "duration"])
+@pytest.mark.parametrize("system", [systems.henon_map(), systems.lorenz63()], ids=["map", "flow"])
+def test_an_endless_time_is_refused(system, name):
+    with pytest.raises(clvlib.InputError, match=name):
+        clvlib.covariant_vectors(system, system.x0, **{"duration": 1, name: 1e14})
+
+
+def test_endless_work_in_other_calls_is_refused_but_a_generous_limit_is_not():
+    henon = systems.henon_map()
+    for call in clvlib.lyapunov_spectrum, clvlib.scan, clvlib.propagator:
+        with pytest.raises(clvlib.InputError, match="duration"):
+            call(henon, henon.x0, 1e14)
+    with pytest.raises(clvlib.InputError, match="t_inf"):
+        clvlib.forward_convergence(henon, henon.x0, range(5), t_inf=1e14)
+    called = clvlib.Map.from_function(lambda x: x / 2, 1, symbolic=False)
+    with pytest.raises(clvlib.InputError, match="burn_in"):
+        clvlib.lyapunov_spectrum(called, 1, 10, burn_in=1e11)
+    assert clvlib.covariant_vectors(henon, henon.x0, 10, max_transient=1e14).forward_transient < 1e3
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda n: clvlib.Flow.from_function(lambda t, x: -x, n),
+        lambda n: clvlib.TangentModel(lambda t, x, V: (x, V), n),
+        systems.lorenz96,
+    ],
+)
+def test_more_variables_than_the_machine_can_hold_are_refused(make, monkeypatch):
+    memory = psutil.virtual_memory()._replace(total=16 * 2**30)
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: memory)
+    with pytest.raises(clvlib.InputError, match="16 GiB"):
+        make(9e7)

@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -378,3 +380,78 @@ def test_a_single_point_of_a_cycle_on_a_kink_gets_the_slope_of_the_function():
 
     result = floquet_vectors(Map.from_function(f, 1), [1.0], 2)
     assert_allclose(result.multipliers, [-2.75 * 0.75], rtol=1e-6)
+
+
+TURN = 2 * np.pi
+WRAPS = {
+    "%": lambda a: a % TURN,
+    "np.mod": lambda a: np.mod(a, TURN),
+    "fmod": lambda a: math.fmod(a, TURN),
+    "floor": lambda a: a - TURN * np.floor(a / TURN),
+    "centred": lambda a: (a + np.pi) % TURN - np.pi,
+    "round": lambda a: a - TURN * np.round(a / TURN),
+    "atan2": lambda a: np.arctan2(np.sin(a), np.cos(a)),
+    "if": lambda a: a - TURN if a >= TURN else a + TURN if a < 0 else a,
+}
+
+
+def multipliers_of_the_kicked_rotor(x, p, steps):
+    product = np.eye(2)
+    for _ in range(steps):
+        product = np.array([[1 + np.cos(x), 1], [np.cos(x), 1]]) @ product
+        p += np.sin(x)
+        x += p
+    return np.sort(np.linalg.eigvals(product))[::-1]
+
+
+@pytest.mark.parametrize("symbolic", [None, False])
+@pytest.mark.parametrize("wrap", WRAPS)
+@pytest.mark.parametrize("angle", [0, 0.01, -0.01])
+def test_a_function_that_wraps_its_variables(wrap, symbolic, angle):
+    wrapped = WRAPS[wrap]
+
+    def kicked(z):
+        p = wrapped(z[1] + np.sin(z[0]))
+        return [wrapped(z[0] + p), p]
+
+    cycle = floquet_vectors(Map.from_function(kicked, 2, symbolic=symbolic), [angle, 1.767489], 3)
+    assert_allclose(cycle.multipliers, multipliers_of_the_kicked_rotor(0, 1.767489, 3), rtol=1e-5)
+
+
+def wrapped_first(z):
+    p = z[1] + np.sin(z[0])
+    return [z[0] % TURN + p, p]
+
+
+@pytest.mark.parametrize(
+    "system",
+    [
+        Map({"x": "x + p + sin(x) - 2*pi*floor((x + p + sin(x))/(2*pi))", "p": "p + sin(x)"}),
+        Map.from_function(wrapped_first, 2),
+    ],
+)
+def test_other_ways_to_wrap_an_angle(system):
+    cycle = floquet_vectors(system, [0.01, 1.767489], 3)
+    assert_allclose(cycle.multipliers, multipliers_of_the_kicked_rotor(0, 1.767489, 3), rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "system",
+    [Map({"x": "mod(1.5*x + 0.05, 1)"}), Map.from_function(lambda x: (1.5 * x + 0.05) % 1, 1)],
+)
+def test_a_wrapped_variable_that_is_no_angle_gives_no_false_orbit(system):
+    """The formula takes -0.1 to 0.9, which is a whole range away, but 0.9 goes on to 0.4."""
+    with pytest.raises(clvlib.ConvergenceError):
+        floquet_vectors(system, 0.01, 1)
+    first = (1 - 0.05 * (1 + 1.5 + 1.5**2)) / (1.5**3 - 1)  # it wraps in the last of three steps
+    assert floquet_vectors(system, 0.3, 3).states[0, 0] == pytest.approx(first)
+
+
+def test_a_fixed_point_on_the_end_of_a_range():
+    assert_allclose(floquet_vectors(Map({"x": "mod(1.7*x, 1)"}), 0.01, 1).multipliers, [1.7])
+
+
+def test_another_orbit_on_a_torus_is_far():
+    cat = Map.from_function(lambda z: [(2 * z[0] + z[1]) % 1, (z[0] + z[1]) % 1], 2)
+    with pytest.warns(clvlib.AccuracyWarning, match="far from x0"):
+        floquet_vectors(cat, [0.8, 0.7], 1)

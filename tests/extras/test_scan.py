@@ -287,3 +287,37 @@ def test_an_inferred_last_exponent_is_not_trusted_after_a_large_stretch():
     assert_allclose(
         clvlib.scan(system, x0, 30, **options).exponents, single.exponents, rtol=0, atol=1e-12
     )
+
+
+@pytest.mark.parametrize("rates", [[1, 1e12], [1e12] * 100 + [1] + [1e12] * 100])
+def test_an_orbit_that_is_refused_fails_alone_wherever_it_stands(rates):
+    decay, rates = Flow({"x": "-a*x"}, {"a": 1}), np.array(rates)
+    with pytest.warns(clvlib.AccuracyWarning, match="failed"):
+        one, other = (clvlib.scan(decay, 1, 100, parameters={"a": a}) for a in (rates, rates[::-1]))
+    assert one.status.tolist() == np.where(rates == 1, "ok", "failed").tolist()
+    assert_allclose(one.exponents[rates == 1], -1)
+    assert_array_equal(one.exponents, other.exponents[::-1])
+    assert one.settings == other.settings
+    with pytest.raises(clvlib.InputError, match="needs a step of"):
+        clvlib.scan(decay, 1, 100, parameters={"a": [1e12, 2e12]})
+
+
+@pytest.mark.parametrize("slopes", [[0.5, 0.9], [0.9, 0.5]])
+def test_an_orbit_that_cannot_start_fails_alone_wherever_it_stands(slopes):
+    line = Map.from_function(lambda x, a: a * x, 1, lambda x, a: 0.5, args=(0.5,), symbolic=False)
+    with pytest.warns(clvlib.AccuracyWarning, match="1 failed"):
+        result = clvlib.scan(line, 1, 100, parameters={"a": slopes})
+    assert result.status.tolist() == ["ok" if a == 0.5 else "failed" for a in slopes]
+
+
+def test_an_argument_that_is_called_x0_names_its_axis(tmp_path):
+    pull = Map.from_function(lambda x, x0: (x + x0) / 2, 1, args=(0.0,))
+    result = clvlib.scan(pull, [[[1.0]], [[2.0]]], 100, parameters={"x0": [3.0, 4.0, 5.0]})
+    assert [(name, list(line)) for name, line in result.axes()] == [
+        ("x0_start", [1, 2]),
+        ("x0", [3, 4, 5]),
+    ]
+    assert_allclose(result.to_xarray().final_states.sel(x0=4), 4)
+    result.save(tmp_path / "scan.nc")
+    loaded = clvlib.load(tmp_path / "scan.nc")
+    assert loaded.x0.tolist() == result.x0.tolist() and list(loaded.parameters["x0"]) == [3, 4, 5]

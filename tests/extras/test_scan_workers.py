@@ -1,14 +1,17 @@
 """A scan computes the caller's system, wherever its orbits run."""
 
+import contextlib
 import importlib
 import os
 import subprocess
 import sys
 import textwrap
 import threading
+import time
 
 import cloudpickle
 import numpy as np
+import psutil
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -168,3 +171,44 @@ def test_a_worker_with_an_older_library_can_load_its_task_and_says_so(tmp_path):
     ended = subprocess.run(worker, input=task, cwd=tmp_path, capture_output=True)
     error = ended.stderr.decode().splitlines()[-1]
     assert "ClvError" in error and "0.1.0" in error and clvlib.__version__ in error
+
+
+ENDLESS_SCAN = """
+import os, pathlib, sys, time
+import clvlib
+from clvlib.extras.scans import workers
+workers.WORTH_PROCESSES = 0
+parent, folder = os.getpid(), pathlib.Path(sys.argv[1])
+def slow(x):
+    if os.getpid() != parent:
+        (folder / str(os.getpid())).touch()
+        time.sleep(3600)
+    return x / 2
+clvlib.scan(clvlib.Map.from_function(slow, 1, symbolic=False), [1.0] * 1000, 10, jobs=2)
+"""
+
+
+def test_the_workers_end_when_the_scan_is_killed(tmp_path):
+    def wait_until(condition):
+        deadline = time.monotonic() + 300
+        while not condition():
+            assert time.monotonic() < deadline
+            time.sleep(0.1)
+
+    def has_ended(process):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            return process.status() == psutil.STATUS_ZOMBIE
+        return True
+
+    with psutil.Popen([sys.executable, "-c", ENDLESS_SCAN, tmp_path]) as scan:
+        children = []
+        try:
+            wait_until(lambda: any(tmp_path.iterdir()) or scan.poll() is not None)
+            children = scan.children(recursive=True)
+            assert len(children) >= 2
+            scan.kill()
+            wait_until(lambda: all(map(has_ended, children)))
+        finally:
+            for process in scan, *children:
+                with contextlib.suppress(psutil.NoSuchProcess):
+                    process.kill()

@@ -205,3 +205,80 @@ def test_a_throw_that_rises_and_falls_within_a_single_step():
     one_step = {"scheme": "dop853", "dt": 0.01, "interval": 0.01}
     crossings = clvlib.orbit(throw, [1, 1], 0.01, section={"x": 1.002}, **one_step)
     assert_allclose(crossings.times, [(1 - np.sqrt(0.2)) / 200], rtol=1e-9)
+
+
+ROTATION = Flow({"x": "-y", "y": "x"})
+PHASE = 0.3
+
+
+def times_around_a_circle(section, **steps):
+    """Over ten turns of x = cos(t + PHASE) and y = sin(t + PHASE)."""
+    start = [np.cos(PHASE), np.sin(PHASE)]
+    return clvlib.orbit(ROTATION, start, 20 * np.pi + 0.05, section=section, **steps).times
+
+
+def leaving(center, half_width):
+    """The angles at which x leaves this stretch."""
+    return [np.arccos(center - half_width), -np.arccos(center + half_width)]
+
+
+def entering(center, half_width):
+    return [-angle for angle in leaving(center, half_width)]
+
+
+@pytest.mark.parametrize("steps", [{}, {"dt": 0.01}])
+@pytest.mark.parametrize(
+    ("expression", "value", "angles"),
+    [
+        ("mod(t, 2*pi)/(2*pi)", 0, [PHASE]),
+        ("t/(2*pi) - floor(t/(2*pi))", 0, [PHASE]),
+        ("mod(t + 1, 2*pi)^2", 1e-8, [PHASE - 1 + 1e-4]),
+        ("2*mod(t + 1, 2*pi)", 4 * np.pi, [PHASE - 1]),
+        ("abs(x - 0.5)", 1e-3, leaving(0.5, 1e-3)),
+        ("max(x - 0.5, 0.5 - x)", 1e-6, leaving(0.5, 1e-6)),
+        ("x - 0.5 if x > 0.5 else 0.5 - x", 1e-5, leaving(0.5, 1e-5)),
+        ("sqrt(abs(x - 0.5))", 1e-2, leaving(0.5, 1e-4)),
+        ("(x - 0.5)^2", 1e-14, leaving(0.5, 1e-7)),
+        ("mod(abs(x - 0.5), 7)", 1e-4, leaving(0.5, 1e-4)),
+        ("exp(-((x - 0.5)/0.01)^2)", 0.5, entering(0.5, 0.01 * np.log(2) ** 0.5)),
+        ("1/(1 + ((x - 0.5)/1e-5)^2)", 0.5, entering(0.5, 1e-5)),
+        ("1/cosh(1e4*(x - 0.5))", 0.5, entering(0.5, 1e-4 * np.arccosh(2))),
+        ("tanh(1e6*(x - 0.499)) - tanh(1e6*(x - 0.501))", 1, entering(0.5, 1e-3)),
+        ("1/(x - 0.5)", 1e4, [np.arccos(0.5001)]),
+        ("log(y)", -8, [np.arcsin(np.exp(-8))]),
+        ("sqrt(y)", 0.01, [np.arcsin(1e-4)]),
+        ("sqrt(1e-8 - (x - 0.5)^2)", 6e-5, entering(0.5, 8e-5)),
+        # These have a kink, a jump or a pole too, but it hides nothing.
+        ("abs(x) + y", 0, [-np.pi / 4]),
+        ("x*abs(x)", 0, [-np.pi / 2]),
+        ("y/x", 0, [0, np.pi]),
+        ("tan(t + 0.3)", 0, [0, np.pi]),
+        ("atan2(y, x)", 3.14, [3.14]),
+        ("y*sin(x)/x", 0, [0]),
+        ("max(y, 0)", 0.5, [np.pi / 6]),
+    ],
+)
+def test_an_expression_that_is_rough_within_a_step(expression, value, angles, steps):
+    exact = np.add.outer(np.subtract(angles, PHASE), 2 * np.pi * np.arange(12)).ravel()
+    exact = np.sort(exact[(exact >= 0) & (exact < 20 * np.pi + 0.05)])
+    assert_allclose(times_around_a_circle({expression: value}, **steps), exact, atol=5e-8)
+
+
+def test_a_jump_onto_the_value_at_the_very_end_of_a_step():
+    orbit = clvlib.orbit(Flow({"x": "1"}), 0, 20.05, section={"mod(t, 0.1)/0.1": 0}, dt=0.01)
+    assert_allclose(orbit.times, 0.1 * np.arange(201), atol=1e-9)
+
+
+@pytest.mark.parametrize("lost", ["exp(-((x - 0.5)/1e-14)^2) - 0.5", "log(y + 0.5) + 60"])
+def test_crossings_that_are_too_sharp_to_find_are_not_lost_in_silence(lost):
+    with pytest.raises(clvlib.OrbitError, match="may have lost crossings"):
+        times_around_a_circle({lost: 0})
+    with pytest.warns(clvlib.AccuracyWarning, match="may have lost crossings"):
+        times_around_a_circle({f"({lost})*(x + 0.9)": 0})
+
+
+def test_an_expression_with_no_value_on_a_part_of_the_orbit_or_on_all_of_it():
+    with pytest.raises(clvlib.OrbitError, match=r"never crosses.* and 1,"):
+        times_around_a_circle({"sqrt(y)": 2})
+    with pytest.raises(clvlib.OrbitError, match="has no value"):
+        times_around_a_circle({"sqrt(y - 2)": 0})

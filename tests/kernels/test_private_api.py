@@ -43,6 +43,17 @@ def storing_and_loading_machine_code(api):
     assert ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)(address)(3.0) == 6
 
 
+def compiling_and_loading_apart(api):
+    with api.COMPILER_LOCK:
+        code = api.compile_apart(lambda x: 2 * x, types.float64(types.float64), api.NO_RUNTIME)
+    address, _engine = api.load_apart(code)
+    assert ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)(address)(3.0) == 6
+
+
+def reading_the_settings(api):
+    assert "'OPT'" in api.settings() and "THREADS" not in api.settings()
+
+
 def aligning_the_stack(api):
     function = api.get_or_insert_function(ir.Module(), ir.FunctionType(ir.VoidType(), []), "f")
     api.align_stack(function)
@@ -72,6 +83,8 @@ def emitting_code_in_an_intrinsic(api):
         finding_the_cache,
         taking_the_compiler_lock,
         storing_and_loading_machine_code,
+        compiling_and_loading_apart,
+        reading_the_settings,
         aligning_the_stack,
         emitting_code_in_an_intrinsic,
     ],

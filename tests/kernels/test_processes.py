@@ -13,7 +13,7 @@ import pytest
 
 import clvlib
 from clvlib import systems
-from clvlib.kernels import compiler
+from clvlib.kernels import cache, compiler, equation_code
 
 FINGERPRINT = """
 import hashlib, clvlib
@@ -76,13 +76,13 @@ def zeroed(content):
 
 def test_cache_is_shared_reused_mended_and_never_stale(package, tmp_path):
     """This is one long test, because each of its stages needs the cache that the last one left."""
-    cache = tmp_path / "cache"
+    folder = tmp_path / "cache"
 
     def one_step():
-        return start(ONE_STEP, cwd=tmp_path, NUMBA_CACHE_DIR=cache)
+        return start(ONE_STEP, cwd=tmp_path, NUMBA_CACHE_DIR=folder)
 
     def versions():
-        return {file: file.stat().st_ino for file in cache.rglob("kernel_*")}
+        return {file: file.stat().st_ino for file in folder.rglob("kernel_*")}
 
     def assert_is_read_without_sympy():
         before = versions()
@@ -94,7 +94,7 @@ def test_cache_is_shared_reused_mended_and_never_stale(package, tmp_path):
     assert "True" in {imports_sympy for _, imports_sympy in racing}
     assert_is_read_without_sympy()
 
-    (formulas,) = cache.rglob("formulas_*")
+    (formulas,) = folder.rglob("formulas_*")
     assert "4.0" in formulas.read_text()
     formulas.write_text(formulas.read_text().replace("4.0", "5.0"))
     for damage, needs_sympy in (cut_short, "True"), (zeroed, "False"):
@@ -113,7 +113,7 @@ def test_cache_is_shared_reused_mended_and_never_stale(package, tmp_path):
 
 def test_the_name_of_a_kernel_depends_on_every_file_that_holds_one():
     package = Path(clvlib.__file__).parent
-    covered = {file for pattern in compiler._SOURCES for file in package.glob(pattern)}
+    covered = {file for pattern in cache._SOURCES for file in package.glob(pattern)}
     writes_code = re.compile(
         r"@inlined|@outlined|: (Pointer|Vector|Matrix|Stack)\b|kernels\.(tracing|lanes) import"
     )
@@ -144,14 +144,14 @@ def test_unwritable_cache_only_costs_time(package, tmp_path, capsys):
 def test_parameters_and_sizes_do_not_recompile():
     for system in systems.lorenz63(), systems.lorenz96(40):
         clvlib.covariant_vectors(system, system.x0, 1, k=3, burn_in=20)
-    compiled = len(compiler._compiled)
+    compiled = {*compiler._compiled, *equation_code._recent}
     calm = systems.lorenz63().with_parameters(rho=0)
     assert clvlib.lyapunov_spectrum(calm, [0, 0, 0], 9, burn_in=30).exponents == pytest.approx(
         [-1, -8 / 3, -10], rel=1e-4
     )
     large = systems.lorenz96(500)
     assert clvlib.lyapunov_spectrum(large, large.x0, 30, k=3, burn_in=20).exponents[0] > 1
-    assert len(compiler._compiled) == compiled
+    assert {*compiler._compiled, *equation_code._recent} == compiled
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")

@@ -18,7 +18,7 @@ from styles import STYLES, Neuron, unpacking, with_args
 import clvlib
 from clvlib import Flow, InputError, Map
 from clvlib import lyapunov_spectrum as spectrum
-from clvlib.kernels import compiler
+from clvlib.kernels import compiler, equation_code
 
 READ = "read as equations"
 RATE = 0.5
@@ -134,12 +134,12 @@ def test_new_values_are_honoured_and_compile_nothing(monkeypatch):
     model, weights = types.SimpleNamespace(gain=2.0), np.array([0.25])
     system = Map.from_function(lambda x, a: 1 * RATE * model.gain * weights * a * x, 1, args=(1,))
     assert spectrum(system, 0, 5).exponents == pytest.approx(np.log(0.25))
-    compiled = len(compiler._compiled)
+    compiled = {*compiler._compiled, *equation_code._recent}
     monkeypatch.setitem(globals(), "RATE", 1)
     model.gain, weights[0] = 1, 3
     assert spectrum(system, 0, 5).exponents == pytest.approx(np.log(3))
     assert spectrum(system.with_parameters(a=0.1), 0, 5).exponents == pytest.approx(np.log(0.3))
-    assert len(compiler._compiled) == compiled
+    assert {*compiler._compiled, *equation_code._recent} == compiled
 
 
 def test_a_called_jitted_function_sees_new_arguments(monkeypatch):

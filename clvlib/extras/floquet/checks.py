@@ -14,6 +14,7 @@ NEARLY_ONE = 1e-6  # a multiplier that misses 1 by less is of no interest either
 ABOVE_NOISE = 10  # times the noise of the equations, beyond which a difference is real
 SINGULAR = 1e-10  # a singular value of a map's Jacobian, once each row has the size 1
 SAME_POINT = 1e-7  # relative; people give the points of an orbit to about eight digits
+FAR_TURN = 1 / 8  # of the range of a wrapped variable, in which nothing is farther than 1/2
 MOST_TURNS = 12  # of a flow's cycle, that a given period is suspected of holding
 
 
@@ -34,7 +35,9 @@ def check_orbit(shooting: Shooting, loop: Loop, path: Trajectory, units: np.ndar
     small, large = sorted([np.abs(run.x0 / units).max(), np.abs(everywhere / units).max()])
     starts = everywhere if shooting.has_free_period else states[:1]
     moved = np.abs(shooting.difference(starts, run.x0) / units).max(axis=1).min()
-    if moved > 0.5 * large and small > NEGLIGIBLE * large:  # unless one is the origin
+    is_far = moved > 0.5 * large and small > NEGLIGIBLE * large  # unless one is the origin
+    turned = np.abs(shooting.difference(states[0], run.x0))
+    if is_far or (turned > FAR_TURN * shooting.ranges)[shooting.ranges > 0].any():
         run.warn(f"the orbit that closed, through {states[0]}, is far from x0")
     rows = path.matrices * units
     rows /= np.abs(rows).max(axis=2, keepdims=True) + NOT_ZERO

@@ -18,6 +18,7 @@ from ...errors import ConvergenceError, OrbitError
 from ...integrators.balancing import enlarged_units
 from ...integrators.stepper import Timing
 from ...kernels.frames import TINY, from_panels, to_panels
+from . import wrapping
 
 SAMPLES = 64  # along a flow's orbit; the nodes are chosen among them
 MOST_ITERATIONS = 80
@@ -60,7 +61,8 @@ class Shooting:
         self.run, self.tolerance, self.dt = run, tolerance, dt
         self.has_free_period = False  # as a cycle has if its flow does not depend on time
         self._scale = np.ones(run.n)  # by which distances from x0 are measured
-        self._moduli = run.system.moduli()
+        self.ranges = wrapping.moduli(run)  # into which the variables are wrapped, or 0
+        self._moduli = self.ranges  # for as long as those variables pass for angles
         count = run.clock.steps if run.system.discrete else SAMPLES
         self.samples = np.arange(count + 1) / count
 
@@ -112,10 +114,45 @@ class Shooting:
         failures = []
         for guess in self._guesses(period):
             try:
-                return self._nearest_in_family(self._polished(self._newton(guess)))
+                loop, family = self._nearest_in_family(self._polished(self._newton(guess)))
+                if self._closes_only_by_turns(loop):
+                    raise failure("its ends differ by the range of a variable that is no angle")
+                return loop, family
             except ConvergenceError as error:
                 failures.append(error)
+        if self._moduli.any():
+            self._moduli = np.zeros(self.run.n)
+            with contextlib.suppress(ConvergenceError):
+                return self.close(period)
         raise failures[0]
+
+    def _closes_only_by_turns(self, loop: Loop) -> bool:
+        """Whether it arrives a whole range away from a node, and goes on differently from there.
+
+        Not every variable that is wrapped is an angle: mod(1.5 x, 1) tells x from x + 1.
+        """
+        if not self._moduli.any():
+            return False
+        dt = self.dt
+        path = self.follow(loop, self.samples)
+        for j, node in enumerate(loop.states):
+            i = round(loop.fractions[j] * len(path.matrices)) or len(path.matrices)
+            before = path.states[i - 1]
+            arrival, matrix = self.propagate(before, (i - 1) * dt, i * dt)
+            error = MARGIN * self.tolerance * np.maximum(loop.sizes[j], self._moduli)
+            for turned in np.flatnonzero(np.abs(arrival - node) > error):
+                # On the very end of its range, rounding decides which end a variable gets.
+                nudges = np.outer([-1, 1], error * np.sign(matrix[turned]))
+                ends = [self.propagate(x, (i - 1) * dt, i * dt)[0] for x in before + nudges]
+                if abs(ends[0][turned] - ends[1][turned]) > self._moduli[turned] / 2:
+                    arrival[turned] = node[turned]
+            if (np.abs(arrival - node) > error).any():
+                ours, slopes = self.propagate(node, i * dt, (i + 1) * dt)
+                theirs, _ = self.propagate(arrival, i * dt, (i + 1) * dt)
+                allowed = error + np.abs(slopes) @ error
+                if not (np.abs(self.difference(ours, theirs)) <= allowed).all():
+                    return True
+        return False
 
     def _guesses(self, period: float) -> Iterator[Loop]:
         """Many nodes suit an unstable orbit, and one suits an attracting orbit with sharp turns."""

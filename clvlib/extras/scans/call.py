@@ -7,9 +7,10 @@ from contextlib import closing
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...diagnostics import spread_over
 from ...engine import Progress, Run, hint_if_linear, limits, require_memory, restartable
-from ...errors import AccuracyWarning
-from ...inputs import whole
+from ...errors import AccuracyWarning, InputError, OrbitError
+from ...inputs import positive, whole
 from ...integrators.choice import StepOptions
 from ...systems.base import System, require_system
 from .lanes import fits_in_lanes
@@ -18,6 +19,7 @@ from .result import Scan, Spectra, Status
 from .task import Task
 from .workers import ChunkSizes, Workers
 
+MOST_TRIED = 64  # orbits that fail to start, after which the mistake is taken to be in the call
 LANES = 16  # orbits that fill the widest pair of registers
 MOST_IN_LANES = 8192  # orbits in a chunk, whose table then stays in the processor's cache
 MOST_ALONE = 256  # orbits in a chunk that are followed one by one, in case the next are slower
@@ -96,12 +98,19 @@ def scan(
     steps = StepOptions(
         duration=duration, dt=dt, rtol=rtol, scheme=scheme, interval=interval, keeps_points=False
     )
-    # The first orbit shows any mistake in the arguments, before the work begins.
-    starts, values = orbits.chunk(0, 1)
-    system = with_values(system, values[0]).for_scan(starts[0], orbits.varied)
-    first = Run(system, starts[0], steps, k=k, seed=seed)
-    skipped = first.clock.count("burn_in", burn_in)
-    count = first.clock.count("duration", duration, or_zero=False)
+    burn_in = positive("burn_in", burn_in, or_zero=True)
+    first = _first_run(system, orbits, steps, k, seed)
+    system = first.system
+    has_one_step = bool(steps.dt or system.dt) and not first.stepper.is_controlled
+    refusal = None
+    skipped = count = 0
+    try:
+        skipped = first.clock.count("burn_in", burn_in)
+        count = first.clock.count("duration", duration, or_zero=False)
+    except InputError as error:
+        if has_one_step:
+            raise
+        refusal = error  # another orbit may take longer steps
     first.clock.intervals_left(skipped + count)
     require_memory(orbits.count * (2 * first.k + first.n + 5), "scan fewer orbits, or lower `k`")
 
@@ -115,9 +124,9 @@ def scan(
         in_lanes=in_lanes,
     )
     found = Spectra.empty(orbits.count, first.n, first.k)
-    updates = (skipped + count) * first.clock.steps * first.n * (first.k + 1)  # in one orbit
     sizes = ChunkSizes(1, 1, MOST_ALONE)
     if in_lanes:
+        updates = (skipped + count) * first.clock.steps * first.n * (first.k + 1)  # in one orbit
         sizes = ChunkSizes(LANES, FIRST_UPDATES // updates, MOST_IN_LANES)
     workers = Workers(task, jobs, scheduler, task.is_thread_safe(first.dynamics))
     with closing(workers), closing(Progress(progress)) as bar:
@@ -126,11 +135,17 @@ def scan(
             found.place(start, part)
             bar.update(len(part.status))
 
+    if refusal and (found.status == Status.FAILED).all():
+        raise refusal
     summary = _summary(found, orbits.shape, _hint_for_escapes(found, orbits, system))
     for text in summary:
         warnings.warn(text, AccuracyWarning, stacklevel=3)
     lengths = {"duration": count * first.clock.interval, "burn_in": skipped * first.clock.interval}
-    settings = first.settings(**lengths | found.settings)
+    # If no orbit has ended, the first does not speak for the steps of the others.
+    unknown = (
+        {} if has_one_step or orbits.count == 1 else dict.fromkeys([*lengths, "dt", "interval"])
+    )
+    settings = first.settings(**lengths | unknown | found.settings)
     for name, given in ("duration", duration), ("burn_in", burn_in):
         if settings[name] is None:
             settings[name] = float(given)
@@ -147,6 +162,21 @@ def scan(
         warnings=summary,
         settings=settings,
     )
+
+
+def _first_run(
+    system: System, orbits: Orbits, steps: StepOptions, k: int | None, seed: int | None
+) -> Run:
+    """That of an orbit which can start. If none can, the user sees why before the work begins."""
+    errors = []
+    for i in spread_over(orbits.count, MOST_TRIED).tolist():
+        starts, values = orbits.chunk(i, i + 1)
+        try:
+            shared = with_values(system, values[0]).for_scan(starts[0], orbits.varied)
+            return Run(shared, starts[0], steps, k=k, seed=seed)
+        except (InputError, OrbitError) as error:
+            errors.append(error)
+    raise errors[0]
 
 
 def _hint_for_escapes(found: Spectra, orbits: Orbits, system: System) -> str:

@@ -205,7 +205,14 @@ def cross_intervals(columns: Pointer, orbits: int, count: float, steps: float, d
 
 
 def advance_all(
-    code: int, table: Matrix, start: int, stop: int, steps: int, dt: float, marks: Indices, noted: Stack
+    code: int,
+    table: Matrix,
+    start: int,
+    stop: int,
+    steps: int,
+    dt: float,
+    marks: Indices,
+    noted: Stack,
 ) -> None:
     """Over the intervals `start` to `stop`. At each of the `marks`, the first rows are `noted`."""
     rows, orbits = noted.shape[1], table.shape[1]

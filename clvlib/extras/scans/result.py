@@ -2,6 +2,7 @@
 
 import enum
 import json
+from collections.abc import Container
 from dataclasses import dataclass
 from os import PathLike
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
@@ -127,10 +128,12 @@ class Scan:
         list of (str, ndarray or None)
             For each axis, the name and the values of the first input that changes along it alone.
         """
-        shape, names = self.status.shape, self.settings["variables"]
-        inputs = self.parameters | dict(zip(names, np.moveaxis(self.x0, -1, 0), strict=True))
+        shape = self.status.shape
+        # A function's argument may be called x0 too. It keeps the name, and the variable gives way.
+        names = [f"{x}_start" if x in self.parameters else x for x in self.settings["variables"]]
+        inputs = [*self.parameters.items(), *zip(names, np.moveaxis(self.x0, -1, 0), strict=True)]
         found: list[Any] = [(f"axis {i}", None) for i in range(len(shape))]
-        for name, given in reversed(inputs.items()):
+        for name, given in reversed(inputs):
             values = given.reshape((1,) * (len(shape) - given.ndim) + given.shape)
             moving = [i for i in range(len(shape)) if np.ptp(values, axis=i).any()]
             if len(moving) == 1:
@@ -148,7 +151,8 @@ class Scan:
         """
         import xarray
 
-        taken = {*_FIELDS, "x0", "status", "variable", "vector"}
+        starts = _name_of_starts(self.parameters)
+        taken = {*_FIELDS, starts, "status", "variable", "vector"}
         coordinates: dict[str, Any] = {
             "variable": self.settings["variables"],
             "vector": np.arange(self.exponents.shape[-1]),
@@ -157,13 +161,14 @@ class Scan:
         for i, (name, values) in enumerate(self.axes()):
             is_free = values is not None and name not in taken and not name.startswith("parameter_")
             axes.append(name if is_free and not name.startswith("axis_") else f"axis_{i}")
+            taken.add(name)
             if values is not None:
                 coordinates[axes[-1]] = values
         arrays: dict[str, Any] = {
             name: ((*axes, last), getattr(self, name)) for name, last in _FIELDS.items()
         }
         arrays["status"] = axes, self.status
-        arrays["x0"] = _on_its_axes(self.x0, [*axes, "variable"])
+        arrays[starts] = _on_its_axes(self.x0, [*axes, "variable"])
         for name, values in self.parameters.items():
             arrays[f"parameter_{name}"] = _on_its_axes(values, axes)
         shapes = {
@@ -192,10 +197,11 @@ class Scan:
     @classmethod
     def from_dataset(cls, dataset: "xarray.Dataset") -> Self:
         shapes = json.loads(dataset.attrs["shapes"])
+        starts = "x0" if "x0" in dataset.data_vars else _name_of_starts(shapes["parameters"])
         return cls(
             **{name: dataset[name].to_numpy() for name in _FIELDS},
             status=Status.names(dataset["status"].to_numpy()),
-            x0=dataset["x0"].to_numpy().reshape(shapes["x0"]),
+            x0=dataset[starts].to_numpy().reshape(shapes["x0"]),
             parameters={
                 name: dataset[f"parameter_{name}"].to_numpy().reshape(shape)
                 for name, shape in shapes["parameters"].items()
@@ -216,6 +222,11 @@ class Scan:
         size = " x ".join(map(str, self.status.shape or (1,)))
         title = f"Scan of {size} orbits over {self.settings['duration']:g} time units"
         return summary(title, lines, self.settings, self.warnings)
+
+
+def _name_of_starts(parameters: Container[str]) -> str:
+    """In a dataset, where a parameter that is called x0 needs that name for its axis."""
+    return "starts" if "x0" in parameters else "x0"
 
 
 def _on_its_axes(values: np.ndarray, axes: list[str]) -> Any:

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import multiprocessing
+import os
 import pickle
 import threading
 import time
@@ -12,6 +13,7 @@ from concurrent import futures
 from typing import Any, NamedTuple
 
 import numpy as np
+import psutil
 
 from ...cluster import connect, disconnect, for_workers, share
 from ...errors import ClvError, InputError
@@ -23,7 +25,7 @@ from .task import Cancel, Task
 CHUNK_SECONDS = 0.1  # long enough to hide the cost of sending a chunk, and short enough for a bar
 MOST_GROWTH = 16  # from one chunk's size to the next, since a short time is a poor guide
 WORTH_PROCESSES = 5.0  # seconds of work, since each must first import the library
-POLL_SECONDS = 0.5  # between looks for Ctrl-C on Windows, and for workers that have joined
+POLL_SECONDS = 0.5  # between looks for Ctrl-C on Windows, for new workers, or for the parent
 SAME_VALUE = 1e-11  # relative; another machine's maths library may round differently
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # each worker has one core
 
@@ -152,7 +154,8 @@ class Workers:
         self._wants_processes = False
         with contextlib.suppress(InputError):  # then the work stays here
             task = pickled(self._task)
-            pool = ProcessPoolExecutor(self._jobs, env=ONE_THREAD)
+            watch = functools.partial(_end_with, os.getpid())
+            pool = ProcessPoolExecutor(self._jobs, initializer=watch, env=ONE_THREAD)
             self._closing.callback(pool.shutdown, kill_workers=True)
             self._submit = functools.partial(pool.submit, _elsewhere, task)
 
@@ -165,6 +168,19 @@ class Workers:
         pool = self._client.get_executor(pure=False)
         shared = share(self._client, task)
         self._submit = functools.partial(pool.submit, for_workers(_elsewhere), shared)
+
+
+def _end_with(pid: int) -> None:
+    """End this worker when that process ends. One that is killed cannot tell its workers."""
+
+    def watch() -> None:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            parent = psutil.Process(pid)
+            while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(POLL_SECONDS)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _are_close(theirs: np.ndarray, ours: np.ndarray) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from ...engine import Cursor, Run, require_memory
 from ...integrators.controlled import ControlledSteps
 from ...integrators.stepper import SAME_STEP, Batch, Timing
+from .bounds import bulges
 
 NUMBERS = 2**15  # in the states that are searched at one go
 MOST_HALVINGS = 16  # of a step in which the orbit may touch the section
@@ -79,16 +80,13 @@ class Brackets(NamedTuple):
 
     @classmethod
     def of_steps(cls, arcs: Arcs, heights: np.ndarray, turns: np.ndarray) -> Self:
-        """The steps that may hold a crossing, judged by how the height bends on either side."""
-        width, bends = arcs.lengths[:-1], np.zeros(len(heights))
-        slopes = np.diff(heights) / width
-        bends[1:-1] = np.abs(np.diff(slopes)) / (width[:-1] + width[1:])
-        bulge = np.fmax(bends[:-1], bends[1:]) * width**2 / 4
+        """All the steps. The bulge of each is judged by how the height bends on either side."""
+        width = arcs.lengths[:-1]
+        bulge = bulges(heights, width)
         if len(width) < 3:  # too few to tell
             bulge += np.abs(heights).max()
         starts = arcs.indices[:-1], arcs.elapsed[:-1], arcs.states[:-1], np.zeros(len(width))
-        steps = cls(*starts, width, heights[:-1], heights[1:], bulge, turns)
-        return steps.only(steps.rises() | steps.may_turn_back() | (turns > MOST_TURN))
+        return cls(*starts, width, heights[:-1], heights[1:], bulge, turns)
 
     @classmethod
     def joined(cls, parts: list[Self]) -> Self:
@@ -105,6 +103,9 @@ class Brackets(NamedTuple):
         """Whether it may cross zero twice. The factor is four times what a parabola needs."""
         return np.abs(self.low) + np.abs(self.high) < 16 * self.bulge
 
+    def may_cross(self) -> np.ndarray:
+        return self.rises() | self.may_turn_back() | (self.turns > MOST_TURN)
+
 
 class Crossings(NamedTuple):
     """Each lies some whole `steps` of dt, and then a `rest` of time, after point `indices`."""
@@ -114,6 +115,10 @@ class Crossings(NamedTuple):
     rest: np.ndarray
     states: np.ndarray
     times: np.ndarray
+    starts: np.ndarray  # the time at which the integrator's step began
+
+    def only(self, rows: np.ndarray) -> Self:
+        return type(self)(*(array[rows] for array in self))
 
 
 def start_times(run: Run, steps: Arcs | Brackets) -> np.ndarray:
@@ -126,24 +131,30 @@ class Search:
     def __init__(self, run: Run, height: Function) -> None:
         self._run, self._height, self._batch = run, height, Batch(run.stepper, run.x0)
 
-    def crossings(self, brackets: Brackets) -> Crossings:
-        """All the rises in these brackets, in the order of time."""
+    def crossings(self, brackets: Brackets, largest: float | None = None) -> Crossings:
+        """All the rises in these brackets, in the order of time. `largest` is a large height."""
         single, dt = self._with_one_rise(brackets), self._run.clock.dt
         offsets, states, miss = self._root(single)
-        rise, largest = single.high - single.low, np.nanmax(np.abs(brackets.high), initial=0)
+        rise = single.high - single.low
+        if largest is None:
+            largest = np.nanmax(np.abs(brackets.high), initial=0)
         is_true = (np.abs(miss) < MOST_MISS * rise) | (rise < LEAST_JUMP * largest)
         steps = np.floor(single.elapsed / dt + SAME_STEP)
         rest = single.elapsed - steps * dt + offsets
         times = (single.indices * self._run.clock.steps + steps) * dt + rest
         order = np.argsort(times, kind="stable")
-        found = single.indices, steps, rest, states, times
-        return Crossings._make(array[order[is_true[order]]] for array in found)
+        starts = start_times(self._run, single)
+        found = Crossings(single.indices, steps, rest, states, times, starts)
+        return found.only(order[is_true[order]])
+
+    def states_inside(self, brackets: Brackets, offsets: np.ndarray) -> np.ndarray:
+        """At these times into the steps."""
+        return self._batch.over(brackets.states, start_times(self._run, brackets), offsets)
 
     def _inside(self, brackets: Brackets, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The heights and states at these times into the steps."""
-        times = start_times(self._run, brackets)
-        states = self._batch.over(brackets.states, times, offsets)
-        return self._height(times + offsets, states), states
+        states = self.states_inside(brackets, offsets)
+        return self._height(start_times(self._run, brackets) + offsets, states), states
 
     def _with_one_rise(self, brackets: Brackets) -> Brackets:
         """Halve the brackets until each is seen to hold one crossing or none."""

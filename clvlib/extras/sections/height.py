@@ -7,6 +7,7 @@ import numpy as np
 from ...diagnostics import spread_over
 from ...systems.base import System
 from ...systems.formulas import Point
+from .bounds import Range, is_plain, ranges
 
 # An orbit runs away if its greatest distance from the section keeps growing.
 FLIGHT_STEPS = 500  # over at least this many steps,
@@ -29,17 +30,40 @@ class Height:
             terms.add(*derivation.read({"the section": expression}, system.names, [*parameters]))
             self._terms = terms.listed
         self.depends_on_time = any(kind == "time" for kind, _, _ in self._terms)
+        self.is_plain = is_plain(self._terms)
+        self.size = len(self._terms)
+
+    def _at(self, times: np.ndarray, states: np.ndarray) -> Point:
+        return Point(self._terms, self._constants, times, np.moveaxis(states, -1, 0))
 
     def __call__(self, times: np.ndarray, states: np.ndarray) -> np.ndarray:
-        at, (kind, parts, _) = Point(self._terms, self._constants, times, states.T), self._terms[-1]
-        height = at(len(self._terms) - 1) - self._value + np.zeros(len(times))
+        at = self._at(times, states)
+        kind, parts, _ = self._terms[-1]
+        height = at(len(self._terms) - 1) - self._value + np.zeros(times.shape)
         if kind == "mod":  # so that a value of 0 is crossed, and not only touched
             height -= at(parts[1]) * np.round(height / at(parts[1]))
         return height
 
+    def range(
+        self, times: np.ndarray, states: np.ndarray, widths: np.ndarray, margin: np.ndarray
+    ) -> Range:
+        """From each point to the next, along the last axis of `times`. See `bounds.ranges`."""
+        found = ranges(self._terms, self._at(times, states), widths, margin)
+        kind, parts, _ = self._terms[-1]
+        if kind != "mod":
+            lower, upper, is_smooth = found[-1]
+            return Range(lower - self._value, upper - self._value, is_smooth)
+        # `turns` sees to the jumps of this one. Its lap is that of the next crossing.
+        lower, upper, is_smooth = found[parts[0]]
+        modulus = found[parts[1]]
+        lap = np.abs(modulus.lower) * np.ceil((lower - self._value) / np.abs(modulus.lower))
+        level = self._value + lap
+        return Range(lower - level, upper - level, is_smooth & modulus.is_smooth)
+
     def turns(self, times: np.ndarray, states: np.ndarray) -> np.ndarray:
         """From each point to the next, the most that a periodic function in it goes round."""
-        at, most = Point(self._terms, self._constants, times, states.T), np.zeros(len(times) - 1)
+        at = self._at(times, states)
+        most = np.zeros(len(times) - 1)
         for kind, parts, _ in self._terms:
             if kind in ("sin", "cos", "tan", "mod", "floor"):
                 period = at(parts[1]) if kind == "mod" else 1 if kind == "floor" else 2 * np.pi
@@ -56,8 +80,8 @@ class HeightRecord:
         self._samples: list[np.ndarray] = []  # the number of the step, the time and the distance
 
     def note(self, times: np.ndarray, heights: np.ndarray) -> None:
-        self.lowest = min(self.lowest, heights.min())
-        self.highest = max(self.highest, heights.max())
+        self.lowest = np.fmin.reduce(heights, initial=self.lowest)  # which passes over NaN
+        self.highest = np.fmax.reduce(heights, initial=self.highest)
         kept = spread_over(len(heights), 16)
         self._samples.append(np.array([self._steps + kept, times[kept], np.abs(heights[kept])]))
         self._steps += len(heights) - 1

@@ -17,6 +17,7 @@ from ...kernels.records import NO_FRAMES, Samples
 from ...results import CovariantVectors
 from .crossings import NUMBERS, Brackets, Crossings, Search, arcs_from, start_times
 from .height import Height, HeightRecord
+from .rough_steps import RoughSearch, RoughSteps
 
 BARELY_MOVING = 1e-12  # the relative change in a step below which rounding can decide a crossing
 
@@ -57,10 +58,13 @@ class Section(Window):
         run, record, pieces, count = self._run, HeightRecord(), [], 0
         start = cursor.index * run.clock.interval
         end = start + self._duration
+        search = Search(cursor.run, self._height)
+        rough_search = RoughSearch(cursor.run, self._height, search)
         with np.errstate(all="ignore"):
-            for crossings, share in self._pieces(cursor, record):
+            for brackets, rough, share in self._pieces(cursor, record):
+                crossings = rough_search.completed(search.crossings(brackets), rough)
                 # The last interval may reach beyond the duration.
-                pieces.append([array[crossings.times <= end] for array in crossings])
+                pieces.append(crossings.only(crossings.times <= end))
                 count += len(pieces[-1][0])
                 # A thousand crossings tell how many more there will be.
                 expected = count / share if count > 1000 else count
@@ -71,6 +75,19 @@ class Section(Window):
             "For an angle a that keeps growing, use {'sin(a)': 0}, and for one that keeps falling, "
             "{'sin(-a)': 0}"
         )
+        doubt = ""
+        if rough_search.first_doubt <= end:
+            doubt = (
+                f"the section may have lost crossings, first near t = "
+                f"{rough_search.first_doubt:.6g}, where {self.name} changes too sharply to be "
+                "followed. Write the surface with a smooth expression"
+            )
+        if doubt and not count:
+            raise OrbitError(doubt)
+        if record.lowest > record.highest and not count:
+            raise OrbitError(
+                f"the orbit never crosses the section: {self.name} has no value anywhere on it"
+            )
         if not count:
             raise OrbitError(
                 f"the orbit never crosses the section: from t = {start:g} to {end:g}, {self.name} "
@@ -79,6 +96,7 @@ class Section(Window):
                 f"{self.value:g}. Move the section or lengthen duration, or negate the expression "
                 f"and its value to keep the points where it falls. {hint}"
             )
+        run.warn(doubt)
         self.found = Crossings(*map(np.concatenate, zip(*pieces, strict=True)))
         if not self._height.depends_on_time:
             self._drop_those_at_rest()
@@ -106,22 +124,29 @@ class Section(Window):
                 "that only rounding makes it cross, so those points are left out"
             )
 
-    def _pieces(self, cursor: Cursor, record: HeightRecord) -> Iterator[tuple[Crossings, float]]:
-        """The crossings in large batches, each with the share of the window that is done."""
+    def _pieces(
+        self, cursor: Cursor, record: HeightRecord
+    ) -> Iterator[tuple[Brackets, RoughSteps, float]]:
+        """The steps to search, in large batches, each with the share of the window that is done."""
         run, length = cursor.run, self.length
         run.progress.phase("section", length)
-        search, waiting, done = Search(run, self._height), [], 0
+        waiting: list[Brackets] = []
+        rough: list[RoughSteps] = []
+        done = 0
         for arcs in arcs_from(cursor, length):
             times = start_times(run, arcs)
             heights = self._height(times, arcs.states)
             record.note(times, heights)
-            waiting.append(Brackets.of_steps(arcs, heights, self._height.turns(times, arcs.states)))
+            steps = Brackets.of_steps(arcs, heights, self._height.turns(times, arcs.states))
+            waiting.append(steps.only(steps.may_cross()))
+            rough.append(RoughSteps.among(run, arcs, steps, self._height))
             run.progress.update(int(arcs.indices[-1]) - cursor.index - done)
             done = int(arcs.indices[-1]) - cursor.index
             is_full = sum(part.states.size for part in waiting) > NUMBERS / 4 or len(waiting) > 100
             if is_full or done == length:
-                yield search.crossings(Brackets.joined(waiting)), max(done, 1) / length
-                waiting = []
+                yield Brackets.joined(waiting), RoughSteps.joined(rough), max(done, 1) / length
+                waiting.clear()
+                rough.clear()
 
     def carry(self, result: CovariantVectors, blocks: list[slice]) -> CovariantVectors:
         """Move a result from the starts of the intervals onto the section."""
