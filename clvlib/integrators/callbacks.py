@@ -2,9 +2,10 @@
 
 import contextvars
 import functools
+import itertools
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numba
 import numpy as np
@@ -13,6 +14,7 @@ from numba import types
 from ..kernels.compiler import Pointer, c_function, signature_of
 from ..kernels.frames import copy_numbers
 from ..kernels.lanes import intrinsic, pointer_at, shift
+from ..kernels.private_api import borrowed_array
 from ..kernels.tracing import address
 from .probing import nan_if_undefined
 from .structs import Address, Doubles, Object, pack, unpack
@@ -37,7 +39,7 @@ class Callback(NamedTuple):
 
     call: int
     data: Address
-    owner: Object = None  # of the machine code, which must stay alive
+    owner: Object = None  # of the machine code and of what it reads, which must stay alive
 
 
 class _Mailbox(NamedTuple):
@@ -96,14 +98,18 @@ def jitted_callback(
 ) -> Any:
     """Jitted functions of (t, x, args) as a numba `cfunc`. A `jvp` gets V as its first `args`.
 
-    Its data are the present values of the `args` at these `places`, and then room for a state.
+    The arrays among the `args`, and the numbers at these `places`, are read from its data, which
+    `jitted_data` makes. The other `args` are frozen.
     """
     value, slopes = numba.njit(f, inline="always"), numba.njit(derivative, inline="always")
-    current, count = _with_values(places), len(places)
+    arrays = [i for i, arg in enumerate(args) if is_passed_by_address(arg)]
+    current = _with_values(places, arrays)
+    args = tuple(_small_like(arg) if i in arrays else arg for i, arg in enumerate(args))
 
     @numba.njit
     def fill(t: float, x: Any, vectors: Any, k: int, out: Any, data: Any) -> None:
-        given, state = current(args, data), numba.carray(shift(data, count), n)
+        given = current(args, shift(data, n))
+        state = numba.carray(data, n)
         for i in range(n):  # the function may overwrite its argument
             state[i] = x[i]
         if k <= 0:
@@ -125,6 +131,31 @@ def jitted_callback(
     return numba.cfunc(signature_of(call))(call)
 
 
+def is_passed_by_address(arg: Any) -> bool:
+    """Whether this argument of a jitted function is an array that need not be frozen."""
+    return type(arg) is np.ndarray and arg.ndim > 0 and arg.dtype.kind in "biufc"
+
+
+def array_kind(array: np.ndarray) -> tuple[np.dtype, int, Literal["C", "F"]]:
+    """All that machine code knows of such an array."""
+    return array.dtype, array.ndim, "F" if np.isfortran(array) else "C"
+
+
+def _small_like(array: np.ndarray) -> np.ndarray:
+    dtype, axes, order = array_kind(array)
+    return np.zeros((2,) * axes, dtype, order)
+
+
+def jitted_data(
+    n: int, args: tuple[Any, ...], places: list[int]
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Room for a state, the numbers, and where the arrays are. Those must be kept alive."""
+    arrays = [np.array(a, order=array_kind(a)[2]) for a in filter(is_passed_by_address, args)]
+    words = [word for a in arrays for word in (a.ctypes.data, *a.shape, *a.strides)]
+    numbers = np.array([args[place] for place in places], float)
+    return np.concatenate([np.zeros(n), numbers, np.array(words, np.int64).view(float)]), arrays
+
+
 @numba.njit(forceinline=True)
 def _write(array: np.ndarray, out: Any, size: int) -> None:
     if array.size != size:
@@ -133,8 +164,8 @@ def _write(array: np.ndarray, out: Any, size: int) -> None:
         out[i] = value
 
 
-def _with_values(places: list[int]) -> Any:
-    """numba freezes a tuple. This reads its numbers anew, so that new ones compile nothing."""
+def _with_values(places: list[int], arrays: list[int]) -> Any:
+    """numba freezes a tuple. This reads its numbers and arrays anew, which saves a compile."""
 
     @intrinsic
     def current(context: Any, args: Any, values: Any) -> Any:
@@ -146,7 +177,12 @@ def _with_values(places: list[int]) -> Any:
             for j, i in enumerate(places):
                 number = builder.load(address(builder, given[1], j))
                 items[i] = context.cast(builder, number, types.float64, kinds[i])
-            # The other items are frozen constants, so there are no references to count.
+            slots = (address(builder, given[1], j) for j in itertools.count(len(places)))
+            word = context.get_value_type(_WORD)
+            words = (builder.bitcast(builder.load(slot), word) for slot in slots)
+            for i in arrays:
+                items[i] = borrowed_array(context, builder, kinds[i], words)
+            # No item owns its memory, so there are no references to count.
             return context.make_tuple(builder, result, items)
 
         return result(args, values), emit

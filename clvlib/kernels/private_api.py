@@ -7,6 +7,7 @@ and it also checks that no other file of the library uses them.
 import functools
 import pickle
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -127,3 +128,16 @@ def align_stack(function: Any) -> None:
 def first_element(context: Any, builder: Any, kind: Any, array: Any) -> Any:
     """The pointer to the data of an array, inside an intrinsic."""
     return context.make_array(kind)(context, builder, array).data
+
+
+def borrowed_array(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any:
+    """Inside an intrinsic, the array whose address, shape and strides are the next `words`."""
+    from numba.np.arrayobj import populate_array  # a slow import, which only compiling needs
+
+    array = context.make_array(kind)(context, builder)
+    data = builder.inttoptr(next(words), array.data.type)
+    shape = [next(words) for _ in range(kind.ndim)]
+    strides = [next(words) for _ in range(kind.ndim)]
+    size = context.get_abi_sizeof(context.get_data_type(kind.dtype))
+    populate_array(array, data, shape, strides, size, meminfo=None)
+    return array._getvalue()

@@ -12,7 +12,13 @@ from numba.extending import is_jitted
 
 from ..errors import InputError
 from ..inputs import is_exactly_whole, switch
-from ..integrators.callbacks import Callback, jitted_callback
+from ..integrators.callbacks import (
+    Callback,
+    array_kind,
+    is_passed_by_address,
+    jitted_callback,
+    jitted_data,
+)
 from ..integrators.called import Called
 from ..integrators.dynamics import (
     ANY_TIME,
@@ -48,8 +54,13 @@ class _MachineCode(dict):
         return _MachineCode, ()
 
 
+# numba frees no machine code, so systems that differ only in numbers and arrays share theirs.
+_SHARED_CODE = _MachineCode()
+_PLAIN = str, bool, int, float, type(None)
+
+
 def _frozen(args: Any) -> Any:
-    """What the machine code depends on: the types of the arguments, and the contents of arrays."""
+    """What tells one system's frozen arguments apart: their types, and the contents of arrays."""
     if isinstance(args, tuple):
         return tuple(map(_frozen, args))
     return hash(args.tobytes()) if isinstance(args, np.ndarray) else type(args)
@@ -269,20 +280,33 @@ class FunctionSystem(System):
         return called
 
     def _compiled(self) -> Callback | None:
-        """Jitted functions as machine code. Of their `args`, numba freezes all but the numbers."""
+        """Jitted functions as machine code."""
         if not self._jitted:
             return None
         args, name, places = self._arguments(), self._derivative, [*self._places.values()]
-        key = _frozen(args)
-        if key not in self._c_functions:
-            f, derivative = (timed(self._function(n), self._order) for n in ("f", name or "f"))
+        functions = self._f, self._function(name or "f")
+        known = _SHARED_CODE
+        kinds: list[Any] = []
+        for place, arg in enumerate(args):
+            if is_passed_by_address(arg):
+                kinds.append(array_kind(arg))
+            elif place in places:
+                kinds.append(type(arg))
+            elif type(arg) in _PLAIN:
+                kinds.append(repr(arg))
+            else:
+                kinds.append(_frozen(arg))
+                known = self._c_functions
+        key = *functions, name, self._order, self.dim, *kinds
+        if key not in known:
+            f, derivative = (timed(function, self._order) for function in functions)
             made = None
             # If the arguments or the return type are unusual, Python can still call the function.
             with contextlib.suppress(numba.NumbaError, NotImplementedError):
                 made = jitted_callback(f, derivative, name == "jvp", self.dim, args, places)
-            self._c_functions.setdefault(key, made)
-        data = np.append([args[place] for place in places], np.zeros(self.dim))
-        return (made := self._c_functions[key]) and Callback(made.address, data, made)
+            known.setdefault(key, made)
+        data, arrays = jitted_data(self.dim, args, places)
+        return (made := known[key]) and Callback(made.address, data, (made, arrays))
 
     def _supplied(self, is_single: bool) -> Derivative | None:
         """The user's own derivative, if there is one."""

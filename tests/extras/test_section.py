@@ -186,7 +186,7 @@ def test_vectors_on_a_tilted_plane():
 
 def test_an_absurd_duration_is_refused_from_the_first_crossings():
     with pytest.raises(clvlib.InputError, match=r"e\+0\d GiB.*duration"):
-        clvlib.orbit(systems.lorenz63(), [1, 1, 20], 1e12, section={"z": 27})
+        clvlib.orbit(systems.lorenz63(), [1, 1, 20], 1e11, section={"z": 27})
 
 
 @pytest.mark.parametrize("steps", [{}, {"dt": 0.01}])

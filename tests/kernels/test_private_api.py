@@ -76,6 +76,20 @@ def emitting_code_in_an_intrinsic(api):
     assert numba.njit(lambda a: add_up(a))(np.array([1.0, 2.0, 4.0])) == 7
 
 
+def borrowing_an_array(api):
+    numbers = np.array([1.0, 2.0, 4.0])
+
+    @intrinsic
+    def every_other(context):
+        def emit(context, builder, signature, args):
+            words = map(ir.IntType(64), [numbers.ctypes.data, 2, 16])
+            return api.borrowed_array(context, builder, signature.return_type, words)
+
+        return types.float64[:](), emit
+
+    assert numba.njit(lambda: every_other()[1])() == 4
+
+
 @pytest.mark.parametrize(
     "use",
     [
@@ -86,6 +100,7 @@ def emitting_code_in_an_intrinsic(api):
         compiling_and_loading_apart,
         reading_the_settings,
         aligning_the_stack,
+        borrowing_an_array,
         emitting_code_in_an_intrinsic,
     ],
 )

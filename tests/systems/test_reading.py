@@ -155,6 +155,27 @@ def test_a_called_jitted_function_sees_new_arguments(monkeypatch):
     assert spectrum(system, 0, 5).exponents == pytest.approx(np.log(1.5))
 
 
+def test_networks_that_differ_only_in_their_arrays_share_one_jitted_function(monkeypatch):
+    @numba.njit
+    def network(x, gain, weights, targets, is_on):
+        return gain * is_on[0] * (weights[targets][:, :2] @ x) * weights.shape[1]
+
+    def growth(*args):
+        system = Map.from_function(network, 2, args=args, symbolic=False)
+        assert not system.dynamics(np.ones(2)).is_interpreted
+        return clvlib.propagator(system, [1, 1], 1)[1]
+
+    rng, on = np.random.default_rng(0), np.array([True])
+    growth(1.0, np.eye(2), np.arange(2), on)
+    with monkeypatch.context() as patched:
+        patched.setattr("clvlib.systems.numeric.jitted_callback", None)
+        for weights in rng.random((3, 4)), rng.random((6, 6))[::2, ::3]:
+            exact = 0.5 * weights[[2, 0], :2] * weights.shape[1]
+            assert_allclose(growth(0.5, weights, np.array([2, 0]), on), exact, rtol=1e-6)
+    weights = rng.random((2, 3)).T
+    assert_allclose(growth(0.5, weights, np.array([2, 0]), on), weights[[2, 0]], rtol=1e-6)
+
+
 def test_a_global_that_numba_froze_in_a_branch_that_comes_late(monkeypatch):
     @numba.njit
     def late(t, x):
