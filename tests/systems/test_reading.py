@@ -158,7 +158,7 @@ def test_a_called_jitted_function_sees_new_arguments(monkeypatch):
 def test_networks_that_differ_only_in_their_arrays_share_one_jitted_function(monkeypatch):
     @numba.njit
     def network(x, gain, weights, targets, is_on):
-        return gain * is_on[0] * (weights[targets][:, :2] @ x) * weights.shape[1]
+        return gain * is_on[0] * (weights[targets][:, :2] * x).sum(axis=1) * weights.shape[1]
 
     def growth(*args):
         system = Map.from_function(network, 2, args=args, symbolic=False)

@@ -16,10 +16,13 @@ from ...systems.formulas import CONDITIONS, Point, Term, apply
 
 MOST_CHANGE = 0.5  # of the argument of sin, exp and their like, over which they are smooth
 BESIDE_ZERO = -1e-300, 1e-300  # a pole or a cut has another value on each side
+POLE = 1e100  # a range that reaches beyond this on both sides holds one
 # Where a function has a kink, a pole or the end of its domain.
+_SINGULAR: dict[str, tuple[float, ...]]
 _SINGULAR = dict.fromkeys(["abs", "log", "log10", "power", "square"], (0.0,))
 _SINGULAR |= dict.fromkeys(["asin", "acos", "acosh", "atanh"], (-1.0, 1.0))
 _STAIRS = {"sign", "side", "floor", *CONDITIONS}
+_JUMPING = {"mod", "atan2", *_STAIRS}
 
 
 class Range(NamedTuple):
@@ -28,6 +31,7 @@ class Range(NamedTuple):
     lower: np.ndarray
     upper: np.ndarray
     is_smooth: np.ndarray
+    may_jump: np.ndarray  # it or a term in it, so that it need not take every value in the range
 
     @property
     def width(self) -> np.ndarray:
@@ -60,7 +64,8 @@ def ranges(terms: list[Term], at: Point, widths: np.ndarray, margin: np.ndarray)
         values = at(position)
         if not np.ndim(values):
             constant = np.broadcast_to(values, widths.shape)
-            found.append(Range(constant, constant, np.ones(widths.shape, bool)))
+            always = np.ones(widths.shape, bool)
+            found.append(Range(constant, constant, is_smooth=always, may_jump=~always))
             continue
         starts, ends = values[..., :-1], values[..., 1:]
         stray = margin * np.fmax(bulges(values, widths), 0)
@@ -68,12 +73,15 @@ def ranges(terms: list[Term], at: Point, widths: np.ndarray, margin: np.ndarray)
         upper = np.maximum(starts, ends) + stray
         arguments = [found[part] for part in parts]
         is_smooth = np.isfinite(upper - lower)
+        may_jump = np.zeros(widths.shape, bool)
         if parts:
             is_smooth &= _is_smooth(kind, arguments)
             if (is_rough := ~is_smooth).any():
                 rough = [argument.only(is_rough) for argument in arguments]
                 lower[is_rough], upper[is_rough] = _image(kind, rough, number)
-        found.append(Range(lower, upper, is_smooth))
+                may_jump = is_rough if kind in _JUMPING else (lower < -POLE) & (upper > POLE)
+                may_jump = np.any([may_jump, *(a.may_jump for a in arguments)], axis=0)
+        found.append(Range(lower, upper, is_smooth, may_jump))
     return found
 
 
@@ -115,9 +123,10 @@ def _image(kind: str, arguments: list[Range], exponent: float = 0) -> tuple[np.n
         lower, upper = np.sum([argument[:2] for argument in arguments], axis=0)
         return lower, upper
     if kind == "product":
+        product = first[:2]
         for factor in arguments[1:]:
-            first = Range(*_extremes(np.multiply, [first[:2], factor[:2]]), first.is_smooth)
-        return first.lower, first.upper
+            product = _extremes(np.multiply, [product, factor[:2]])
+        return product
     points = [_candidates(kind, argument) for argument in arguments]
     if kind in ("power", "square"):
         return _extremes(lambda base: base**exponent, points)

@@ -50,15 +50,14 @@ class Height:
         """From each point to the next, along the last axis of `times`. See `bounds.ranges`."""
         found = ranges(self._terms, self._at(times, states), widths, margin)
         kind, parts, _ = self._terms[-1]
-        if kind != "mod":
-            lower, upper, is_smooth = found[-1]
-            return Range(lower - self._value, upper - self._value, is_smooth)
-        # `turns` sees to the jumps of this one. Its lap is that of the next crossing.
-        lower, upper, is_smooth = found[parts[0]]
-        modulus = found[parts[1]]
-        lap = np.abs(modulus.lower) * np.ceil((lower - self._value) / np.abs(modulus.lower))
-        level = self._value + lap
-        return Range(lower - level, upper - level, is_smooth & modulus.is_smooth)
+        whole = found[-1]
+        level: float | np.ndarray = self._value
+        if kind == "mod":  # `turns` sees to its own jumps, so take the lap of the next crossing
+            whole, modulus = (found[part] for part in parts)
+            whole = whole._replace(is_smooth=whole.is_smooth & modulus.is_smooth)
+            lap = np.abs(modulus.lower)
+            level = self._value + lap * np.ceil((whole.lower - self._value) / lap)
+        return whole._replace(lower=whole.lower - level, upper=whole.upper - level)
 
     def turns(self, times: np.ndarray, states: np.ndarray) -> np.ndarray:
         """From each point to the next, the most that a periodic function in it goes round."""

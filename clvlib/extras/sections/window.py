@@ -62,7 +62,7 @@ class Section(Window):
         rough_search = RoughSearch(cursor.run, self._height, search)
         with np.errstate(all="ignore"):
             for brackets, rough, share in self._pieces(cursor, record):
-                crossings = rough_search.completed(search.crossings(brackets), rough)
+                crossings = rough_search.corrected(search.crossings(brackets), rough)
                 # The last interval may reach beyond the duration.
                 pieces.append(crossings.only(crossings.times <= end))
                 count += len(pieces[-1][0])
