@@ -291,3 +291,8 @@ def test_an_expression_with_no_value_on_a_part_of_the_orbit_or_on_all_of_it():
         times_around_a_circle({"sqrt(y)": 2})
     with pytest.raises(clvlib.OrbitError, match="has no value"):
         times_around_a_circle({"sqrt(y - 2)": 0})
+
+
+def test_hundreds_of_poles_make_no_crossing():
+    orbit = clvlib.orbit(Flow({"x": "1"}), 0.1, 3000, section={"tan(x)": 1}, dt=0.01)
+    assert_allclose(orbit.states[:, 0], np.pi / 4 + np.pi * np.arange(955), atol=1e-9)

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...engine import Run, require_memory
-from .bounds import Range, bulges
+from .bounds import POLE, Range, bulges
 from .crossings import LEAST_JUMP, MOST_TURN, Arcs, Brackets, Crossings, Search, start_times
 from .height import Height
 
@@ -116,7 +116,8 @@ class RoughSearch:
         drift = MOST_DRIFT * np.repeat(np.sort(changes)[:, -2], PARTS)
         is_large = changes.ravel() > np.maximum(drift, LEAST_JUMP * usual_height)
         jumps = is_sharp & bounds.may_jump & is_large
-        on_jumps = _on_jumps(parts.only(jumps), drift[jumps], bounds.lower[jumps])
+        finite = jumps & (bounds.width < POLE)
+        on_jumps = _on_jumps(parts.only(finite), drift[finite], bounds.lower[finite])
         ready = parts.only(~is_left & ~jumps & parts.may_cross())
         ends = times[:, 1:].ravel()[is_left], states[:, 1:].reshape(-1, self._run.n)[is_left]
         return [ready, on_jumps], RoughSteps(parts.only(is_left), *ends)
