@@ -68,13 +68,16 @@ def specialise(function: Any, calls_python: bool = False, **constants: Any) -> A
     releases the interpreter's lock, unless it `calls_python`.
     """
     options = NO_C_WRAPPER | {"nogil": not calls_python}
-    kernel = _once(private_api.entry_point, function, options, constants)
+    kernel = _once(private_api.entry_point, function, (), options, constants)
     return functools.partial(_passing_on_exceptions, kernel) if calls_python else kernel
 
 
-def c_function(function: Any, **constants: Any) -> int:
-    """The same for other kernels to call: the address of a C function."""
-    return _once(private_api.c_address, function, NO_PYTHON_WRAPPER, constants)
+def c_function(function: Any, key: Any = (), **constants: Any) -> int:
+    """The same for other kernels to call: the address of a C function.
+
+    `key` must identify any other constants that vary.
+    """
+    return _once(private_api.c_address, function, key, NO_PYTHON_WRAPPER, constants)
 
 
 def _passing_on_exceptions(kernel: Any, *args: Any) -> Any:
@@ -86,11 +89,11 @@ def _passing_on_exceptions(kernel: Any, *args: Any) -> Any:
     raise exception
 
 
-def _once(handle: Any, function: Any, options: Any, constants: dict[str, Any]) -> Any:
+def _once(handle: Any, function: Any, key: object, options: Any, constants: dict[str, Any]) -> Any:
     """What `handle` makes of the machine code. It is compiled or loaded once in a process."""
     numbers = {name: value for name, value in constants.items() if np.isscalar(value)}
     functions = [function, *(f for f in constants.values() if isinstance(f, FunctionType))]
-    label = f"{[(f.__module__, f.__name__) for f in functions]} {numbers} {options}"
+    label = f"{[(f.__module__, f.__name__) for f in functions]} {numbers} {key} {options}"
     if label not in _compiled:
         with private_api.COMPILER_LOCK:
             if label not in _compiled:  # another thread may have come first
