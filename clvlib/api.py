@@ -94,8 +94,8 @@ def covariant_vectors(
     max_transient : float, optional
         The longest that a transient may last. The default is 4e6 steps, or 1e5 for a map or for a
         Python function that has to be called. With no `dt`, a step here means a tenth of the
-        default interval, and the default is doubled if Delta has by then reached the square root
-        of `tolerance`.
+        default interval. The default is doubled if Delta has by then fallen exponentially to the
+        square root of `tolerance`.
     multiplicities : sequence of int, optional
         The dimensions of the subspaces, in order of decreasing exponent. By default they are found.
         Vectors that have not separated by `max_transient` then share a subspace, with a warning.
@@ -108,7 +108,8 @@ def covariant_vectors(
         backward step. This keeps the center subspace accurate.
     at_x0 : bool
         Open the window exactly at `x0`, by running the forward transient over the past of the
-        orbit. This is for Hamiltonians only.
+        orbit. This is for Hamiltonians only. The last bit of `x0` can decide most digits of its
+        vectors: `error_bars` then measures that, and warns if it is the limit.
     error_bars : bool
         Fill the result's `errors` from a second, independent estimate. This about doubles the cost.
         The two estimates of each transient then start at different times, which makes a false stop
@@ -180,7 +181,8 @@ def covariant_vectors(
         burn_in = skipped * run.clock.interval
         result = checked_vectors(estimate, burn_in=burn_in, error_bars=error_bars)
         if error_bars:
-            result = replace(result, errors=second_estimate(estimate, budget))
+            errors = second_estimate(estimate, budget)
+            result = replace(result, errors=errors, warnings=run.warnings)
         return window.carry(result, transients.orthonormal_blocks())
 
 

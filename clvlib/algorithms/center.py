@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engine import Cursor
+from ..engine import Cursor, looking_ahead
 
 POINTS = 64  # at which the growth is noted in one look ahead
 BATCHES = 16  # of those points, whose scatter shows whether a growth is steady
@@ -39,9 +39,14 @@ def find_zeros(cursor: Cursor, expected: int, age: int, limit: int) -> Zeros | N
     Each look is twice as long as the last. A small exponent passes for zero in a short one, so
     they go on, up to `limit` intervals, while more than the `expected` number may be zero.
     """
-    run = cursor.run
-    scout = cursor.copy()
-    length = max(2 * age, int(SHORTEST_LOOK * limit), POINTS)
+    first_length = max(2 * age, int(SHORTEST_LOOK * limit), POINTS)
+    with looking_ahead():
+        return _look_until_clear(cursor.copy(), expected, first_length, limit)
+    return None
+
+
+def _look_until_clear(scout: Cursor, expected: int, length: int, limit: int) -> Zeros | None:
+    run = scout.run
     while True:
         length = int(min(length, limit, run.clock.intervals_left(scout.index)))
         if length < POINTS:

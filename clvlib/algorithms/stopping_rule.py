@@ -4,13 +4,15 @@ This is the indirect method. Two random starts, the twins, converge to the same 
 distance Delta between them stands in for their distance from the truth.
 """
 
+import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from ..engine import BackwardPass, Correction, Cursor, Run, Tape
+from ..engine import BackwardPass, Correction, Cursor, Run, Tape, looking_ahead
 from ..geometry.subspaces import nested_distances, orthonormal
 from ..results import History
 from .subspaces import Subspaces
@@ -19,6 +21,10 @@ FIRST_TRY = 16  # intervals: too few for most systems, and cheap
 MARGIN = 1.1  # on the forecast length of a transient, so that one more try is usually enough
 MOST_LENGTHENING = 2.0  # from one try to the next, since an early forecast is poor
 FALLING = 0.1  # a larger Delta is still that of two random frames, and shows no rate
+STRICT = 1e-12  # the default tolerance; a Delta that gets so low is believed however it fell
+# By this factor Delta must fall from the first quarter of a transient to the last, to show a gap.
+# Shear makes it fall as one over the time squared, which gives only a ninth.
+STEEP = math.exp(-5)
 BUFFER = 2**16  # numbers in the frames that are compared in one batch
 LEAST_BATCH = 128  # intervals; with fewer, the calls from Python would cost more than the work
 FORWARD_ROWS = 500  # of a history, before it is thinned; enough for a figure
@@ -40,6 +46,23 @@ class StoppingRule:
             self.subspaces.look_for_zero_pair(twins.cursor, twins.delta, self.tolerance)
             age = twins.cursor.index - twins.twin_start
             self._forecast(twins.cursor.run, self.subspaces.at_boundaries(twins.delta), age)
+
+    def without_a_gap(self, twins: "ForwardTwins", boundaries: list[int], limit: int) -> list[int]:
+        """Those of the boundaries at which the twins agree although the exponents seem equal.
+
+        Shear, or the turning of a flat ellipse, can bring Delta below a loose tolerance. Only a gap
+        keeps it falling exponentially, so copies of the twins go on until it has done that, for up
+        to `limit` intervals.
+        """
+        run = twins.cursor.run
+        scouts = twins.copy()
+        stop = int(twins.elapsed + min(limit, run.clock.intervals_left(twins.cursor.index)))
+        with looking_ahead():
+            while boundaries := [j for j in boundaries if not scouts.shows_a_gap(j)]:
+                if scouts.elapsed >= stop:
+                    return boundaries
+                scouts.advance(min(stop, scouts.elapsed + scouts.elapsed // 4 + FIRST_TRY))
+        return []
 
     def backward(self, twins: "BackwardTwins", future: Tape, limit: int) -> np.ndarray:
         """Lengthen `future` until twins carried back from its end agree at its start.
@@ -112,6 +135,24 @@ class ForwardTwins:
     def history(self) -> History:
         times = np.concatenate(self._counts) * self.cursor.run.clock.interval
         return History(times, np.concatenate(self._deltas))
+
+    def copy(self) -> Self:
+        other = copy.copy(self)
+        other.cursor = self.cursor.copy()
+        other.twin = self.twin.copy()
+        other._counts = list(self._counts)
+        other._deltas = list(self._deltas)
+        return other
+
+    def shows_a_gap(self, j: int) -> bool:
+        """Whether Delta at boundary j has fallen as only distinct exponents make it fall."""
+        if self.lowest_delta[j - 1] < max(STRICT, self.cursor.run.dynamics.precision.delta):
+            return True
+        delta = np.concatenate([rows[:, j - 1] for rows in self._deltas])
+        ages = np.concatenate(self._counts) + self._start - self.twin_start
+        early = delta[(ages >= 0) & (4 * ages <= ages[-1])].min()
+        late = delta[4 * ages >= 3 * ages[-1]].max()
+        return bool(late < STEEP * early)
 
     def run_for(self, length: int) -> None:
         while self.elapsed < length:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..diagnostics import MOVED, is_at_rest, steady_field, unresolved_vectors
-from ..engine import Cursor, Run
+from ..engine import Cursor, Run, looking_ahead
 from ..errors import ConvergenceError, InputError
 from ..geometry.subspaces import distance
 from ..inputs import whole
@@ -46,9 +46,8 @@ class Subspaces:
             if system.conservative and is_at_rest(run, run.x0, 0):
                 self._began_at_rest = True
                 self._center_size = None
-        # A Hamiltonian's zero pair is known, and a fixed step must keep its released bits.
-        self._may_hide_a_pair = run.stepper.is_controlled and not system.symplectic
-        self._may_hide_a_pair &= self._center_size is None
+        is_a_flow = not (system.discrete or system.symplectic)
+        self._may_hide_a_pair = is_a_flow and not self.given and self._center_size is None
         self._is_seeking = bool(self._center_size) and not system.symplectic and not self.given
 
         if self.declared and self.declared % 2 and system.symplectic:
@@ -207,13 +206,14 @@ class Subspaces:
         """Once a single boundary is still awaited, see whether it divides two zero exponents."""
         run = self._run
         awaited = [j for j in self.boundaries if delta[j - 1] >= tolerance and j < run.n]
-        if self.given or not self._may_hide_a_pair or len(awaited) != 1 or awaited[0] == run.k:
+        if not self._may_hide_a_pair or len(awaited) != 1 or awaited[0] == run.k:
             return
         self._may_hide_a_pair, longest = False, run.clock.max_transient
         # A smaller gap would not be resolved by the longest wait either.
         resolution = E_FOLDS / (longest * run.clock.interval)
-        if is_zero_pair(cursor, awaited[0], resolution, longest // 4):
-            self._join(slice(awaited[0] - 1, awaited[0] + 1))
+        with looking_ahead():
+            if is_zero_pair(cursor, awaited[0], resolution, longest // 4):
+                self._join(slice(awaited[0] - 1, awaited[0] + 1))
 
     def check_equilibrium(self, x: np.ndarray) -> None:
         """Restore the center if the orbit, now at x, has fallen off its equilibrium."""
@@ -258,6 +258,24 @@ class Subspaces:
             f"{self.multiplicities}. If they are equal, as on a regular orbit, pass these "
             f"multiplicities to save the wait; if they are only close, {longer}"
         )
+
+    def merge_or_warn(self, gapless: list[int]) -> None:
+        """Remove boundaries that passed the tolerance without a gap, unless they are fixed."""
+        k = self._run.k
+        pairs = listed([f"{j} and {j + 1}" for j in gapless])
+        problem = (
+            f"exponents {pairs} seem to be equal: Delta between them is small, but does not go on "
+            "falling exponentially"
+        )
+        if self.given or k in gapless:
+            cut = "the given multiplicities cut" if self.given else f"k={k} cuts"
+            self._run.warn(f"{problem}. So {cut} through a subspace, whose parts have no meaning")
+        if not self.given and gapless != [k]:
+            self.boundaries = [j for j in self.boundaries if j not in gapless or j == k]
+            self._run.warn(
+                f"{problem}. They share a subspace, so the multiplicities are "
+                f"{self.multiplicities}: pass these, or center, to save the wait"
+            )
 
 
 def _known_center(system: System) -> int | None:

@@ -14,6 +14,8 @@ from .center_correction import center_correction
 from .stopping_rule import FIRST_TRY, BackwardTwins, ForwardTwins, StoppingRule
 from .subspaces import Subspaces
 
+LEAST_LOOK = 5  # forward transients, in which a gap can show itself even after a tolerance of 0.1
+
 
 @dataclass
 class Transients:
@@ -53,7 +55,7 @@ class Transients:
         """Twins that span the filtration, with enough of the orbit left for the window."""
         lengths = self.forward_length, window_length, self.backward_length
         spare = self.run.clock.intervals_left(cursor.index + sum(filter(None, lengths)))
-        twins = self._over_the_past(cursor) if self.at_x0 else self.forward_twins(cursor)
+        twins = self.over_the_past(cursor) if self.at_x0 else self.forward_twins(cursor)
         spare = spare / 2 if self.backward_length is None else spare
         if self.forward_length is None:
             if not self.at_x0:
@@ -68,13 +70,16 @@ class Transients:
             self.subspaces.check_center(twins.cursor, twins.elapsed, self.limit)
             delta = self.subspaces.largest(twins.delta)
             self.run.warn(fixed_transient_is_short("forward", delta, self.tolerance))
+        self._merge_gapless(twins)
         return twins
 
     def wait(self, twins: ForwardTwins, spare: float) -> None:
         """Apply the stopping rule, within the `spare` intervals of the orbit."""
         self.rule.forward(twins, int(min(twins.elapsed + self.limit, spare)))
-        if self._deserves_more_time(self.subspaces.largest(twins.delta)):
-            self.rule.forward(twins, twins.elapsed + self.limit)
+        awaited = [j for j in self.subspaces.boundaries if twins.delta[j - 1] >= self.tolerance]
+        is_nearly_done = self._deserves_more_time(self.subspaces.largest(twins.delta))
+        if is_nearly_done and all(map(twins.shows_a_gap, awaited)):
+            self.rule.forward(twins, int(min(twins.elapsed + self.limit, spare)))
 
     def merge_unconverged(self, twins: ForwardTwins, tolerance: float) -> None:
         # Delta wanders after it has converged, and may be a little high at the last moment.
@@ -83,16 +88,25 @@ class Transients:
         if stuck := {j: twins.delta[j - 1] for j in gaps if not is_fine[j - 1]}:
             self.subspaces.merge_or_fail("forward", stuck, twins.history().times[-1], tolerance)
 
+    def _merge_gapless(self, twins: ForwardTwins) -> None:
+        # Where Delta is larger, a fixed transient has had its own warning.
+        agreed = twins.delta <= math.sqrt(self.tolerance)
+        boundaries = [j for j in self.subspaces.boundaries if j < self.run.n and agreed[j - 1]]
+        limit = max(self.limit, LEAST_LOOK * twins.elapsed)
+        if gapless := self.rule.without_a_gap(twins, boundaries, limit):
+            self.subspaces.merge_or_warn(gapless)
+
     def _deserves_more_time(self, delta: float) -> bool:
         """The default limit is doubled if Delta is already below the tolerance's square root."""
-        # With a fixed step the limit stays, so that released results keep their bits.
-        may_extend = self.max_transient is None and self.run.stepper.is_controlled
-        return may_extend and self.tolerance <= delta < math.sqrt(self.tolerance)
+        return self.max_transient is None and self.tolerance <= delta < math.sqrt(self.tolerance)
 
-    def _over_the_past(self, cursor: Cursor) -> ForwardTwins:
-        """Run the forward transient over the past of the orbit, so that it ends at x0."""
-        run, attempts = self.run, []
+    def over_the_past(self, cursor: Cursor) -> ForwardTwins:
+        """Run the forward transient over the past of the orbit, so that it ends at `cursor`."""
+        run = self.run
+        x0 = cursor.state
+        attempts = []
         backward = Cursor(run, run.stepper.retimed(Timing(-run.clock.dt, run.clock.steps)))
+        backward.place(0, backward.stepper.start(x0), backward.matrix())
         past = np.empty((0, run.n))  # the oldest state first, up to the one before x0
 
         def delta_after(length: int) -> float:
@@ -113,7 +127,7 @@ class Transients:
             delta_after(self.forward_length)
         for arrived in attempts[-1].cursor, attempts[-1].twin:
             arrived.known_states = NO_STRETCH
-            arrived.place(0, run.stepper.start(run.x0), arrived.matrix())
+            arrived.place(0, run.stepper.start(x0), arrived.matrix())
         return attempts[-1]
 
     def backward(self, future: Tape) -> BackwardTwins:

@@ -12,6 +12,7 @@ NARROW = 1e-3  # the sine between two vectors, or the size of a component in all
 BLIND = 100  # tolerances; Delta cannot tell two vectors apart if their sine is smaller
 COMMON = 1e-6  # sound runs often have larger sines, so a loose tolerance counts only up to here
 CHANCE = 10  # e-folds by which fluctuations may part two zero exponents
+FAR_ABOVE = 1e4  # times a transient's Delta, is an error that small angles seldom explain
 SHEAR_POWER = 4  # the power of time by which shear may part two neighbours
 
 
@@ -22,6 +23,21 @@ def fixed_transient_is_short(phase: str, delta: float, tolerance: float) -> str:
         f"the fixed {phase}_transient ends with Delta = {delta:.1e}, so the vectors are no more "
         "accurate than that: lengthen or omit it, or give multiplicities if some exponents are "
         "equal"
+    )
+
+
+def last_bit_is_the_limit(times: np.ndarray, errors: np.ndarray, delta: float) -> str:
+    """`errors` are what a change in the last bits of x0 does, and `delta` what transients leave."""
+    largest = errors.max(axis=1)
+    moved = np.flatnonzero(largest > min(FAR_ABOVE * delta, math.sqrt(delta)))
+    if not moved.size:
+        return ""
+    first = moved[0]
+    return (
+        f"the rounding of x0 limits the vectors from t = {times[first]:.6g} on: a change in its "
+        f"last bits moves them by {largest[first]:.0e} there, and by up to {largest.max():.0e} in "
+        "the window. They are right for the computed orbit, but x0 fixes only the digits that the "
+        "error bars show, and no tolerance or step can add more"
     )
 
 

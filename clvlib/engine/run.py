@@ -3,7 +3,8 @@
 import copy
 import functools
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from types import TracebackType
 from typing import Any, Final, Self, TypeVar, cast
 
@@ -44,6 +45,17 @@ def restartable(compute: F) -> F:
                 system = restart.system
 
     return cast(F, call)
+
+
+@contextmanager
+def looking_ahead() -> Iterator[None]:
+    """Give up a look at the orbit ahead if that ends, since the result may not need so much."""
+    try:
+        yield
+    except Restart:
+        raise
+    except Exception:  # ours or the user's; it is raised again if the run itself gets there
+        return
 
 
 class Run:

@@ -5,7 +5,9 @@ a second estimate goes through all four phases with frames of its own, and start
 at other times. It also measures the variables in slightly different units. Otherwise the two would
 soon round alike, and agree to the last bit whatever their error.
 
-Both follow the same orbit with the same steps, so the integrator's error is not in the bars.
+Both follow the same orbit with the same steps, so the integrator's error is not in the bars, and
+nor is the rounding of the orbit. But `at_x0` asks for the vectors of one state. There the second
+estimate follows the orbit, past and future, of a state that differs from x0 in its last bits.
 
 The result has no room for the second estimate's frames. So on a long window it turns back many
 times, each after a backward transient of its own, and frees the frames that it has compared. Where
@@ -14,15 +16,17 @@ it turns does not depend on the memory budget.
 
 import bisect
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..algorithms.ginelli import FUTURE_SHARE, RawResult
 from ..algorithms.stopping_rule import FIRST_TRY, BackwardTwins, ForwardTwins, StoppingRule
 from ..algorithms.transients import Transients
+from ..diagnostics.transients import last_bit_is_the_limit
 from ..engine import BackwardPass, Cursor, Tape
 from ..engine.tape import LARGEST_BLOCK
+from ..errors import OrbitError
 from ..geometry.stacks import subspace_errors
 from ..kernels.records import Samples
 
@@ -65,7 +69,34 @@ class StaggeredTransients(Transients):
 
 def second_estimate(first: RawResult, budget: float) -> np.ndarray:
     """Delta from the vectors of `first` to a second estimate, by point and subspace."""
-    cursor, transients = _in_other_units(first.forward_twins.twin), first.transients
+    transients = first.transients
+    if not transients.at_x0:
+        return _compare(first, _in_other_units(first.forward_twins.twin), budget)
+    try:
+        errors = _compare(first, _in_other_units(_beside_x0(first)), budget)
+    except OrbitError:  # the other orbit escapes
+        errors = np.ones((len(first.kept.frames), len(transients.subspaces.columns)))
+    forward_delta = transients.subspaces.largest(first.forward_twins.delta)
+    delta = max(transients.tolerance, forward_delta, first.backward_delta.delta[-1].max())
+    times = first.kept.times(transients.run.clock.interval)
+    transients.run.warn(last_bit_is_the_limit(times, errors, delta))
+    return errors
+
+
+def _beside_x0(first: RawResult) -> Cursor:
+    """A converged frame at a state whose numbers are the neighbours of those in x0."""
+    run = first.transients.run
+    directions = np.copysign(np.inf, run.random.matrix(run.n)[:, 0])
+    state = np.where(run.x0 == 0, 0.0, np.nextafter(run.x0, directions))  # a zero is not rounded
+    cursor = first.end.copy()
+    cursor.place(0, run.stepper.start(state), cursor.matrix())
+    length = _another_length(first.forward_twins.elapsed, math.inf)
+    return replace(first.transients, forward_length=length).over_the_past(cursor).cursor
+
+
+def _compare(first: RawResult, cursor: Cursor, budget: float) -> np.ndarray:
+    """The second estimate's last three phases, from a `cursor` at the start of the window."""
+    transients = first.transients
     run, end, subspaces = cursor.run, first.end.index, transients.subspaces.columns
     pending, correction = _PendingPieces(first, budget), transients.correction()
     first_length = round(first.backward_delta.times[-1] / run.clock.interval)
@@ -87,7 +118,8 @@ def second_estimate(first: RawResult, budget: float) -> np.ndarray:
             lag *= 2
 
     cursor = pending.extend(cursor, end - cursor.index)
-    cursor.require_same_orbit(first.end)
+    if not transients.at_x0:
+        cursor.require_same_orbit(first.end)
     future = Tape(cursor, FUTURE_SHARE * budget)
     future.record(_another_length(first_length, run.clock.intervals_left(end)))
     backward = BackwardPass(future, run.random.coefficients(1, subspaces), correction)

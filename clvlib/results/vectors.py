@@ -44,7 +44,9 @@ class CovariantVectors(Result):
         How each transient converged.
     errors : ndarray of shape (n, subspaces), or None without `error_bars`
         Delta to a second estimate of each subspace, measured as in `History`. It covers the
-        transients and rounding, but not the error of the integrator. It is never below 4e-16.
+        transients and the rounding of the vectors, but not the error of the integrator or the
+        rounding of the orbit. With `at_x0` it covers the rounding of `x0` too. It is never below
+        4e-16.
     energy_error : float or None
         For a Hamiltonian, the largest error of the energy at the end of any interval. It is
         relative, or absolute if the energy is zero.

@@ -66,10 +66,11 @@ def test_an_equilibrium_to_within_rounding():
         assert vectors(upside_down, [0, 0], 30).multiplicities == (2,)
 
 
-def test_a_transient_that_is_nearly_done_may_outlast_the_default_limit():
+@pytest.mark.parametrize("dt", [None, 0.01])
+def test_a_transient_that_is_nearly_done_may_outlast_the_default_limit(dt):
     flow = clvlib.Flow({"x": "y - x", "y": "-1.2*y"})
     flow.patience = 10_000  # 100 time units, where 138 are needed
-    r = vectors(flow, [0, 0], 5)
+    r = vectors(flow, [0, 0], 5, dt=dt)
     assert r.multiplicities == (1, 1) and min(r.forward_transient, r.backward_transient) > 100
     with pytest.warns(AccuracyWarning, match="one subspace"):
-        vectors(flow, [0, 0], 5, max_transient=100)
+        vectors(flow, [0, 0], 5, dt=dt, max_transient=100)

@@ -31,6 +31,8 @@ def test_henon_heiles_and_a_pendulum():
     flow = Flow({"x": "u", "y": "v", "u": "-x - 2*x*y", "v": "y^2 - y - x^2"})
     r = vectors(flow, clvlib.systems.henon_heiles().x0, 100, k=3)
     assert r.multiplicities == (1, 2) and r.forward_transient < 2000
+    r = vectors(flow, clvlib.systems.henon_heiles().x0, 100, dt=0.01)
+    assert r.multiplicities == (1, 2, 1) and r.forward_transient < 2000
     r = vectors(
         Flow.from_function(lambda t, x: [x[1], -np.sin(x[0])], 2, symbolic=False), [2, 0], 5
     )
@@ -45,5 +47,6 @@ def test_henon_heiles_and_a_pendulum():
         ({"x": "v", "v": "-(1 + 0.01*cos(2*t))*x"}, [0, 0]),  # so is a parametric resonance
     ],
 )
-def test_close_exponents_are_not_taken_for_the_pair(equations, x0):
-    assert vectors(Flow(equations), x0, 10).multiplicities == (1, 1)
+@pytest.mark.parametrize("dt", [None, 0.01])
+def test_close_exponents_are_not_taken_for_the_pair(equations, x0, dt):
+    assert vectors(Flow(equations), x0, 10, dt=dt).multiplicities == (1, 1)
