@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
+from .algorithms.continuation import checkpoint_of, continuable, start_of
 from .algorithms.ginelli import Window, four_phases
 from .algorithms.subspaces import Subspaces
 from .algorithms.transients import Transients
-from .algorithms.vectors import checked_vectors
+from .algorithms.vectors import checked_vectors, ready_to_go_on, settled_twins
 from .diagnostics import Evidence, common_fields, review
 from .engine import Cursor, Run, balanced, memory_budget, require_memory, restartable
 from .errors import InputError
@@ -23,10 +24,10 @@ if TYPE_CHECKING:
     from .extras.scans import Scan
 
 
-@restartable
+@continuable(CovariantVectors)
 def covariant_vectors(
     system: System,
-    x0: ArrayLike | None,
+    x0: ArrayLike | CovariantVectors | None,
     duration: float,
     *,
     dt: float | None = None,
@@ -60,8 +61,10 @@ def covariant_vectors(
     ----------
     system : System
         A `Hamiltonian`, `Flow`, `Map`, `TangentModel` or `MatrixSequence`.
-    x0 : array_like of shape (N,)
-        The state at time 0. The window opens after `burn_in` and the forward transient.
+    x0 : array_like of shape (N,), or CovariantVectors
+        The state at time 0. The window opens after `burn_in` and the forward transient. Or an
+        earlier result of the same system: the run then goes on from the end of that window, on the
+        same orbit and with no forward transient. The options that are not given are inherited.
     duration : float
         The length of the window. Like every length here, it is rounded up to whole intervals.
     dt : float, optional
@@ -145,11 +148,21 @@ def covariant_vectors(
     (1, 2, 1)
     >>> result.vectors.shape
     (101, 4, 4)
+
+    A later call can go on from there.
+
+    >>> later = clvlib.covariant_vectors(system, result, 100)
+    >>> print(later.times[0] == result.times[-1])
+    True
     """
     steps = StepOptions(
         duration=duration, dt=dt, rtol=rtol, scheme=scheme, interval=interval, every=every
     )
-    with Run(system, x0, steps, k=k, seed=seed, progress=progress) as run:
+    earlier = x0 if isinstance(x0, CovariantVectors) else None
+    start, steps = start_of(x0, steps)
+    with Run(system, start, steps, k=k, seed=seed, progress=progress) as run:
+        if earlier:
+            duration = positive("duration", duration) + checkpoint_of(earlier).overlap
         window = _window(run, duration, every, section)
         budget = memory_budget(memory)
         skipped = run.clock.count("burn_in", burn_in)
@@ -163,27 +176,30 @@ def covariant_vectors(
         require_memory(window.points * numbers, "raise `every` or lower `k`")
         if at_x0 := switch("at_x0", at_x0):
             _require_a_past(system, skipped)
+        subspaces = Subspaces(run, multiplicities, center)
+        settled = settled_twins(run, earlier, subspaces) if earlier else None
         transients = kind(
             run,
-            Subspaces(run, multiplicities, center),
+            subspaces,
             forward_length=_length(run, "forward_transient", forward_transient),
             backward_length=_length(run, "backward_transient", backward_transient),
             tolerance=positive("tolerance", tolerance),
             max_transient=max_transient,
             corrected=switch("center_correction", center_correction),
             at_x0=at_x0,
+            settled=settled,
         )
 
-        cursor = Cursor(run)
-        run.progress.phase("burn-in", skipped)
-        cursor.burn_in(skipped)
-        estimate = four_phases(balanced(cursor), window, transients, budget)
+        cursor = settled.cursor if settled else _after_burn_in(run, skipped)
+        estimate = four_phases(cursor, window, transients, budget)
         burn_in = skipped * run.clock.interval
         result = checked_vectors(estimate, burn_in=burn_in, error_bars=error_bars)
+        second = None
         if error_bars:
-            errors = second_estimate(estimate, budget)
+            errors, second = second_estimate(estimate, budget)
             result = replace(result, errors=errors, warnings=run.warnings)
-        return window.carry(result, transients.orthonormal_blocks())
+        result = window.carry(result, transients.orthonormal_blocks())
+        return ready_to_go_on(result, estimate, second, steps, earlier, float(tolerance))
 
 
 @restartable
@@ -291,6 +307,13 @@ def _window(run: Run, duration: float, every: int, section: Mapping[str, float] 
     from .extras.sections import Section
 
     return Section(run, duration, every, section)
+
+
+def _after_burn_in(run: Run, skipped: int) -> Cursor:
+    cursor = Cursor(run)
+    run.progress.phase("burn-in", skipped)
+    cursor.burn_in(skipped)
+    return balanced(cursor)
 
 
 def _length(run: Run, name: str, time: float | None) -> int | None:

@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..engine import BackwardPass, Cursor, Run, Tape
-from ..geometry.subspaces import with_standard_signs
 from ..inputs import whole
 from ..kernels.records import Samples
 from ..results import CovariantVectors, History
@@ -30,6 +29,9 @@ class Window:
         self.length = run.clock.count("duration", duration, or_zero=False)  # in intervals
         self.every = whole("every", every)
         self.points = self.length // self.every + 1
+        # A later window opens at the last point that is kept, so the points stay evenly spaced.
+        self.seam = (self.points - 1) * self.every
+        self.overlap = (self.length - self.seam) * run.clock.interval  # the time that is left there
         self.settings: dict[str, Any] = {"every": self.every}
         self.settings["duration"] = self.length * run.clock.interval
 
@@ -56,6 +58,7 @@ class RawResult(NamedTuple):
     kept: Samples  # its frames are the covariant vectors
     growth_rates: np.ndarray
     end: Cursor  # at the end of the window; it knows the growth over it
+    seam: Cursor  # where a later window would open
     forward_twins: ForwardTwins  # as phase 1 left them
     backward_delta: History
 
@@ -69,12 +72,14 @@ def four_phases(cursor: Cursor, window: Window, transients: Transients, budget: 
     forward = transients.forward(cursor, window.length)
 
     # 2. Forward dynamics: along the window, keeping Q at the chosen points and R on a tape.
-    cursor = forward.cursor.copy(with_standard_signs(forward.cursor.matrix()))
+    cursor = forward.result()
     kept = window.samples(cursor)
     run.progress.phase("forward", window.length)
     run.clear_records()
     tape = Tape(cursor, (1 - FUTURE_SHARE) * budget)
-    tape.record(window.length, kept)
+    tape.record(window.seam, kept)
+    seam = cursor.copy()
+    tape.record(window.length - window.seam, kept)
 
     # 3. Backward transient: from far enough in the future, Q C converges to the splitting.
     run.progress.phase("backward transient")
@@ -87,4 +92,4 @@ def four_phases(cursor: Cursor, window: Window, transients: Transients, budget: 
     backward_pass = BackwardPass(tape, backward.first[None], transients.correction())
     growth_rates = backward_pass.make_vectors(kept)
 
-    return RawResult(window, transients, kept, growth_rates, cursor, forward, backward_delta)
+    return RawResult(window, transients, kept, growth_rates, cursor, seam, forward, backward_delta)

@@ -8,15 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..diagnostics import FEWEST_POINTS, Evidence, common_fields, review, spread_over
-from ..engine import Cursor, FrameError, Run, balanced, restartable
+from ..engine import Cursor, FrameError, Run, balanced
 from ..integrators.choice import StepOptions
 from ..integrators.controlled import Stall
 from ..kernels.records import NO_FRAMES, Samples
 from ..results import Spectrum
 from ..systems.base import Restart, System
+from .continuation import checkpoint_of, continuable, resumed_cursor, start_of, with_checkpoint
 
 BATCHES = 20  # whose scatter gives the standard errors
 MARKS = 300  # times at which the running exponents are noted
+MOST_MARKS = 1000  # that a run keeps when it goes on many times
 MOST_FRAME_SIZE = 2000  # numbers in a frame, up to which it is cheap to keep one at every mark
 LOSES_SIX_DIGITS = 1e12  # as a squared cancellation in Gram-Schmidt
 # These two are in e-folds, with a wide margin for the wandering of finite-time exponents.
@@ -24,10 +26,10 @@ CLEARLY_NEGATIVE = 1000  # the decay that shows an exponent to be negative
 CONVERGED = 200  # the gain of one vector on the next, after which the columns before it are settled
 
 
-@restartable
+@continuable(Spectrum)
 def lyapunov_spectrum(
     system: System,
-    x0: ArrayLike | None,
+    x0: ArrayLike | Spectrum | None,
     duration: float,
     *,
     dt: float | None = None,
@@ -47,10 +49,12 @@ def lyapunov_spectrum(
     ----------
     system : System
         A `Hamiltonian`, `Flow`, `Map`, `TangentModel` or `MatrixSequence`.
-    x0 : array_like of shape (N,)
-        The state at time 0.
+    x0 : array_like of shape (N,), or Spectrum
+        The state at time 0. Or an earlier result of the same system: the run then goes on with the
+        same options, and the result is that of the whole run so far.
     duration : float
-        The time over which the exponents are averaged, rounded up to whole intervals.
+        The time over which the exponents are averaged, rounded up to whole intervals. After an
+        earlier result, it is the time that is added.
     dt, rtol, scheme, interval : optional
         How the equations are integrated, as in `covariant_vectors`.
     k : int, optional
@@ -78,8 +82,16 @@ def lyapunov_spectrum(
     steps = StepOptions(
         duration=duration, dt=dt, rtol=rtol, scheme=scheme, interval=interval, keeps_points=False
     )
-    with Run(system, x0, steps, k=k, seed=seed, progress=progress) as run:
-        return follow_spectrum(run, duration, burn_in)[0]
+    earlier = x0 if isinstance(x0, Spectrum) else None
+    start, steps = start_of(x0, steps)
+    with Run(system, start, steps, k=k, seed=seed, progress=progress) as run:
+        if earlier:
+            spectrum, end = _go_on(run, earlier, duration)
+        else:
+            spectrum, end = follow_spectrum(run, duration, burn_in)
+        trial = end.index - 1, run.extremes.latest_state
+        sums = {"growth": end.growth(), "divergence": end.divergence}
+        return with_checkpoint(spectrum, end, steps, trial, earlier, **sums)
 
 
 def follow_spectrum(run: Run, duration: float, burn_in: float) -> tuple[Spectrum, Cursor]:
@@ -113,6 +125,45 @@ def _follow_spectrum(run: Run, duration: float, burn_in: float) -> tuple[Spectru
     return spectrum_along(cursor, count, reviewed=True), cursor
 
 
+def _go_on(run: Run, earlier: Spectrum, duration: float) -> tuple[Spectrum, Cursor]:
+    """The spectrum of the whole run, and the end of its orbit."""
+    checkpoint = checkpoint_of(earlier)
+    assert checkpoint.growth is not None
+    interval = run.clock.interval
+    count = run.clock.count("duration", duration, or_zero=False)
+    cursor = resumed_cursor(run, earlier)
+    cursor.count_from(checkpoint.growth, checkpoint.divergence)
+    run.clock.intervals_left(cursor.index + count)
+    run.progress.phase("spectrum", count)
+
+    old_marks = np.rint(earlier.times / interval).astype(np.int64)
+    done = int(old_marks[-1])
+    skipped = cursor.index - done
+    ranks = np.argsort(np.argsort(-cursor.log_growth() / (done * interval)))  # undo the sorting
+    old_growth = earlier.running[:, ranks] * earlier.times[:, None]
+
+    # The ends of this piece's own batches are noted, since later pieces may need them.
+    wanted, _ = _marks(done + count)
+    new_marks = np.union1d(wanted[wanted > done], done + np.array(batch_ends(count)))
+    new_growth, kept = _follow(cursor, skipped + new_marks)
+    review(_evidence(cursor, kept, new_growth, (done + count) * interval))
+
+    marks = np.concatenate([old_marks, new_marks])
+    growth = np.concatenate([old_growth, new_growth])
+    if len(marks) > MOST_MARKS:
+        evenly = np.linspace(1, marks[-1], MOST_MARKS - len(wanted))
+        rows = _nearest(marks, np.concatenate([wanted, evenly]))
+        marks = marks[rows]
+        growth = growth[rows]
+    edges = _nearest(marks, np.array(batch_ends(done + count)))
+    return _spectrum(run, marks, growth, edges, skipped), cursor
+
+
+def _nearest(marks: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """The positions of the marks that are nearest to those wanted, in order and without repeats."""
+    return np.unique(np.searchsorted((marks[:-1] + marks[1:]) / 2, wanted))
+
+
 def _needs_new_units(cursor: Cursor) -> bool:
     """After the burn-in. Fixed steps keep the faster, given units unless these lose digits."""
     if cursor.stepper.is_controlled:
@@ -125,21 +176,29 @@ def _needs_new_units(cursor: Cursor) -> bool:
 def spectrum_along(cursor: Cursor, count: int, reviewed: bool) -> Spectrum:
     """Move a newly placed cursor on by `count` intervals. If `reviewed`, run the checks too."""
     run = cursor.run
-    interval = run.clock.interval
     skipped = cursor.index
     marks, edges = _marks(count)
     growth, kept = _follow(cursor, skipped + marks)
-    running = growth / (marks * interval)[:, None]
-    errors = standard_errors(growth[edges], marks[edges] * interval)
     if reviewed:
-        review(_evidence(cursor, kept, growth, count * interval))
+        review(_evidence(cursor, kept, growth, count * run.clock.interval))
+    return _spectrum(run, marks, growth, edges, skipped)
+
+
+def _spectrum(
+    run: Run, marks: np.ndarray, growth: np.ndarray, edges: np.ndarray, skipped: int
+) -> Spectrum:
+    """From the growth up to each mark. The marks at the positions `edges` end a batch."""
+    interval = run.clock.interval
+    times = marks * interval
+    running = growth / times[:, None]
+    errors = standard_errors(growth[edges], times[edges])
     order = np.argsort(-running[-1])
     return Spectrum(
         exponents=running[-1, order],
         standard_errors=errors[order],
-        times=marks * interval,
+        times=times,
         running=running[:, order],
-        **common_fields(run, duration=count * interval, burn_in=skipped * interval),
+        **common_fields(run, duration=float(times[-1]), burn_in=skipped * interval),
     )
 
 

@@ -13,7 +13,7 @@ from typing import Self
 import numpy as np
 
 from ..engine import BackwardPass, Correction, Cursor, Run, Tape, looking_ahead
-from ..geometry.subspaces import nested_distances, orthonormal
+from ..geometry.subspaces import nested_distances, orthonormal, with_standard_signs
 from ..results import History
 from .subspaces import Subspaces
 
@@ -136,6 +136,10 @@ class ForwardTwins:
         times = np.concatenate(self._counts) * self.cursor.run.clock.interval
         return History(times, np.concatenate(self._deltas))
 
+    def result(self) -> Cursor:
+        """The first frame, with signs that do not depend on its random start."""
+        return self.cursor.copy(with_standard_signs(self.cursor.matrix()))
+
     def copy(self) -> Self:
         other = copy.copy(self)
         other.cursor = self.cursor.copy()
@@ -190,6 +194,20 @@ class ForwardTwins:
         self._counts.append(done + (shown + 1) * every)
         self._deltas.append(deltas[shown])
         self.lowest_delta = np.minimum(self.lowest_delta, deltas.min(axis=0))
+
+
+class SettledTwins(ForwardTwins):
+    """The frames of a run that goes on. Its forward transient ended long ago, with this Delta."""
+
+    def __init__(self, cursor: Cursor, twin: Cursor, delta: np.ndarray) -> None:
+        self.cursor = cursor
+        self.twin = twin
+        self._start = cursor.index
+        self._counts = [np.zeros(1, int)]
+        self._deltas = [delta[None]]
+
+    def result(self) -> Cursor:
+        return self.cursor.copy()  # the vectors keep the signs of the earlier window
 
 
 class BackwardTwins:

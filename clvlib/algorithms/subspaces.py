@@ -110,6 +110,11 @@ class Subspaces:
             raise InputError(f"k={k} cuts through a subspace of sizes {sizes}: use k={after}")
         return [end for end in ends if end <= k]
 
+    def restore(self, multiplicities: Sequence[int], center: Sequence[int] | None) -> None:
+        """Take over the grouping that an earlier window ended with."""
+        self.boundaries = np.cumsum(multiplicities).tolist()
+        self.center = slice(*center) if center else None
+
     @property
     def multiplicities(self) -> tuple[int, ...]:
         return tuple(np.diff([0, *self.boundaries]).tolist())

@@ -29,6 +29,7 @@ class Transients:
     max_transient: float | None = None  # as the user gave it
     corrected: bool = True
     at_x0: bool = False
+    settled: ForwardTwins | None = None  # in place of phase 1, for a run that goes on
 
     forward_twins = ForwardTwins
     backward_twins = BackwardTwins
@@ -53,6 +54,11 @@ class Transients:
 
     def forward(self, cursor: Cursor, window_length: int) -> ForwardTwins:
         """Twins that span the filtration, with enough of the orbit left for the window."""
+        if self.settled:
+            self.run.clock.intervals_left(
+                cursor.index + window_length + (self.backward_length or 0)
+            )
+            return self.settled
         lengths = self.forward_length, window_length, self.backward_length
         spare = self.run.clock.intervals_left(cursor.index + sum(filter(None, lengths)))
         twins = self.over_the_past(cursor) if self.at_x0 else self.forward_twins(cursor)

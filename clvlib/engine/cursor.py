@@ -87,6 +87,15 @@ class Cursor:
         """The summed logarithms of the diagonals of R since the cursor was placed."""
         return np.log(self._growth.product) + self._growth.logarithm
 
+    def growth(self) -> np.ndarray:
+        """The same without rounding, as the two rows that `count_from` takes."""
+        return np.array(self._growth)
+
+    def count_from(self, growth: np.ndarray, divergence: float) -> None:
+        """Go on with the sums of an earlier cursor, which stopped where this one was placed."""
+        self._growth = Growth(*growth.copy())
+        self.divergence = divergence
+
     def samples(self, count: int, every: int, with_frames: bool = True) -> Samples:
         """Storage for `count` points, `every` intervals apart. The first is this one."""
         n, k = self.run.n, self.run.k if with_frames else 0

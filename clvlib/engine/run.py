@@ -33,11 +33,16 @@ class Overflow(OrbitError):
     """The tangent vectors are no longer finite, although the orbit is."""
 
 
-def restartable(compute: F) -> F:
-    """Let a public call start again after a `Restart`. Its first argument must be the system."""
+def restartable(compute: F, prepare: Callable[..., dict[str, Any]] | None = None) -> F:
+    """Let a public call start again after a `Restart`. Its first argument must be the system.
+
+    `prepare(system, args, options)` may replace the options. It sees which of them were given.
+    """
 
     @functools.wraps(compute)
     def call(system: Any, *args: Any, **options: Any) -> Any:
+        if prepare:
+            options = prepare(system, args, options)
         while True:
             try:
                 return compute(system, *args, **options)

@@ -17,6 +17,7 @@ it turns does not depend on the memory budget.
 import bisect
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -67,20 +68,27 @@ class StaggeredTransients(Transients):
         super().wait(twins, spare)
 
 
-def second_estimate(first: RawResult, budget: float) -> np.ndarray:
-    """Delta from the vectors of `first` to a second estimate, by point and subspace."""
+class SecondEstimate(NamedTuple):
+    errors: np.ndarray  # Delta from the first estimate, by point and subspace
+    seam: Cursor  # where it would go on, with its frame in the units of the first
+
+
+def second_estimate(first: RawResult, budget: float) -> SecondEstimate:
+    """Compute the vectors of `first` again."""
     transients = first.transients
+    twin = first.forward_twins.twin
     if not transients.at_x0:
-        return _compare(first, _in_other_units(first.forward_twins.twin), budget)
+        return _compare(first, twin, budget)
     try:
-        errors = _compare(first, _in_other_units(_beside_x0(first)), budget)
+        second = _compare(first, twin if transients.settled else _beside_x0(first), budget)
     except OrbitError:  # the other orbit escapes
-        errors = np.ones((len(first.kept.frames), len(transients.subspaces.columns)))
+        shape = len(first.kept.frames), len(transients.subspaces.columns)
+        second = SecondEstimate(np.ones(shape), first.seam)
     forward_delta = transients.subspaces.largest(first.forward_twins.delta)
     delta = max(transients.tolerance, forward_delta, first.backward_delta.delta[-1].max())
     times = first.kept.times(transients.run.clock.interval)
-    transients.run.warn(last_bit_is_the_limit(times, errors, delta))
-    return errors
+    transients.run.warn(last_bit_is_the_limit(times, second.errors, delta))
+    return second
 
 
 def _beside_x0(first: RawResult) -> Cursor:
@@ -94,8 +102,11 @@ def _beside_x0(first: RawResult) -> Cursor:
     return replace(first.transients, forward_length=length).over_the_past(cursor).cursor
 
 
-def _compare(first: RawResult, cursor: Cursor, budget: float) -> np.ndarray:
-    """The second estimate's last three phases, from a `cursor` at the start of the window."""
+def _compare(first: RawResult, twin: Cursor, budget: float) -> SecondEstimate:
+    """The second estimate's last three phases, from a `twin` at the start of the window."""
+    # In these units, no product of a frame and the units is exact.
+    factors = 1 + 0.1 * np.random.default_rng(0).random(twin.run.n)
+    cursor = twin.in_units(factors)
     transients = first.transients
     run, end, subspaces = cursor.run, first.end.index, transients.subspaces.columns
     pending, correction = _PendingPieces(first, budget), transients.correction()
@@ -125,12 +136,8 @@ def _compare(first: RawResult, cursor: Cursor, budget: float) -> np.ndarray:
     backward = BackwardPass(future, run.random.coefficients(1, subspaces), correction)
     backward.back_to(end)
     pending.compare_back(backward.matrices()[0])
-    return np.maximum(pending.errors, RESOLUTION, out=pending.errors)
-
-
-def _in_other_units(twin: Cursor) -> Cursor:
-    """The twin in a run of its own, where no product of a frame and the units is exact."""
-    return twin.in_units(1 + 0.1 * np.random.default_rng(0).random(twin.run.n))
+    errors = np.maximum(pending.errors, RESOLUTION, out=pending.errors)
+    return SecondEstimate(errors, pending.seam.in_units(1 / factors))
 
 
 def _another_length(length: int, room: float) -> int:
@@ -168,6 +175,7 @@ class _PendingPieces:
         room = 0.7 * budget - 2 * piece_bytes
         self._most_stored = int(max(0, room) / (self._length * self.interval_bytes))
         self._pieces: list[_Piece] = []
+        self.seam = first.seam  # until the second estimate's own cursor gets there
 
     def extend(self, cursor: Cursor, count: int) -> Cursor:
         """Returns a cursor that is `count` intervals further on."""
@@ -178,10 +186,17 @@ class _PendingPieces:
             piece = _Piece(cursor, end - start, slice(bisect.bisect_left(points, start), last))
             piece.recorded = self._record(piece)
             cursor = piece.recorded[0].cursor.copy()
+            if start <= self.seam.index <= end:
+                self._note_seam(cursor if self.seam.index == end else piece.start)
             self._pieces.append(piece)
             if len(self._pieces) > self._most_stored:
                 self._pieces[-1 - self._most_stored].recorded = None
         return cursor
+
+    def _note_seam(self, before: Cursor) -> None:
+        count = self.seam.index - before.index
+        self.seam = before.copy()
+        self.seam.advance(count, counted=False)
 
     def _record(self, piece: _Piece) -> tuple[Tape, Samples]:
         cursor, points = piece.start.copy(), self._first.points()[piece.slots]

@@ -1,11 +1,12 @@
 """What the results for one orbit share: their exponents, their settings and their files."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Self
 
 from ..inputs import Floats
 from . import storage
+from .checkpoint import Checkpoint
 from .dimension import kaplan_yorke_dimension
 from .history import History
 
@@ -22,6 +23,7 @@ class Result:
     energy_error: float | None
     warnings: tuple[str, ...]
     settings: dict[str, Any]
+    _checkpoint: Checkpoint | None = field(default=None, kw_only=True)
 
     def kaplan_yorke_dimension(self) -> float:
         """Compute the Kaplan-Yorke dimension of these exponents.
@@ -51,14 +53,14 @@ class Result:
         return storage.to_dataset(self)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write a NetCDF file that `clvlib.load` reads.
+        """Write a NetCDF file that `clvlib.load` reads, and from which the run can go on.
 
         Parameters
         ----------
         path : str or path
             The file. If the writing fails, an older file of that name stays as it was.
         """
-        storage.save(self.to_xarray(), path)
+        storage.save(self.to_xarray(), path, self._checkpoint)
 
     @classmethod
     def from_dataset(cls, dataset: "xarray.Dataset") -> Self:

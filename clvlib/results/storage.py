@@ -1,7 +1,8 @@
 """Results as labelled datasets and NetCDF-4 files.
 
 A file is written with no second copy of its data, and the process survives a write that fails. A
-checksum of the whole file, its seal, follows its end, where other readers do not look.
+checksum of the whole file, its seal, follows its end, where other readers do not look. The
+checkpoint is in a group of its own, which older releases and xarray pass over.
 """
 
 import hashlib
@@ -13,6 +14,7 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
@@ -20,6 +22,7 @@ import numpy as np
 
 from ..drafts import replacing
 from ..errors import InputError
+from .checkpoint import Checkpoint
 
 if TYPE_CHECKING:
     import xarray
@@ -42,6 +45,7 @@ _AXES = {
     "forward_delta": ("forward_time", "subspace"),
     "backward_delta": ("backward_time", "subspace"),
 }
+_CHECKPOINT = "checkpoint"  # the name of its group
 SLAB = 2**17  # about how many numbers are written at a time, and stored as one chunk
 _MARK = b"\nclvlib sha256 "
 _SIZE = len(_MARK) + 2 * hashlib.sha256().digest_size
@@ -100,7 +104,9 @@ def fields_of(dataset: "xarray.Dataset") -> dict[str, Any]:
     return fields
 
 
-def save(dataset: "xarray.Dataset", path: str | os.PathLike[str]) -> None:
+def save(
+    dataset: "xarray.Dataset", path: str | os.PathLike[str], checkpoint: Checkpoint | None = None
+) -> None:
     import h5netcdf
 
     # Without a buffer, a write fails when it is made.
@@ -111,6 +117,8 @@ def save(dataset: "xarray.Dataset", path: str | os.PathLike[str]) -> None:
             netcdf.dimensions = dict(dataset.sizes)
             for name, variable in dataset.variables.items():
                 _write_variable(netcdf, str(name), variable.dims, variable.to_numpy(), shield)
+            if checkpoint:
+                _write_checkpoint(netcdf.create_group(_CHECKPOINT), checkpoint, shield)
         shield.raise_failure()
         seal = _seal_for(file, file.seek(0, io.SEEK_END))
         while seal:  # an unbuffered file may take only a part
@@ -134,7 +142,10 @@ def read(path: str | os.PathLike[str], classes: list[Any]) -> Any:
             with xarray.open_dataset(file, engine="h5netcdf") as dataset:
                 version = dataset.attrs.get("clvlib_format")
                 if version == FORMAT_VERSION:
-                    return kinds[dataset.attrs["result"]].from_dataset(dataset)
+                    result = kinds[dataset.attrs["result"]].from_dataset(dataset)
+            if version == FORMAT_VERSION:
+                checkpoint = _read_checkpoint(file)
+                return replace(result, _checkpoint=checkpoint) if checkpoint else result
     except MemoryError as error:
         raise InputError(
             f"{path} does not fit in memory; xarray.open_dataset can read a part of it"
@@ -146,6 +157,31 @@ def read(path: str | os.PathLike[str], classes: list[Any]) -> Any:
     raise InputError(
         f"{path} has format {version}, and this clvlib reads {FORMAT_VERSION}: upgrade"
     )
+
+
+def _write_checkpoint(group: Any, checkpoint: Checkpoint, shield: "_Shield") -> None:
+    others = {}
+    for name, value in vars(checkpoint).items():
+        if isinstance(value, np.ndarray):
+            group.dimensions[f"{name}_size"] = value.size
+            _write_variable(group, name, (f"{name}_size",), value.ravel(), shield)
+            group[name].attrs["shape"] = json.dumps(value.shape)
+        else:
+            others[name] = value
+    group.attrs["fields"] = json.dumps(others)
+
+
+def _read_checkpoint(file: BinaryIO) -> Checkpoint | None:
+    import h5netcdf
+
+    with h5netcdf.File(file, "r") as netcdf:
+        if _CHECKPOINT not in netcdf.groups:
+            return None
+        group = netcdf[_CHECKPOINT]
+        fields = json.loads(group.attrs["fields"])
+        for name, stored in group.variables.items():
+            fields[name] = np.array(stored[...], float).reshape(json.loads(stored.attrs["shape"]))
+    return Checkpoint(**fields)
 
 
 def _write_variable(

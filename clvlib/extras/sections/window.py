@@ -36,6 +36,8 @@ class Section(Window):
         self._run, self.name, self.value = run, str(expression), real("the section's value", value)
         self._height, self._duration = Height(run.system, expression, self.value), float(duration)
         self.points = 0  # the search checks the memory as it learns their number
+        self.seam = self.length - 1  # the last interval may hold crossings beyond the duration
+        self.overlap = float(duration) - self.seam * run.clock.interval
         self.settings["section"] = {self.name: self.value}
 
     def samples(self, cursor: Cursor) -> Samples:
