@@ -51,8 +51,11 @@ def _look_until_clear(scout: Cursor, expected: int, length: int, limit: int) -> 
         length = int(min(length, limit, run.clock.intervals_left(scout.index)))
         if length < POINTS:
             return None
-        growth, error = _growth_ahead(scout, length // POINTS)
-        is_quiet = np.abs(growth) < QUIET
+        means = _growth_ahead(scout, length // POINTS)
+        growth = 2 * (means[BATCHES // 2 :].mean(axis=0) - means[: BATCHES // 2].mean(axis=0))
+        error = np.diff(means, axis=0).std(axis=0) * np.sqrt(BATCHES)
+        # A small exponent that fluctuates can come back to where it began, but it strays first.
+        is_quiet = (np.abs(growth) < QUIET) & (np.ptp(means, axis=0) < 1.5 * QUIET)
         is_clear = np.abs(growth) > np.maximum(CLEAR, STEADY * error)
         is_last = length == limit or run.clock.intervals_left(scout.index) < length
         may_come_later = run.k < run.n and bool(growth[-1] > 0 and is_clear.all())
@@ -66,12 +69,10 @@ def _look_until_clear(scout: Cursor, expected: int, length: int, limit: int) -> 
         length *= 2
 
 
-def _growth_ahead(scout: Cursor, stride: int) -> tuple[np.ndarray, np.ndarray]:
-    """The trend of each vector's growth over POINTS strides, in e-folds, and its standard error."""
+def _growth_ahead(scout: Cursor, stride: int) -> np.ndarray:
+    """Each vector's growth in e-folds over POINTS strides, as its mean in each batch of them."""
     logarithms = np.empty((POINTS, scout.run.k))
     for row in logarithms:
         scout.advance(stride, counted=False)
         row[:] = scout.log_growth()
-    first_half, second_half = logarithms.reshape(2, POINTS // 2, -1).mean(axis=1)
-    steps = np.diff(logarithms.reshape(BATCHES, POINTS // BATCHES, -1).mean(axis=1), axis=0)
-    return 2 * (second_half - first_half), steps.std(axis=0) * np.sqrt(BATCHES)
+    return logarithms.reshape(BATCHES, POINTS // BATCHES, -1).mean(axis=1)

@@ -23,7 +23,8 @@ def pausing(*args, real={module}.{name}, calls=itertools.count(1)):
 {module}.{name} = pausing
 """
 MOMENTS = [
-    {"module": "os", "name": "fsync", "damage": "pass"},  # the counts are written, the result not
+    # The counts are written, and the result's file is half written.
+    {"module": "clvlib.results.storage", "name": "_write_checkpoint", "damage": "pass"},
     {"module": "numpy", "name": "save", "damage": "args[0].write_bytes(b'half a file')"},
 ]
 
