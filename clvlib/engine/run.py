@@ -3,7 +3,8 @@
 import copy
 import functools
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from types import TracebackType
 from typing import Any, Final, Self, TypeVar, cast
 
@@ -32,11 +33,16 @@ class Overflow(OrbitError):
     """The tangent vectors are no longer finite, although the orbit is."""
 
 
-def restartable(compute: F) -> F:
-    """Let a public call start again after a `Restart`. Its first argument must be the system."""
+def restartable(compute: F, prepare: Callable[..., dict[str, Any]] | None = None) -> F:
+    """Let a public call start again after a `Restart`. Its first argument must be the system.
+
+    `prepare(system, args, options)` may replace the options. It sees which of them were given.
+    """
 
     @functools.wraps(compute)
     def call(system: Any, *args: Any, **options: Any) -> Any:
+        if prepare:
+            options = prepare(system, args, options)
         while True:
             try:
                 return compute(system, *args, **options)
@@ -44,6 +50,17 @@ def restartable(compute: F) -> F:
                 system = restart.system
 
     return cast(F, call)
+
+
+@contextmanager
+def looking_ahead() -> Iterator[None]:
+    """Give up a look at the orbit ahead if that ends, since the result may not need so much."""
+    try:
+        yield
+    except Restart:
+        raise
+    except Exception:  # ours or the user's; it is raised again if the run itself gets there
+        return
 
 
 class Run:

@@ -5,7 +5,9 @@ a second estimate goes through all four phases with frames of its own, and start
 at other times. It also measures the variables in slightly different units. Otherwise the two would
 soon round alike, and agree to the last bit whatever their error.
 
-Both follow the same orbit with the same steps, so the integrator's error is not in the bars.
+Both follow the same orbit with the same steps, so the integrator's error is not in the bars, and
+nor is the rounding of the orbit. But `at_x0` asks for the vectors of one state. There the second
+estimate follows the orbit, past and future, of a state that differs from x0 in its last bits.
 
 The result has no room for the second estimate's frames. So on a long window it turns back many
 times, each after a backward transient of its own, and frees the frames that it has compared. Where
@@ -14,15 +16,18 @@ it turns does not depend on the memory budget.
 
 import bisect
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..algorithms.ginelli import FUTURE_SHARE, RawResult
 from ..algorithms.stopping_rule import FIRST_TRY, BackwardTwins, ForwardTwins, StoppingRule
 from ..algorithms.transients import Transients
+from ..diagnostics.transients import last_bit_is_the_limit
 from ..engine import BackwardPass, Cursor, Tape
 from ..engine.tape import LARGEST_BLOCK
+from ..errors import OrbitError
 from ..geometry.stacks import subspace_errors
 from ..kernels.records import Samples
 
@@ -63,9 +68,46 @@ class StaggeredTransients(Transients):
         super().wait(twins, spare)
 
 
-def second_estimate(first: RawResult, budget: float) -> np.ndarray:
-    """Delta from the vectors of `first` to a second estimate, by point and subspace."""
-    cursor, transients = _in_other_units(first.forward_twins.twin), first.transients
+class SecondEstimate(NamedTuple):
+    errors: np.ndarray  # Delta from the first estimate, by point and subspace
+    seam: Cursor  # where it would go on, with its frame in the units of the first
+
+
+def second_estimate(first: RawResult, budget: float) -> SecondEstimate:
+    """Compute the vectors of `first` again."""
+    transients = first.transients
+    twin = first.forward_twins.twin
+    if not transients.at_x0:
+        return _compare(first, twin, budget)
+    try:
+        second = _compare(first, twin if transients.settled else _beside_x0(first), budget)
+    except OrbitError:  # the other orbit escapes
+        shape = len(first.kept.frames), len(transients.subspaces.columns)
+        second = SecondEstimate(np.ones(shape), first.seam)
+    forward_delta = transients.subspaces.largest(first.forward_twins.delta)
+    delta = max(transients.tolerance, forward_delta, first.backward_delta.delta[-1].max())
+    times = first.kept.times(transients.run.clock.interval)
+    transients.run.warn(last_bit_is_the_limit(times, second.errors, delta))
+    return second
+
+
+def _beside_x0(first: RawResult) -> Cursor:
+    """A converged frame at a state whose numbers are the neighbours of those in x0."""
+    run = first.transients.run
+    directions = np.copysign(np.inf, run.random.matrix(run.n)[:, 0])
+    state = np.where(run.x0 == 0, 0.0, np.nextafter(run.x0, directions))  # a zero is not rounded
+    cursor = first.end.copy()
+    cursor.place(0, run.stepper.start(state), cursor.matrix())
+    length = _another_length(first.forward_twins.elapsed, math.inf)
+    return replace(first.transients, forward_length=length).over_the_past(cursor).cursor
+
+
+def _compare(first: RawResult, twin: Cursor, budget: float) -> SecondEstimate:
+    """The second estimate's last three phases, from a `twin` at the start of the window."""
+    # In these units, no product of a frame and the units is exact.
+    factors = 1 + 0.1 * np.random.default_rng(0).random(twin.run.n)
+    cursor = twin.in_units(factors)
+    transients = first.transients
     run, end, subspaces = cursor.run, first.end.index, transients.subspaces.columns
     pending, correction = _PendingPieces(first, budget), transients.correction()
     first_length = round(first.backward_delta.times[-1] / run.clock.interval)
@@ -87,18 +129,15 @@ def second_estimate(first: RawResult, budget: float) -> np.ndarray:
             lag *= 2
 
     cursor = pending.extend(cursor, end - cursor.index)
-    cursor.require_same_orbit(first.end)
+    if not transients.at_x0:
+        cursor.require_same_orbit(first.end)
     future = Tape(cursor, FUTURE_SHARE * budget)
     future.record(_another_length(first_length, run.clock.intervals_left(end)))
     backward = BackwardPass(future, run.random.coefficients(1, subspaces), correction)
     backward.back_to(end)
     pending.compare_back(backward.matrices()[0])
-    return np.maximum(pending.errors, RESOLUTION, out=pending.errors)
-
-
-def _in_other_units(twin: Cursor) -> Cursor:
-    """The twin in a run of its own, where no product of a frame and the units is exact."""
-    return twin.in_units(1 + 0.1 * np.random.default_rng(0).random(twin.run.n))
+    errors = np.maximum(pending.errors, RESOLUTION, out=pending.errors)
+    return SecondEstimate(errors, pending.seam.in_units(1 / factors))
 
 
 def _another_length(length: int, room: float) -> int:
@@ -136,6 +175,7 @@ class _PendingPieces:
         room = 0.7 * budget - 2 * piece_bytes
         self._most_stored = int(max(0, room) / (self._length * self.interval_bytes))
         self._pieces: list[_Piece] = []
+        self.seam = first.seam  # until the second estimate's own cursor gets there
 
     def extend(self, cursor: Cursor, count: int) -> Cursor:
         """Returns a cursor that is `count` intervals further on."""
@@ -146,10 +186,17 @@ class _PendingPieces:
             piece = _Piece(cursor, end - start, slice(bisect.bisect_left(points, start), last))
             piece.recorded = self._record(piece)
             cursor = piece.recorded[0].cursor.copy()
+            if start <= self.seam.index <= end:
+                self._note_seam(cursor if self.seam.index == end else piece.start)
             self._pieces.append(piece)
             if len(self._pieces) > self._most_stored:
                 self._pieces[-1 - self._most_stored].recorded = None
         return cursor
+
+    def _note_seam(self, before: Cursor) -> None:
+        count = self.seam.index - before.index
+        self.seam = before.copy()
+        self.seam.advance(count, counted=False)
 
     def _record(self, piece: _Piece) -> tuple[Tape, Samples]:
         cursor, points = piece.start.copy(), self._first.points()[piece.slots]
