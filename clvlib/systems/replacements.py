@@ -180,8 +180,9 @@ def of_library(value: Any) -> Any:
     if sparse and sparse.issparse(value):
         return _dense(value, is_a_matrix=isinstance(value, sparse.spmatrix))
     for name in "solve", "inv":
-        if callable(value) and value is getattr(sys.modules.get("scipy.linalg"), name, None):
-            return _if_symbolic(getattr(linear_systems, name), value)
+        theirs = getattr(sys.modules.get("scipy.linalg"), name, None)
+        if theirs is not None and value is theirs:
+            return _if_symbolic(getattr(linear_systems, name), theirs)
     if not inspect.isroutine(value):
         return None
     name = value.__name__

@@ -27,9 +27,12 @@ def check_orbit(shooting: Shooting, loop: Loop, path: Trajectory, units: np.ndar
         run.warn(crosses_a_jump(Evidence(run, [0], states[:1])))
     everywhere = shooting.follow(loop, shooting.samples).states
     run.warn(energy_jumps(run, everywhere))
-    # One point at a time: a cycle comes back to each, so a single one on a kink matters.
     times = path.fractions * loop.period
-    texts = (run.doubt_along(times[[i]], states[[i]]) for i in spread_over(len(times)))
+    # A map's cycle comes back to each point, so a single one on a kink matters. A flow crosses it.
+    groups = (
+        spread_over(len(times))[:, None] if run.system.discrete else [np.arange(len(times) - 1)]
+    )
+    texts = (run.doubt_along(times[group], states[group]) for group in groups)
     run.warn(next(filter(None, texts), ""))
 
     small, large = sorted([np.abs(run.x0 / units).max(), np.abs(everywhere / units).max()])
