@@ -14,8 +14,9 @@ from ..integrators.probing import probing
 from .slopes import DOUBLE, SINGLE, SMALL, Mismatch, Slopes
 
 POINTS = 32  # of an orbit, at which equations are checked; NumPy does them all at once
-COSTLY_POINTS = 8  # the same for a function, which is called for each
+COSTLY_POINTS = 8  # the same for a function, which is called twice for each variable at each
 LARGE_POINTS = 4  # the same for a large system
+MANY_CALLS = 16  # variables, above which a function counts as large here
 
 
 def doubt_along(
@@ -60,7 +61,7 @@ def require_right(
 
 
 def _chosen(count: int, derivative: Derivative, n: int) -> np.ndarray:
-    if n > SMALL:
+    if n > (SMALL if derivative.is_exact else MANY_CALLS):
         return _last_of(count, LARGE_POINTS)
     return _last_of(count, POINTS if derivative.is_exact else COSTLY_POINTS)
 

@@ -98,7 +98,7 @@ class Recording:
             raise Unreadable(f"it needs a real number, but has a complex one: {COMPLEX_HINT}")
         if not isinstance(value, numbers.Real | np.bool_):
             raise Unreadable(f"it computes with a {type(value).__name__}, not with numbers")
-        if value == 0 and math.copysign(1, value) > 0:
+        if value == 0:
             return self.zero  # a sparse system then costs only its entries
         if self._visits is None:
             return self.term("number", number=float(value))
@@ -258,8 +258,6 @@ class Symbol(Recorded):
             exponent = float(args[1])
             if exponent % 0.5 == 0 and abs(exponent) <= MOST_EXPONENT:
                 return _power(args[0], exponent)
-        if name == "multiply" and any(isinstance(x, numbers.Real) and x == 0 for x in args):
-            return self.recording.zero  # whatever its sign
         rule = OPERATIONS[name]
         symbols = map(self.recording.symbol, args)
         return self.recording.term(rule, *symbols) if isinstance(rule, str) else rule(*symbols)
