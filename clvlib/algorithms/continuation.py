@@ -233,10 +233,12 @@ def _trial_steps(run: Run, indices: list[int], states: np.ndarray) -> np.ndarray
     found = np.empty((len(indices), 2, run.n))
     for i, index in enumerate(indices):
         single = run.stepper.retimed(Timing(run.clock.dt, 1))
+        if run.dynamics.is_matrix_free:  # each vector costs calls; elsewhere this costs a compile
+            single = single.for_vectors(1)
         x = single.start(states[i])
-        frame = to_panels(probe_vector(run.n)[:, None] * np.eye(1, run.k))
+        frame = to_panels(probe_vector(run.n)[:, None] * np.eye(1, single.k))
         single.advance(x, frame, index * run.clock.steps)
-        found[i] = x[: run.n], from_panels(frame, run.k)[:, 0]
+        found[i] = x[: run.n], from_panels(frame, single.k)[:, 0]
     return np.nan_to_num(found, posinf=0, neginf=0)  # x0 may be a singular point
 
 

@@ -55,9 +55,8 @@ class Transients:
     def forward(self, cursor: Cursor, window_length: int) -> ForwardTwins:
         """Twins that span the filtration, with enough of the orbit left for the window."""
         if self.settled:
-            self.run.clock.intervals_left(
-                cursor.index + window_length + (self.backward_length or 0)
-            )
+            needed = window_length + (self.backward_length or 0)
+            self.run.clock.intervals_left(cursor.index + needed)
             return self.settled
         lengths = self.forward_length, window_length, self.backward_length
         spare = self.run.clock.intervals_left(cursor.index + sum(filter(None, lengths)))
