@@ -69,12 +69,12 @@ class _TidyCodegen(JITCPUCodegen):
         self._made: list[Any] = []
         super().__init__("clvlib")
 
-    def _module_pass_manager(self, **options: Any) -> Any:
-        self._made.append(super()._module_pass_manager(**options))
+    def _module_pass_manager(self, *args: Any, **options: Any) -> Any:
+        self._made.append(super()._module_pass_manager(*args, **options))
         return self._made[-1]
 
-    def _function_pass_manager(self, **options: Any) -> Any:
-        self._made.append(super()._function_pass_manager(**options))
+    def _function_pass_manager(self, *args: Any, **options: Any) -> Any:
+        self._made.append(super()._function_pass_manager(*args, **options))
         return self._made[-1]
 
     def free_pass_managers(self) -> None:

@@ -296,3 +296,8 @@ def test_an_expression_with_no_value_on_a_part_of_the_orbit_or_on_all_of_it():
 def test_hundreds_of_poles_make_no_crossing():
     orbit = clvlib.orbit(Flow({"x": "1"}), 0.1, 3000, section={"tan(x)": 1}, dt=0.01)
     assert_allclose(orbit.states[:, 0], np.pi / 4 + np.pi * np.arange(955), atol=1e-9)
+
+
+def test_a_jump_that_only_just_clears_the_value_is_no_crossing():
+    with pytest.raises(clvlib.OrbitError, match="never crosses"):
+        times_around_a_circle({"y + 5*sign(x)": 3.99}, dt=0.01)
