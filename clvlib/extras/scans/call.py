@@ -140,12 +140,11 @@ def scan(
     summary = _summary(found, orbits.shape, _hint_for_escapes(found, orbits, system))
     for text in summary:
         warnings.warn(text, AccuracyWarning, stacklevel=3)
+    lengths: dict[str, float | None]
     lengths = {"duration": count * first.clock.interval, "burn_in": skipped * first.clock.interval}
-    # If no orbit has ended, the first does not speak for the steps of the others.
-    unknown = (
-        {} if has_one_step or orbits.count == 1 else dict.fromkeys([*lengths, "dt", "interval"])
-    )
-    settings = first.settings(**lengths | unknown | found.settings)
+    if orbits.count > 1 and not has_one_step:  # the first does not speak for the others
+        lengths = dict.fromkeys([*lengths, "dt", "interval"])
+    settings = first.settings(**lengths | found.settings)
     for name, given in ("duration", duration), ("burn_in", burn_in):
         if settings[name] is None:
             settings[name] = float(given)

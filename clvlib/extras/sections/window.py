@@ -145,6 +145,7 @@ class Section(Window):
             run.progress.update(int(arcs.indices[-1]) - cursor.index - done)
             done = int(arcs.indices[-1]) - cursor.index
             is_full = sum(part.states.size for part in waiting) > NUMBERS / 4 or len(waiting) > 100
+            is_full |= sum(part.end_states.size for part in rough) > 4 * NUMBERS
             if is_full or done == length:
                 yield Brackets.joined(waiting), RoughSteps.joined(rough), max(done, 1) / length
                 waiting.clear()
