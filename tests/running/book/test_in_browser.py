@@ -324,7 +324,7 @@ def search(visit, words, width=LAPTOP):
 
 @pytest.mark.parametrize("width", [WIDTH, LAPTOP])
 def test_a_search_for_some_words_of_a_warning_opens_at_its_entry(visit, width):
-    assert "max_transient" in search(visit, "transient did not converge", width)
+    assert "as one subspace" in search(visit, "transient did not converge", width)
 
 
 def test_a_search_for_a_whole_warning_opens_at_its_entry(visit):

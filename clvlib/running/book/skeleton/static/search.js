@@ -24,11 +24,10 @@ function compare(query, { key, text }) {
   const shared = asked.filter((phrase) => quoted.includes(phrase)).length;
   const hasEveryWord = wordsOf(query).every((word) => wordsOf(text).includes(word));
   const isPartOfQuotation = asked.length > 0 && (hasEveryWord || shared >= ENOUGH * asked.length);
-  const coverage = shared / (quoted.length + 1);  // Below 1, so that it only breaks a tie.
-  return { quotation: text, rank: shared + hasKey + coverage, matches: hasKey || isPartOfQuotation };
+  return { quotation: text, rank: shared + hasKey, matches: hasKey || isPartOfQuotation };
 }
 
-// Best first: the entry with most of the query's phrases, and then with the fewest others.
+// Best first: the entry with most of the query's phrases. A tie keeps the order of the page.
 function entriesFor(query) {
   const byRank = (a, b) => b.rank - a.rank;
   const found = MESSAGES.flatMap((entry) => {
