@@ -11,6 +11,7 @@ import numpy as np
 
 from ..engine import Run
 from ..integrators.controlled import ControlledSteps, Stall
+from ..integrators.fixed import StepCheck
 from ..integrators.roughness import RoughStep
 from ..integrators.stepper import Timing
 from ..kernels.frames import NOT_ZERO
@@ -26,6 +27,12 @@ RETRACED_ONE_IN = 200  # steps of a function's long run, so that the check adds 
 LEAST_JUMP = 0.01  # of the change over a step, since bisection leaves far less of a slope
 ABOVE_ROUNDING = 100  # rounding errors of the field, which make tiny jumps of their own
 LEAST_ENERGY_JUMP = 1e-9  # of the energy, for the same reason
+NUDGE = 1e-3  # of a step, over which the slope at its end is taken
+UNEXPLAINED = 5  # times what those slopes give; a kink or a resolved switch gives far less
+LEAST_FELT = 1e-6  # of a variable's size; a switch that moves it less in a step may be rounding
+IN_A_ROW = 16  # steps from each point, so that many points are used
+MOST_IN_A_ROW = 256  # if there are few points; each is a call from Python
+MOST_NUMBERS = 2**15  # in the states of those steps
 LINES = 32  # between points of the orbit, along which the energy is followed
 LINE_POINTS = 257  # on each, so that a jump stands out from the slope
 
@@ -83,6 +90,50 @@ def _is_a_jump(run: Run, step: RoughStep) -> bool:
     i = np.argmax(first / (rounding + explained(np.abs(high - low))))
     last = _rise_after_bisection(lambda states: field(states)[:, i], low[None], high[None])[0]
     return bool(last > max(LEAST_JUMP * first[i], ABOVE_ROUNDING * rounding[i]))
+
+
+@np.errstate(all="ignore")
+def steps_over_a_switch(evidence: Evidence) -> str:
+    """A smooth switch that is narrower than a fixed step acts as a jump: no stage sees its slope.
+
+    So the field changes over one step by far more than its slopes at the two ends explain.
+    """
+    run = evidence.run
+    dynamics = run.dynamics
+    if not run.k or run.system.discrete or run.stepper.is_controlled or dynamics.is_polynomial:
+        return ""
+    times, before, after = _some_steps(evidence)
+    nudge = NUDGE * (after - before)
+    low, above_low, below_high, high = (
+        dynamics.field(times, x) for x in (before, before + nudge, after - nudge, after)
+    )
+    explained = np.maximum(np.abs(above_low - low), np.abs(high - below_high)) / NUDGE
+    felt = LEAST_FELT * np.abs([run.x0, *before]).max(axis=0) / run.clock.dt
+    least = np.maximum(LEAST_JUMP * np.abs(low).max(axis=0), felt)
+    is_hidden = np.abs(high - low) > UNEXPLAINED * explained + least
+    if not is_hidden.any():
+        return ""
+    step, row = np.argwhere(is_hidden)[0]
+    return (
+        f"a step of dt = {run.clock.dt:g} passes over a steep switch in the equation for "
+        f"{run.system.names[row]} near t = {times[step]:.6g}, and misses its slope. The exponents "
+        "and vectors are wrong: give rtol in the place of dt, or widen the switch"
+    )
+
+
+def _some_steps(evidence: Evidence) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """From many points of the orbit: the times of some steps, and the states at both ends."""
+    run = evidence.run
+    length = max(1, abs(evidence.indices[-1] - evidence.indices[0])) * run.clock.steps
+    is_costly = run.dynamics.is_driven is None or run.dynamics.is_interpreted
+    wanted = max(length // RETRACED_ONE_IN, RETRACED_COSTLY) if is_costly else RETRACED_COMPILED
+    wanted = min(wanted, RETRACED_COMPILED, length, MOST_NUMBERS // run.n)
+    points = evidence.points(2 + wanted // IN_A_ROW)
+    firsts, states = map(np.array, zip(*(points[:-1] or points), strict=True))
+    steps = max(1, min(wanted // len(firsts), MOST_IN_A_ROW))
+    paths = StepCheck(run.stepper, run.x0).paths(states, firsts, run.clock.dt, steps)
+    times = np.add.outer(np.arange(steps), firsts).ravel() * run.clock.dt
+    return times, paths[:-1].reshape(-1, run.n), paths[1:].reshape(-1, run.n)
 
 
 def energy_jumps(run: Run, states: np.ndarray) -> str:

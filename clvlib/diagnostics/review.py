@@ -12,7 +12,7 @@ from ..systems.derivative_check import POINTS
 from . import invariants, orbits, resolution
 from .evidence import Evidence
 from .invariants import energy_error
-from .jumps import crosses_a_jump, energy_jumps
+from .jumps import crosses_a_jump, energy_jumps, steps_over_a_switch
 from .resolution import pulses_are_too_short, unresolved_vectors
 
 # The derivative is checked at these shares of a run, which lie closer together in its early part.
@@ -48,7 +48,11 @@ CAUSES = (
     orbits.landed_on_unstable_point,
 )
 # These show only that something is wrong, so they run only if no cause was found.
-SYMPTOMS = invariants.field_leaves_its_subspace, invariants.sum_misses_divergence
+SYMPTOMS = (
+    steps_over_a_switch,  # a true jump has been named already
+    invariants.field_leaves_its_subspace,
+    invariants.sum_misses_divergence,
+)
 
 
 def _tried(check: Callable[[Evidence], str], evidence: Evidence) -> str:

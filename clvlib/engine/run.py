@@ -4,16 +4,17 @@ import copy
 import functools
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from types import TracebackType
 from typing import Any, Final, Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import AccuracyWarning, ConvergenceError, OrbitError
+from ..errors import AccuracyWarning, ClvError, ConvergenceError, OrbitError
 from ..inputs import whole
 from ..integrators.choice import StepOptions
+from ..integrators.probing import probing
 from ..integrators.stepper import Stepper, Timing
 from ..kernels.frames import lane_width
 from ..kernels.records import Extremes
@@ -55,12 +56,8 @@ def restartable(compute: F, prepare: Callable[..., dict[str, Any]] | None = None
 @contextmanager
 def looking_ahead() -> Iterator[None]:
     """Give up a look at the orbit ahead if that ends, since the result may not need so much."""
-    try:
+    with suppress(ClvError), probing():  # it is raised again if the run itself gets there
         yield
-    except Restart:
-        raise
-    except Exception:  # ours or the user's; it is raised again if the run itself gets there
-        return
 
 
 class Run:

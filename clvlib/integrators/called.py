@@ -40,7 +40,7 @@ class Called(Dynamics):
     precision: Precision = Precision()
     is_single: bool = False  # f computes in float32
     supplied: Derivative | None = None  # the user's own, as the check sees it
-    reason_to_doubt: Callable[[float, np.ndarray], str] | None = None  # of the differences
+    reason_to_doubt: Callable[[np.ndarray, np.ndarray], str] | None = None  # of the differences
 
     def __post_init__(self) -> None:
         self.is_interpreted, self.has_differences = not self.compiled, not self.jvp
@@ -98,8 +98,8 @@ class Called(Dynamics):
     def confirm(self, times: np.ndarray, states: np.ndarray) -> None:
         require_repeatable(self.f, times, states)
 
-    def doubt(self, t: float, x: np.ndarray) -> str:
-        return self.reason_to_doubt(t, x) if self.reason_to_doubt else ""
+    def doubt(self, times: np.ndarray, states: np.ndarray) -> str:
+        return self.reason_to_doubt(times, states) if self.reason_to_doubt else ""
 
     def field(self, times: np.ndarray, states: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):

@@ -194,8 +194,8 @@ class Dynamics(ABC):
         """The exact derivative is wrong. If there is a function, start again and call it."""
         return
 
-    def doubt(self, t: float, x: np.ndarray) -> str:
-        """Why finite differences cannot be trusted at this point, if they cannot."""
+    def doubt(self, times: np.ndarray, states: np.ndarray) -> str:
+        """Why finite differences cannot be trusted at these points, if they cannot."""
         return ""
 
     def reconsider(self, x0: np.ndarray, has_overflowed: bool) -> None:

@@ -96,6 +96,13 @@ class StepCheck:
             starts = fine
         return errors
 
+    def paths(self, states: np.ndarray, firsts: np.ndarray, dt: float, steps: int) -> np.ndarray:
+        """The states at the start and after each step, along the first axis."""
+        found = [states]
+        for step in range(steps):
+            found.append(self._batch(found[-1], Timings(dt, 1, firsts + step)))
+        return np.array(found)
+
     @np.errstate(all="ignore")
     def tangent_error(self, x: np.ndarray, first: int, steps: int, dt: float) -> float:
         """The relative error of the vector after several steps."""

@@ -68,6 +68,8 @@ class Traced(Dynamics):
     entries: Callable[[list[Any], Any, list[Any]], list[dict[int, Any]]]  # Jacobian rows at (t, x)
     columns: list[list[int]]  # the keys of those rows
     energy: Callable[[list[Any], list[Any]], Any] | None = None  # at x
+    # At (t, x), the argument of each function that may be a smooth switch, such as tanh.
+    arguments: Callable[[list[Any], Any, list[Any]], list[Any]] | None = None
     is_polynomial: bool = False
     has_switches: bool | None = None
     is_driven: bool | None = None

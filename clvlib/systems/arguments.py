@@ -132,7 +132,7 @@ def checked(name: str, returned: Any, shape: tuple[int, ...]) -> np.ndarray:
     if is_real and (value.shape == shape or value.size == math.prod(shape) == 1):
         return value.astype(float, copy=False).reshape(shape)
     if value.dtype.kind == "c":
-        hint = f": {COMPLEX_HINT}"
+        hint = f": {COMPLEX_HINT}, as z.view(float) does"
     elif not is_real:
         hint = f", of type {value.dtype}"
     raise InputError(

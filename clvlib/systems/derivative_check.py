@@ -16,6 +16,8 @@ from .slopes import DOUBLE, SINGLE, SMALL, Mismatch, Slopes
 POINTS = 32  # of an orbit, at which equations are checked; NumPy does them all at once
 COSTLY_POINTS = 8  # the same for a function, which is called twice for each variable at each
 LARGE_POINTS = 4  # the same for a large system
+SAME_PLACE = 1e-6  # of the way that a variable has come; it may still creep toward the kink
+ROUNDING = 1e-6  # of the larger slope; a message shows a smaller one as zero
 MANY_CALLS = 16  # variables, above which a function counts as large here
 
 
@@ -32,6 +34,8 @@ def doubt_along(
     The points lie on the orbit from x0. `span` is the interval of a flow, and 1 for a map.
     """
     dynamics.confirm(times, states)
+    if doubt := dynamics.doubt(times, states):
+        return doubt
     visited = np.vstack([x0, states])
     for derivative in dynamics.derivatives():
         chosen = _chosen(len(times), derivative, dynamics.n)
@@ -45,10 +49,7 @@ def doubt_along(
         # An orbit that only crosses a kink may still be on it at one point.
         if len({kink.point for kink in kinks}) >= min(2, len(chosen)):
             return _one_sided(derivative, kinks[-1], states[chosen], names)
-    doubts = (
-        dynamics.doubt(float(times[i]), states[i]) for i in _last_of(len(times), LARGE_POINTS)
-    )
-    return next(filter(None, doubts), "")
+    return ""
 
 
 def require_right(
@@ -95,9 +96,11 @@ def _comes_from_its_side(kink: Mismatch, states: np.ndarray, visited: np.ndarray
     That is so for a population that has died out, and is kept from being negative.
     """
     offsets = visited[:, kink.column] - states[kink.point, kink.column]
-    if kink.given == kink.above:
-        return bool(offsets.max() > 0 and offsets.min() >= 0)
-    return bool(kink.given == kink.below and offsets.min() < 0 and offsets.max() <= 0)
+    if kink.given not in (kink.below, kink.above):
+        return False
+    if kink.given == kink.below:
+        offsets = -offsets
+    return bool(offsets.max() > 0 and offsets.min() >= -SAME_PLACE * offsets.max())
 
 
 def _entry(derivative: Derivative, mismatch: Mismatch, names: Sequence[str]) -> str:
@@ -127,9 +130,11 @@ def _wrong_entry(
 def _one_sided(
     derivative: Derivative, kink: Mismatch, states: np.ndarray, names: Sequence[str]
 ) -> str:
+    slopes = np.array([kink.below, kink.above, kink.given])
+    below, above, used = np.where(np.abs(slopes) < ROUNDING * np.abs(slopes).max(), 0.0, slopes) + 0
     return (
         f"the orbit stays on a kink, where the slope is one-sided. At x = {_place(kink, states)}, "
-        f"the derivative of {_entry(derivative, kink, names)} is {kink.below + 0:.4g} from below "
-        f"and {kink.above + 0:.4g} from above, and the result uses {kink.given + 0:.4g}. If that "
+        f"the derivative of {_entry(derivative, kink, names)} is {below:.4g} from below "
+        f"and {above:.4g} from above, and the result uses {used:.4g}. If that "
         "is not the side that you mean, start slightly to that side, or remove the kink"
     )

@@ -13,9 +13,10 @@ import numpy as np
 from ..integrators.callbacks import Field
 from ..integrators.called import Called
 from ..integrators.called_jacobian import Differences
-from ..integrators.dynamics import MOST_DENSE, NOISE_POINTS, Precision, noise
+from ..integrators.dynamics import MOST_DENSE, NOISE_POINTS, Precision, noise, spread_over
 from ..integrators.probing import nan_if_undefined
 from ..integrators.step_control import probes
+from ..kernels.frames import NOT_ZERO
 
 # The steps that are tried, starting from the best one for doubles of size 1.
 STEPS = 6e-6 * 10.0 ** np.array([0, -1, 1, -2, 2, -3, 3, -4, 4, -6, 6, -8, 8, -10, 10, -12, 12])
@@ -24,6 +25,11 @@ SINGLE_NOISE = 1e-6  # relative, in a function that computes in float32
 DOUBLE_NOISE = 1e-11  # more than a long computation in doubles shows
 NEAR = 0.05  # relative distance from x0 of the points at which a function is tried
 SHARES = 1, -1, 1e-2, -1e-2, 1e-4, -1e-4  # of that distance, that are tried at an edge
+DOUBTED_POINTS = 4  # of an orbit, at which the differences are taken again with other steps
+TINY = 1e-5  # of its unit; a variable that is no longer well above the step
+ENLARGED = 1e-7  # of its unit; still tiny, but far above the rounding of numbers near 1
+SHORT = 1e-3  # of a tiny variable, is a step that resolves it
+CLEARLY = 0.02  # of the largest entry in a column; a one-sided step is no better than SHORT
 MARGIN = 100  # times the noise of a derivative, is the Delta that twins can be asked for
 # What differences achieve. In a matrix-free system, each vector meets noise of its own.
 PRECISION = Precision(jacobian=1e-9, delta=1e-8)
@@ -122,13 +128,57 @@ def with_differences(called: Called, x0: np.ndarray, is_single: bool) -> Called:
     chosen = _with_steps(called, steps, is_single)
 
     @np.errstate(all="ignore")
-    def doubt(t: float, x: np.ndarray) -> str:
-        if is_matrix_free and 10 * reliable < _step_dependence(chosen, t, x).max() < np.inf:
-            return "finite differences are unreliable, as with very unequal units: supply a jvp"
-        if not is_matrix_free and best.max() > chosen.differences.tolerance:
+    def doubt(times: np.ndarray, states: np.ndarray) -> str:
+        if is_matrix_free:
+            points = ((times[i], states[i]) for i in spread_over(len(times), DOUBTED_POINTS))
+            if any(10 * reliable < _step_dependence(chosen, *p).max() < np.inf for p in points):
+                return "finite differences are unreliable, as with very unequal units: supply a jvp"
+            return ""
+        if best.max() > chosen.differences.tolerance:
             return f"finite differences by x[{best.argmax()}] are unreliable: supply a Jacobian"
-        return ""
+        return "" if is_single else _step_dwarfs_a_variable(chosen, times, states)
 
     precision = SINGLE_PRECISION if is_single else PRECISION
     delta = precision.delta if is_matrix_free else 0.0
     return replace(chosen, reason_to_doubt=doubt, precision=precision._replace(delta=delta))
+
+
+def _step_dwarfs_a_variable(called: Called, times: np.ndarray, states: np.ndarray) -> str:
+    """A ratio such as S*I/N varies on the scale of N, however small N has become.
+
+    Shorter steps show that. But they also show the rounding in terms such as exp(x) - 1, which is
+    harmless. Only a ratio still differs when the tiny variables are all enlarged by one factor.
+    """
+    units = called.differences.steps / STEPS[0]
+    sizes = np.abs(states) / units
+    is_tiny = (sizes > NOT_ZERO) & (sizes < TINY)
+    doubted = np.flatnonzero(is_tiny.any(axis=1))
+    for i in doubted[spread_over(len(doubted), DOUBTED_POINTS)]:
+        t, x = float(times[i]), states[i]
+        used = called.jacobian(t, x)
+        factor = max(1, ENLARGED / sizes[i, is_tiny[i]].max())
+        enlarged = np.where(is_tiny[i], factor * x, x)
+        for j in np.flatnonzero(is_tiny[i]):
+            is_wrong = _differs(called, t, x, j, SHORT * abs(x[j]), used[:, j])
+            if not is_wrong.any():
+                continue
+            step = max(SHORT * abs(enlarged[j]), SHORT * ENLARGED * units[j])
+            if (is_wrong & _differs(called, t, enlarged, j, step, used[:, j])).any():
+                return (
+                    f"x[{j}] falls to {x[j]:.1e} near t = {t:.6g}, far below the step of the "
+                    "finite differences, and the function varies on that scale. The result is "
+                    "wrong: supply a Jacobian, or use a fraction or a logarithm as the variable"
+                )
+    return ""
+
+
+def _differs(
+    called: Called, t: float, x: np.ndarray, j: int, step: float, used: np.ndarray
+) -> np.ndarray:
+    """For each row, whether a step of x[j] away from zero clearly gives another slope."""
+    f = nan_if_undefined(called.f, x.shape)
+    step = np.copysign(step, x[j])
+    value = f(t, x)
+    slope = (f(t, x + step * (np.arange(x.size) == j)) - value) / step
+    noise = DOUBLE_NOISE * np.abs(value / step)
+    return np.abs(slope - used) > CLEARLY * np.abs(used).max() + noise

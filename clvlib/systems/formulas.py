@@ -114,7 +114,17 @@ class Formulas:
             at = Point(self.terms, constants, t, x)
             return [{j: at(entry) for j, entry in row} for row in self.jacobian]
 
+        def arguments(constants: list[Any], t: Any, x: list[Any]) -> list[Any]:
+            at = Point(self.terms, constants, t, x)
+            terms = zip(self.terms, self.contents, strict=True)
+            return [
+                at(parts[0])
+                for (name, parts, _), has in terms
+                if name in LEVELLING and "state" in has
+            ]
+
         traced = Traced(n, parameters, f"{kind} {self.identity}", equations, entries, columns)
+        traced.arguments = arguments
         has = set().union(*(self.contents[side] for side in self.sides))
         traced.is_polynomial = "nonpolynomial" not in has
         traced.has_switches, traced.is_driven = "switch" in has, "time" in has

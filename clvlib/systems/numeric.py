@@ -259,7 +259,7 @@ class FunctionSystem(System):
         if self._symbolic is not None:  # the user has chosen
             return ""
         if isinstance(obstacle, TooLong) and once_for(self._f, self.dim, is_readable):
-            return ". With symbolic=True it is read, after a longer compilation"
+            return ". Pass symbolic=True to have it read"
         if self.dim > WORTH_READING[0]:  # its time is mostly spent inside NumPy
             return "" if self._jvp else ". A jvp makes calls cheaper"
         given = {"t, x": (0.0, x0), "x, t": (x0, 0.0), "x": (x0,)}[self._order]

@@ -109,7 +109,9 @@ def _explained(error: Exception) -> str:
     # What goes wrong inside another package would mean nothing to the user.
     foreign = (c for c, _ in places if _package(c.co_filename) not in ("", _package(own_file)))
     if entry := next(foreign, None):
-        reason = f"it uses {entry.co_name}, which equations cannot have"
+        reason = (
+            f"it uses {entry.co_name} of {_package(entry.co_filename)}, which equations cannot have"
+        )
     code, line = [place for place in places if place[0].co_filename == own_file][-1]
     line = line or code.co_firstlineno
     source = _source(code, line)

@@ -232,6 +232,8 @@ class Symbol(Recorded):
 
     def __bool__(self) -> bool:
         """The function takes one branch now. It is run again for the other."""
+        if self.kind == "not":
+            return not self.parts[0]
         condition = _condition(self)
         return self.recording.decisions.setdefault(condition.position, (condition, True))[1]
 

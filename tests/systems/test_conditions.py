@@ -25,6 +25,7 @@ POINTS = [-2.0, -1.0, -0.25, 0.0, 0.5, 1.0, 3.0]
         "x**0.5 if x > 0 else x",  # the other branch is NaN
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*one-sided")  # a fixed point lies on a kink
 def test_conditions_mean_what_they_do_in_python(text):
     system = Map({"x": text})
     for x in POINTS:
@@ -71,6 +72,7 @@ def test_a_refusal_names_its_cause(source, message):
         Map({"x": source})
 
 
+@pytest.mark.filterwarnings("ignore:.*one-sided")  # a fixed point lies on a kink
 def test_max_of_three_uses_each_argument_once():
     nested = Map({"x": "max(1, " * 25 + "2*x" + ", x)" * 25})
     for x, expected in (3, [6, 2]), (-3, [1, 0]):

@@ -104,6 +104,51 @@ def test_a_species_that_dies_out_stays_on_its_own_side_of_the_clip(clip):
     assert result.exponents == pytest.approx(np.log(0.25)) and not result.warnings
 
 
+def test_a_species_that_is_still_dying_out_is_not_on_the_kink():
+    system = Flow.from_function(competing(CLIPS[0], rate=0.1), 2)
+    result = spectrum(system, [1, 0.1], 200, burn_in=100)
+    assert_allclose(result.exponents, [-0.5, -1], atol=1e-6)
+
+
+def epidemic(s):
+    """The population shrinks by 0.6, and the infected share settles at the rate 0.4."""
+    healthy, ill = s
+    new = 0.9 * healthy * ill / (healthy + ill)
+    return [0.6 * (healthy - new + 0.3 * ill), 0.6 * (0.7 * ill + new)]
+
+
+def test_a_ratio_of_two_vanishing_populations_is_right_or_doubted():
+    read = spectrum(Map.from_function(epidemic, 2), [900, 100], 100, burn_in=50)
+    assert_allclose(read.exponents, np.log([0.6, 0.24]))
+    with pytest.warns(AccuracyWarning, match="falls to"):
+        spectrum(called_map(epidemic, 2), [900, 100], 100, burn_in=50)
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda x: x / 4 + np.expm1(x) / 4,
+        lambda x: x / 4 + (np.exp(x) - 1) / 4,
+        lambda x: x / 2 + x**2,
+    ],
+)
+def test_a_called_function_may_decay_to_zero(f):
+    assert spectrum(called_map(f, 1), 0.1, 200, burn_in=20).exponents == pytest.approx(np.log(0.5))
+
+
+RELAY = Flow({"x": "v", "v": "tanh(gain*v) - x - v/2"}, {"gain": 1e4})
+
+
+def test_a_fixed_step_that_passes_over_a_smooth_switch():
+    """The cycle has the exponent 0, but the steps see only the damping."""
+    with pytest.warns(AccuracyWarning, match="steep switch.*for v"):
+        spectrum(RELAY, [2, 1], 300, burn_in=30, dt=0.01)
+    with pytest.warns(AccuracyWarning, match="3 doubted"):
+        gains = {"gain": [3, 1e5, 1e7, 10, 1e9]}
+        result = clvlib.scan(RELAY, [2, 1], 300, burn_in=30, dt=0.01, parameters=gains)
+    assert_allclose(result.exponents[result.status == "ok", 0], [0, 0], atol=0.01)
+
+
 HEALTHY = {
     "starts on a kink": (Map({"x": "1 - 1.7*abs(x) + y", "y": "0.5*x"}), [0, 0], 1000),
     "stays on a jump": (Map({"x": "mod(x/2, 1)"}), 0, 100),

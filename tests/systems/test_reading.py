@@ -287,7 +287,7 @@ UNREADABLE = [
     (lambda x: x.astype(np.float32) / 2, "float32"),
     (lambda x: x / 2 + 0 * np.random.normal(), "normal"),
     (lambda x: x / 2 + 0 * random.random(), "random"),
-    (lambda x: (x * (0.5 + 1j)).real, "complex"),
+    (lambda x: np.arctan(np.tan(x / 2 + 0j)).real, "complex"),
     (lambda x: x / 2 * ((x > -1) + (x > -2)), "conditions"),
     (lambda x: x / 2 if isinstance(x[0], float) else x, "isinstance"),
     (lambda x: x / 2 if x.dtype == float else x, "values differ"),

@@ -9,6 +9,8 @@ from ...integrators.unrolled import Traced
 from ...systems.reading import Read, beside
 from ...systems.slopes import Slopes
 
+SWITCH_WIDTH = 1  # of tanh; a step that changes its argument by more may pass over the switch
+
 
 def has_doubtful_equations(
     run: Run, parameters: np.ndarray, times: np.ndarray, states: np.ndarray, starts: np.ndarray
@@ -21,6 +23,13 @@ def has_doubtful_equations(
         is_doubtful |= replace(dynamics, parameters=parameters).differs(times, beside(states))
     if dynamics.is_polynomial:
         return is_doubtful
+    if dynamics.arguments and not run.system.discrete:
+        later = states + run.clock.dt * replace(dynamics, parameters=parameters).field(
+            times, states
+        )
+        ends = (dynamics.arguments(list(parameters), times, list(x.T)) for x in (states, later))
+        for before, after in zip(*ends, strict=True):
+            is_doubtful |= np.abs(after - before) > SWITCH_WIDTH
 
     def of(orbits: np.ndarray) -> Traced:
         return replace(dynamics, parameters=parameters[:, orbits])
