@@ -12,6 +12,7 @@ from .errors import AccuracyWarning, ClvError, ConvergenceError, InputError, Orb
 from .geometry.subspaces import principal_angles, subspace_distance
 from .results import Convergence, CovariantVectors, History, Orbit, Spectrum, kaplan_yorke_dimension
 from .systems.base import System
+from .systems.chain import Chain
 from .systems.hamiltonian import Hamiltonian
 from .systems.matrices import MatrixSequence
 from .systems.symbolic import Flow, Map
@@ -36,6 +37,7 @@ __all__ = [  # in the order of the API reference
     "FloquetVectors",
     "load",
     "Hamiltonian",
+    "Chain",
     "Flow",
     "Map",
     "TangentModel",

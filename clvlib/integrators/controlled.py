@@ -28,11 +28,11 @@ from ..kernels.compiler import c_function
 from ..kernels.frames import aligned_zeros
 from . import dop853, lobatto, roughness, step_control
 from .dynamics import MOST_DENSE, NOISE_POINTS, Dynamics, noise
+from .fixed import FixedSteps
 from .step_control import ATTEMPTS, ELAPSED, EXPLICIT, FLOORS, METHOD, STEP, STIFF, SYMPLECTIC
 from .stepper import LOOK_AHEAD, Stepper, Timing
 from .structs import Struct, call_from_python, pack
-from .unrolled import Traced
-from .verified_steps import Verifier, verified_steps
+from .verified_steps import EqualSteps, Verifier, verified_steps
 
 PAIRS = {"dop853": EXPLICIT, "lobatto6": STIFF}  # the names of the embedded pairs
 MOST_DISCREPANCY = 1e-3  # in a vector's growth over a stiff step; the two halves do far better
@@ -89,7 +89,8 @@ class ControlledSteps(Stepper):
             rounding=precision.state,
             units=np.ones(n) if dynamics.units is None else dynamics.units,
         )
-        if isinstance(dynamics, Traced):  # its energy and its symplectic steps read them here
+        self._energy = dynamics.energy_address()
+        if self._energy:
             self.hand_over(parameters=dynamics.parameters)
 
         # What the compiled code reports.
@@ -110,7 +111,8 @@ class ControlledSteps(Stepper):
         control = np.zeros(FLOORS)  # no time has elapsed, and nothing has been attempted
         control[METHOD] = self._first_method
         control[STEP] = abs(self.timing.dt)
-        floors = np.maximum(self._tolerance.rounding * np.abs(state), step_control.LEAST_FLOOR)
+        magnitudes = self.dynamics.magnitudes(state)
+        floors = np.maximum(self._tolerance.rounding * magnitudes, step_control.LEAST_FLOOR)
         probe = step_control.probes(self.n, 1, 1)[:, 0]
         return np.concatenate([state, control, floors, probe])
 
@@ -137,9 +139,8 @@ class ControlledSteps(Stepper):
         probes = aligned_zeros(3, self.n, step_control.PROBES)
         probes[0] = step_control.probes(self.n, step_control.PROBES)
         return Verifier(
-            frame_steps=self.dynamics.equal_steps(self.scheme, self.k).address,
-            probe_steps=self.dynamics.equal_steps(self.scheme, step_control.PROBES).address,
-            context=self.context.copy(),
+            frame_steps=self._equal_steps(self.k),
+            probe_steps=self._equal_steps(step_control.PROBES),
             tolerance=self._tolerance,
             slack=self.rtol / self._tolerance.rtol,  # these steps need no extra digits
             states=np.zeros(2 * self.n),
@@ -147,6 +148,10 @@ class ControlledSteps(Stepper):
             most_steps=self._most_steps,
             observers=self._observers(may_jump=False),
         )
+
+    def _equal_steps(self, k: int) -> EqualSteps:
+        steps = FixedSteps(self.dynamics, self.scheme, k, self.timing)
+        return EqualSteps(steps.address(np.empty(0)), steps.context, steps)
 
     def _controller(self, method: int) -> step_control.Controller:
         if method == STIFF:
@@ -164,11 +169,10 @@ class ControlledSteps(Stepper):
         )
 
     def _observers(self, may_jump: bool) -> step_control.Observers:
-        energy = self.dynamics.energy_address() if isinstance(self.dynamics, Traced) else 0
         jumps: tuple[int, Struct | None] = 0, None
         if may_jump:
             jumps = roughness.observer(self._linearisation(k=0), self._tolerance, self.roughest)
-        return step_control.Observers(energy, *jumps, self._log, len(self._log), self._logged)
+        return step_control.Observers(self._energy, *jumps, self._log, len(self._log), self._logged)
 
     def _time(self, x: np.ndarray, index: int) -> float:
         dt, steps, origin = self.timing

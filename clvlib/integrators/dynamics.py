@@ -84,8 +84,9 @@ class Linearisation(NamedTuple):
     """A field and its Jacobian as C functions, for the schemes that are compiled only once.
 
     A Jacobian is `size` numbers. Usually they are the entries of a sparse matrix, where row i has
-    the entries `starts[i]` to `starts[i + 1]`, in those `columns`. A matrix-free Jacobian has no
-    entries. Its numbers describe the point where it is taken, and only `multiply` can apply it.
+    the entries `starts[i]` to `starts[i + 1]`, in those `columns`; entries in one place add up.
+    A matrix-free Jacobian has no entries. Its numbers describe the point where it is taken, and
+    only `multiply` can apply it.
     """
 
     function: int  # function(t, x, data, f, jacobian) writes the field and the Jacobian at x
@@ -109,7 +110,8 @@ class Linearisation(NamedTuple):
 
     def matrix(self, t: float, x: np.ndarray) -> np.ndarray:
         matrix = np.zeros((x.size, x.size))
-        matrix[np.repeat(np.arange(x.size), np.diff(self.starts)), self.columns] = self.at(t, x)[1]
+        rows = np.repeat(np.arange(x.size), np.diff(self.starts))
+        np.add.at(matrix, (rows, self.columns), self.at(t, x)[1])
         return matrix
 
 
@@ -131,12 +133,13 @@ def trace(linearisation: Linearisation, n: int, jacobian: Any) -> float:
 
 
 class Dynamics(ABC):
-    """Its forms are `Traced` (in `unrolled`), `Looped` and `Called`.
+    """Its forms are `Traced` (in `unrolled`), `Looped`, `Called` and `ChainDynamics`.
 
     The defaults are those of a function that we cannot look into.
     """
 
     n: int
+    parameters: np.ndarray  # what the compiled equations read, if there are any
     precision = Precision()
     units: np.ndarray | None = None  # of the variables, if the Jacobian at x0 shows unequal ones
     is_polynomial = False  # so that nothing narrow can hide between two samples of the field
@@ -154,6 +157,14 @@ class Dynamics(ABC):
     def linearisation(self, k: int | None = None) -> Linearisation:
         """Given k, it may be matrix-free, with room for k vectors. Otherwise it has entries."""
         raise NotImplementedError
+
+    def energy_address(self) -> int:
+        """That of the C function energy(x, parameters), or 0 if there is no energy."""
+        return 0
+
+    def magnitudes(self, x: np.ndarray) -> np.ndarray:
+        """For each variable, the size beside which an error in it counts as rounding."""
+        return np.abs(x)
 
     def in_python(self) -> Self:
         """The same without any user's machine code, which cannot pass on an exception."""

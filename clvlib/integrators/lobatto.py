@@ -169,7 +169,7 @@ def _linearise_stages(newton: _Newton, t: float, h: float, matrix: Any) -> float
             for i in range(n):
                 row = shift(matrix, (r * n + i) * m + s * n)
                 for entry in range(linearisation.starts[i], linearisation.starts[i + 1]):
-                    row[linearisation.columns[entry]] = -h * A[r, s] * entries[entry]
+                    row[linearisation.columns[entry]] -= h * A[r, s] * entries[entry]
     for i in range(m):
         matrix[i * m + i] += 1.0
     return divergence

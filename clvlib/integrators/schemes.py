@@ -8,8 +8,9 @@ discrete step.
 To add a scheme, write its step in this file and give it a row in `SCHEMES`. Its numbers are traced
 into machine code (see `kernels.tracing`), so it may do arithmetic on them, but it may not use
 `if` or `while` on them. `Value.if_below` and `repeat` take their place, as in `gauss6`.
-A splitting scheme needs only its `Weights`. These schemes serve systems that have equations. The
-fixed steps of any other system are taken by the loops in `looped`, which know only RK4.
+A splitting scheme needs only its `Weights`. These schemes serve systems that have equations. A
+chain reads the same `Weights`, and has any other scheme only if `runge_kutta` lists its tableau.
+The fixed steps of any other system are taken by the loops in `looped`, which know only RK4.
 """
 
 import functools
@@ -48,12 +49,12 @@ def rk4(equations: Equations, t: Any, z: list[Any], h: Any) -> list[Any]:
 
 
 _ROOT = math.sqrt(15)
-_GAUSS_A = [
+GAUSS_A = [
     [5 / 36, 2 / 9 - _ROOT / 15, 5 / 36 - _ROOT / 30],
     [5 / 36 + _ROOT / 24, 2 / 9, 5 / 36 - _ROOT / 24],
     [5 / 36 + _ROOT / 30, 2 / 9 + _ROOT / 15, 5 / 36],
 ]
-_GAUSS_B = [5 / 18, 4 / 9, 5 / 18]
+GAUSS_B = [5 / 18, 4 / 9, 5 / 18]
 SETTLED = 1e-11  # a relative change below this is rounding, once it no longer falls
 MOST_ITERATIONS = 100.0
 
@@ -82,7 +83,7 @@ def _settle(update: Callable[[list[Value]], list[Any]], z: list[Value]) -> list[
 def gauss6(equations: Equations, t: Any, z: list[Any], h: Any) -> list[Any]:
     """The implicit Gauss-Legendre scheme of order 6, which is symplectic for any Hamiltonian."""
     n, field = equations.n, equations.field
-    times = [t + math.fsum(row) * h for row in _GAUSS_A]
+    times = [t + math.fsum(row) * h for row in GAUSS_A]
 
     def stages(start: list[Any], increments: list[Any]) -> list[list[Any]]:
         return [moved(start, 1.0, increments[i * n : (i + 1) * n]) for i in range(3)]
@@ -100,13 +101,13 @@ def gauss6(equations: Equations, t: Any, z: list[Any], h: Any) -> list[Any]:
     # The state settles first and alone, so that the orbit does not depend on the vectors.
     x, w = z[:n], z[n:]
     none: list[list[Any]] = [[], [], []]
-    states = stages(x, _settle(lambda d: combine(_GAUSS_A, slopes(stages(x, d), none)), x))
+    states = stages(x, _settle(lambda d: combine(GAUSS_A, slopes(stages(x, d), none)), x))
 
     def tangent_update(d: list[Value]) -> list[Any]:
-        return combine(_GAUSS_A, [slope[n:] for slope in slopes(states, stages(w, d))])
+        return combine(GAUSS_A, [slope[n:] for slope in slopes(states, stages(w, d))])
 
     tangents = stages(w, _settle(tangent_update, w)) if w else none
-    return moved(z, 1.0, combine([_GAUSS_B], slopes(states, tangents)))
+    return moved(z, 1.0, combine([GAUSS_B], slopes(states, tangents)))
 
 
 class Weights(NamedTuple):

@@ -25,7 +25,7 @@ from .step_control import (
     take_state,
 )
 from .stepper import CONTEXT_TYPE, DONE, UNFINISHED, Context
-from .structs import Address, Doubles, unpack
+from .structs import Address, Doubles, Object, unpack
 
 LEG = 10  # steps of the initial size in a leg, which is the stretch that one test covers
 MOST_STEPS = 64 * LEG  # in a leg; beyond that, adaptive steps are far cheaper
@@ -33,10 +33,15 @@ FEWEST_STEPS = 4  # in a leg, so that a quarter as many is still a step
 ORDER = 4  # of every symplectic scheme, at least
 
 
+class EqualSteps(NamedTuple):
+    function: int
+    context: Address
+    stepper: Object  # keeps alive what the context points to
+
+
 class Verifier(NamedTuple):
-    frame_steps: int  # C functions that take equal steps with the frame
-    probe_steps: int  # and with a panel of probes
-    context: Address  # for those two
+    frame_steps: EqualSteps  # with the frame
+    probe_steps: EqualSteps  # with a panel of probes
     tolerance: Tolerance
     slack: float  # times the tolerance, is the error that is allowed
     states: Doubles  # room for the two coarse runs
@@ -78,7 +83,7 @@ def verified_steps(x: Pointer, frame: Pointer, index: int, context: Context) -> 
             if observers.log_room:
                 log_step(observers, x, n, index, carry[ELAPSED] + done * h, h)
             timing = h, at_once, t * steps / leg + done
-            _take(verifier.frame_steps, verifier.context, x, frame, context.panels, timing)
+            _take(verifier.frame_steps, x, frame, timing)
         take_state(x, n, x, verifier.tolerance)
         if i == legs - 1:
             carry[ELAPSED] = 0.0
@@ -89,11 +94,10 @@ def verified_steps(x: Pointer, frame: Pointer, index: int, context: Context) -> 
 
 
 @inlined
-def _take(code: int, context_address: int, x: Any, frame: Any, panels: int, timing: Any) -> None:
-    context = record_at(context_address, CONTEXT_TYPE)
-    context.panels = panels
+def _take(steps: EqualSteps, x: Any, frame: Any, timing: Any) -> None:
+    context = record_at(steps.context, CONTEXT_TYPE)
     context.dt, context.steps, context.origin = timing
-    call_c(code, (x, frame, 0, context_address))
+    call_c(steps.function, (x, frame, 0, steps.context))
 
 
 @inlined
@@ -109,7 +113,7 @@ def _leg_error(verifier: Verifier, x: Any, n: int, t: float, leg: float, steps: 
         copy_numbers(x, state, n)
         copy_numbers(probes, panel, n * PROBES)
         timing = leg / counts[run], counts[run], t * counts[run] / leg
-        _take(verifier.probe_steps, verifier.context, state, panel, 1, timing)
+        _take(verifier.probe_steps, state, panel, timing)
 
     worst = 0.0
     for i in range(n):

@@ -1,7 +1,7 @@
 """A numba type for one SIMD register of doubles, and raw pointers to fill it from.
 
-Each lane holds a different tangent vector and no sum ever runs across lanes, so results do not
-depend on how wide the registers of the CPU really are.
+Each lane holds a different tangent vector, or a different site of a chain. No sum ever runs across
+lanes, so results do not depend on how wide the registers of the CPU really are.
 """
 
 import operator
@@ -139,6 +139,14 @@ def store(context: Any, start: Any, index: Any, lanes: Any) -> Any:
         builder.store(args[2], address(builder, args[0], args[1], lanes.width), align=8)
 
     return types.void(POINTER, types.int64, lanes), emit
+
+
+@intrinsic(prefer_literal=True)
+def slide(context: Any, first: Any, second: Any, start: Any) -> Any:
+    """One register from two that lie side by side, beginning at lane `start` of the first."""
+    lanes = [start.literal_value + lane for lane in range(first.width)]
+    chosen = ir.Constant(ir.VectorType(INT32, first.width), lanes)
+    return first(first, second, start), lambda c, b, _, args: b.shuffle_vector(*args[:2], chosen)
 
 
 def _mask(builder: Any, width: int, low: Any, high: Any) -> Any:

@@ -59,6 +59,11 @@ def require_system(system: Any) -> None:
         raise InputError(f"{rule}, not {system!r:.80}{hint if callable(system) else ''}")
 
 
+def plain_parameters(system: "System") -> dict[str, float]:
+    """Those that are one number. The others, of a chain, have a value for each site."""
+    return {name: v for name, v in system.parameter_values().items() if isinstance(v, float)}
+
+
 class Restart(Exception):
     """A short cut has failed, so the public call must start again, with this system."""
 
@@ -163,7 +168,7 @@ class System:
         other.x0, other.equations = copy.copy(self.x0), dict(self.equations)
         return other
 
-    def parameter_values(self) -> dict[str, float]:
+    def parameter_values(self) -> dict[str, Any]:
         """The parameters, checked, in the order in which compiled code reads them."""
         names = self._parameter_names
         if wrong := set(self.parameters) ^ set(names):

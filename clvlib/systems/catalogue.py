@@ -6,10 +6,11 @@ import numpy as np
 
 from ..inputs import whole
 from .base import System
+from .chain import MOST_SITES, Chain
 from .hamiltonian import Hamiltonian
 from .kuramoto import KuramotoSivashinsky
 from .lorenz96 import Lorenz96
-from .symbolic import MAX_NAMES, Flow, Map
+from .symbolic import Flow, Map
 
 __all__ = [
     "fput_chain",
@@ -93,7 +94,7 @@ def three_oscillators() -> Hamiltonian:
     return _entry(system, [0, 0, 0, *np.sqrt(0.06 / np.sqrt([1, 2, 3]))], dt=0.02)
 
 
-def fput_chain(n: int = 5, alpha: float = 0.0, beta: float = 1.0) -> Hamiltonian:
+def fput_chain(n: int = 5, alpha: float = 0.0, beta: float = 1.0) -> Chain:
     """Make a Fermi-Pasta-Ulam-Tsingou ring of unit masses and anharmonic springs.
 
     With the extensions r_i = q_(i+1) - q_i of the springs::
@@ -105,13 +106,13 @@ def fput_chain(n: int = 5, alpha: float = 0.0, beta: float = 1.0) -> Hamiltonian
     Parameters
     ----------
     n : int, default 5
-        The number of masses, from 2 to 128.
+        The number of masses, at least 2.
     alpha, beta : float, default 0 and 1
         The strengths of the cubic and the quartic terms.
 
     Returns
     -------
-    Hamiltonian
+    Chain
         The state is q1 to qn and then p1 to pn, and the step is 0.02. ``x0`` has no total momentum,
         and an energy of 10 for each mass.
 
@@ -126,17 +127,12 @@ def fput_chain(n: int = 5, alpha: float = 0.0, beta: float = 1.0) -> Hamiltonian
     >>> print(ring.dim, f"{ring.energy(ring.x0):.6f}")
     6 30.000000
     """
-    n = whole("n", n, least=2, most=MAX_NAMES // 2)
-    q, p = ([f"{letter}{i + 1}" for i in range(n)] for letter in "qp")
-    springs = [f"({q[(i + 1) % n]} - {q[i]})" for i in range(n)]
-    energy = " + ".join(
-        f"{momentum}^2/2 + {r}^2/2 + alpha*{r}^3/3 + beta*{r}^4/4"
-        for momentum, r in zip(p, springs, strict=True)
-    )
-    system = Hamiltonian(energy, q, p, {"alpha": alpha, "beta": beta})
+    n = whole("n", n, least=2, most=MOST_SITES)
+    spring = "r^2/2 + alpha*r^3/3 + beta*r^4/4"
+    system = Chain(n, bond=spring, parameters={"alpha": alpha, "beta": beta})
     momenta = np.arange(n) ** 2.0 - (n - 1) * (2 * n - 1) / 6  # uneven, so as to have no symmetry
     momenta *= np.sqrt(20 / np.mean(momenta**2))
-    return _entry(system, [*np.zeros(n), *momenta], dt=0.02)
+    return _entry(system, np.concatenate([np.zeros(n), momenta]), dt=0.02)
 
 
 def lorenz63(sigma: float = 10.0, rho: float = 28.0, beta: float = 8 / 3) -> Flow:

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import sympy
@@ -185,6 +186,33 @@ def of_hamiltonian(energy: Expr, n: int) -> Formulas:
     formulas.schemes = schemes_for(*traits)
     formulas.is_linear = [_is_linear(v, [own]) for v, own in zip(velocities, p, strict=True)]
     return formulas
+
+
+def of_chain(potentials: Mapping[str, Expr], wanted: Sequence[str]) -> Formulas:
+    """Its `sides` are the derivatives that are wanted: "bond qr" is that of the bond by q and r."""
+    variables = dict(zip("qr", _symbols(STATE, 2), strict=True))
+    identity = of_sides([*potentials.values()], False).identity
+    terms = Terms()
+    sides = []
+    for name in wanted:
+        potential, _, letters = name.partition(" ")
+        symbols = [variables[letter] for letter in letters]
+        sides.append(terms.add(functools.reduce(_derivative, symbols, potentials[potential])))
+    return Formulas(terms.listed, sides, [], identity)
+
+
+def energy_of_chain(onsite: Expr, bond: Expr, n: int, ends: str) -> Expr:
+    """All of its terms, written out."""
+    q, r = _symbols(STATE, 2)
+    state = _symbols(STATE, 2 * n)
+    sites = state[:n]
+    wall = sympy.S.Zero
+    places = {"periodic": [*sites, sites[0]], "fixed": [wall, *sites, wall], "free": sites}[ends]
+    return sympy.Add(
+        *(p**2 / 2 for p in state[n:]),
+        *(onsite.xreplace({q: site}) for site in sites),
+        *(bond.xreplace({q: left, r: right - left}) for left, right in pairwise(places)),
+    )
 
 
 def _derivative(expression: Expr, symbol: Symbol) -> Expr:

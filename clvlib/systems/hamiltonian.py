@@ -21,6 +21,11 @@ ROOT_TOLERANCE = 1e-9  # a true root comes this close, and a jump or a pole of H
 MOST_ROOTS = 20  # changes of sign that are tried, since a periodic H has thousands
 
 
+def _few(names: Sequence[str]) -> str:
+    """A chain has too many to list."""
+    return ", ".join(names if len(names) <= 12 else [*names[:3], "...", names[-1]]) or "none"
+
+
 class Hamiltonian(SymbolicSystem):
     """A system that follows Hamilton's equations.
 
@@ -120,7 +125,10 @@ class Hamiltonian(SymbolicSystem):
         >>> spring.energy([[1, 0], [3, 4]]).tolist()
         [0.5, 12.5]
         """
-        return self._values(self._formulas.energy, real_states("states", states, self.dim), t)
+        return self._energy(real_states("states", states, self.dim), real_array("t", t))
+
+    def _energy(self, states: np.ndarray, t: np.ndarray) -> np.ndarray:
+        return self._values(self._formulas.energy, states, t)
 
     def may_jump(self) -> bool:
         """Tell whether H can be discontinuous.
@@ -182,10 +190,12 @@ class Hamiltonian(SymbolicSystem):
         """
         energy = real("energy", energy)
         missing = [name for name in self.names if name not in coordinates]
-        if unknown := [name for name in coordinates if name not in self.names]:
-            raise InputError(f"{unknown[0]!r} is not one of {', '.join(self.names)}")
+        if unknown := coordinates.keys() - set(self.names):
+            raise InputError(f"{min(unknown)!r} is not one of {_few(self.names)}")
         if len(missing) != 1 or missing[0] not in self.names[self.dim // 2 :]:
-            raise InputError(f"leave out exactly one momentum, but the missing names are {missing}")
+            raise InputError(
+                f"leave out exactly one momentum, but the missing names are {_few(missing)}"
+            )
         state = np.array([real(name, coordinates.get(name, 0.0)) for name in self.names])
         i = self.names.index(missing[0])
         candidates = (p for sign in (1, -1) for p in self._momenta_with(energy, state, i, sign))

@@ -11,19 +11,19 @@ from numpy.typing import ArrayLike
 from ...engine import require_memory
 from ...errors import InputError
 from ...inputs import real_array, real_states
-from ...systems.base import System
+from ...systems.base import System, plain_parameters
 
 
 class Chunk(NamedTuple):
     """Some orbits, with a row for each."""
 
     starts: np.ndarray
-    parameters: np.ndarray  # the values of all of the system's, in its order
+    parameters: np.ndarray  # the values of all of the system's plain ones, in its order
 
 
 def with_values(system: System, values: np.ndarray) -> System:
-    """The system with these values for all of its parameters."""
-    named = dict(zip(system.parameter_values(), values.tolist(), strict=True))
+    """The system with these values for all of its plain parameters."""
+    named = dict(zip(plain_parameters(system), values.tolist(), strict=True))
     return system.with_parameters(**named) if named else system
 
 
@@ -39,9 +39,14 @@ class Orbits:
         if system.dim == 1 and starts.shape[-1:] != (1,):
             starts = starts[..., None]
         self.starts = real_states("x0", starts, system.dim)
-        usual = system.parameter_values()
+        usual = plain_parameters(system)
         self.varied: dict[str, np.ndarray] = {}
         for name, values in (parameters or {}).items():
+            if str(name) in system.parameters.keys() - usual.keys():
+                raise InputError(
+                    f"{name} has a value for each site, and a scan varies only plain numbers: "
+                    "multiply it by a new parameter in the potential, and scan that"
+                )
             if str(name) not in usual:
                 hint = ". Those of a function are the numbers in its `args`" if not usual else ""
                 raise InputError(f"check {name!r}: the parameters here are {list(usual)}{hint}")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...diagnostics import spread_over
-from ...systems.base import System
+from ...systems.base import System, plain_parameters
 from ...systems.formulas import Point
 from .bounds import Range, is_plain, ranges
 
@@ -19,7 +19,7 @@ class Height:
     """How far an expression in the variables and t is above a value."""
 
     def __init__(self, system: System, expression: Any, value: float) -> None:
-        parameters = system.parameter_values()
+        parameters = plain_parameters(system)
         self._value, self._constants = value, np.array([*parameters.values()])
         if str(expression) in system.names:  # which saves importing SymPy
             self._terms: list[Any] = [("state", [], system.names.index(str(expression)))]
