@@ -8,6 +8,7 @@ if __name__ == "__main__":
         os.environ[f"{library}_NUM_THREADS"] = "1"
 
     from against_peers import first_result, speed
+    from chains import chain_first_call, chain_length, chain_peers, chain_speed
     from derivative_check import check_of_scans, check_of_single_calls
     from functions import called_functions, read_functions, slow_systems
     from large import jax_recipe, large_checks, large_models, read_off
@@ -22,6 +23,7 @@ if __name__ == "__main__":
     usual += controlled_steps, error_bars, large_models, large_checks, read_off
     usual += read_functions, read_physics, called_functions, slow_systems
     usual += check_of_single_calls, check_of_scans
+    usual += chain_speed, chain_peers, chain_first_call, chain_length
     usual += jax_recipe, lanes, scans, fixed_cost, one_file
     usual += (many_networks,)
     parts = {part.__name__: part for part in (*usual, paper)}
