@@ -28,6 +28,7 @@ ABOVE_ROUNDING = 100  # rounding errors of the field, which make tiny jumps of t
 LEAST_ENERGY_JUMP = 1e-9  # of the energy, for the same reason
 LINES = 32  # between points of the orbit, along which the energy is followed
 LINE_POINTS = 257  # on each, so that a jump stands out from the slope
+MOST_ON_LINES = 2**22  # numbers on all the lines, so that a long chain gets fewer lines or none
 
 
 def crosses_a_jump(evidence: Evidence) -> str:
@@ -93,7 +94,10 @@ def energy_jumps(run: Run, states: np.ndarray) -> str:
     system = run.system
     if not (isinstance(system, Hamiltonian) and system.may_jump()):
         return ""
-    corners = np.vstack([run.x0, states[spread_over(len(states), LINES)]])
+    count = min(LINES, MOST_ON_LINES // (LINE_POINTS * run.n))
+    if not count:
+        return ""
+    corners = np.vstack([run.x0, states[spread_over(len(states), count)]])
     lines = np.linspace(corners[:-1], corners[1:], LINE_POINTS, axis=1)
     energies = system.energy(lines)
     changes = np.nan_to_num(np.diff(energies))

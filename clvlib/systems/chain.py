@@ -183,7 +183,7 @@ class Chain(Hamiltonian):
         return set().union(*(contents[formula(self._formulas, name)] for name in POTENTIALS))
 
     @property
-    def _center(self) -> int | None:
+    def _center(self) -> int | None:  # type: ignore[override]
         """The energy and the total momentum each bring two zero exponents."""
         formulas, values, ends = self._potentials()
         forces = [formula(formulas, name) for name in ("onsite q", "bond q")]

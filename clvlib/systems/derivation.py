@@ -196,8 +196,10 @@ def of_chain(potentials: Mapping[str, Expr], wanted: Sequence[str]) -> Formulas:
     sides = []
     for name in wanted:
         potential, _, letters = name.partition(" ")
-        symbols = [variables[letter] for letter in letters]
-        sides.append(terms.add(functools.reduce(_derivative, symbols, potentials[potential])))
+        side = potentials[potential]
+        for order, letter in enumerate(letters, start=1):
+            side = gradient(side, safely=order == 2).get(variables[letter], sympy.S.Zero)
+        sides.append(terms.add(side))
     return Formulas(terms.listed, sides, [], identity)
 
 

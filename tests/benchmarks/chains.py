@@ -81,13 +81,15 @@ def chain_speed() -> None:
     rng = np.random.default_rng(0)
     for n in 128, 1024, 8192:
         for k in 1, 8, 32:
-            duration = max(SHORTEST, 10**6 // (n * (k + 1)))
+            duration = max(SHORTEST, 10**7 // (n * (k + 1)))
             steps = max(100, 4 * 10**7 // (n * (k + 1)))
             vectors = rng.normal(size=(k, n + 2)), rng.normal(size=(k, n))
             # The step is short, so that the vectors do not overflow.
             plain = partial(plain_loops, np.zeros(n + 2), start(n)[n:], *vectors, steps, DT / 1000)
             _spectrum(n, k, 1)()
-            times = best_seconds(plain, _spectrum(n, k, duration), rounds=3, clock=time.process_time)
+            times = best_seconds(
+                plain, _spectrum(n, k, duration), rounds=3, clock=time.process_time
+            )
             theirs, ours = 1e9 / n * np.array(times) / [steps, duration * STEPS]
             ratio = theirs / ours
             met = f"1: {verdict(ratio >= 1)}, 1.5: {verdict(ratio >= 1.5)}"
@@ -131,7 +133,9 @@ def _first_call(system: str, k: int) -> float:
 
 
 def chain_first_call() -> None:
-    table("Seconds to a first spectrum, with an empty cache", "System", "k", "Time", "Ratio", "Target")
+    table(
+        "Seconds to a first spectrum, with an empty cache", "System", "k", "Time", "Ratio", "Target"
+    )
     small = _first_call("henon_heiles()", 4)
     row("Hénon-Heiles", 4, f"{small:.1f}", "", "")
     for n, k in (128, 1), (8192, 8):

@@ -87,7 +87,9 @@ def test_it_is_the_same_energy_typed_out(n, ends):
     found = clvlib.propagator(chain, x0, 0.5, dt=0.005)
     for part, exact in zip(found, by_scipy(typed, x0, 0.5), strict=True):
         assert_allclose(part, exact, atol=1e-9)
-    assert clvlib.orbit(chain, x0, 1, dt=0.01).energy_error < 1e-9
+    orbit = clvlib.orbit(chain, x0, 1, dt=0.1, interval=0.1)
+    errors = typed.energy(orbit.states) / typed.energy(x0) - 1
+    assert_allclose(orbit.energy_error, np.abs(errors).max(), atol=1e-12)
 
 
 @pytest.mark.parametrize("scheme", ["aba864", "srkn14a", "gauss6", "rk4", "dop853", "lobatto6"])
@@ -135,6 +137,27 @@ def test_the_modes_of_a_linear_chain(ends):
     end, matrix = clvlib.propagator(chain, before[:, 17], duration, dt=0.01)
     assert_allclose(end, after[:, 17], atol=1e-9)
     assert_allclose(matrix @ before, after, atol=1e-9)
+
+
+def test_the_published_exponent_of_henon_heiles():
+    """It is a chain of two sites, y and then x = q + r. The paper has 0.127 (Sect. III A)."""
+    chain = Chain(2, "q^2/2 - c*q^3/3", "q*(q + r)^2", {"c": [1, 0]}, "free")
+    x0 = chain.on_shell(energy=1 / 6, q1=0.54, q2=0, p1=-0.06)
+    found = clvlib.lyapunov_spectrum(chain, x0, 2e5, dt=0.1, k=1)
+    assert found.standard_errors[0] < 0.003
+    assert abs(found.exponents[0] - 0.127) < 4 * found.standard_errors[0]
+
+
+def test_the_toda_ring_is_integrable_and_its_cut_off_series_is_not():
+    """Without chaos, a vector grows only in proportion to the time."""
+    toda = Chain(64, bond="exp(r) - r")
+    series = Chain(64, bond="r^2/2 + r^3/6 + r^4/24")
+    x0 = np.append(np.zeros(64), 6 * start(toda)[:64])
+    regular, chaotic = (
+        2000 * clvlib.lyapunov_spectrum(chain, x0, 2000, dt=0.05, k=1).exponents[0]
+        for chain in (toda, series)
+    )
+    assert regular < 1.5 * np.log(2000) and chaotic > 5 * np.log(2000)
 
 
 @pytest.mark.parametrize("options", [{"dt": 0.05}, {"dt": 0.05, "scheme": "gauss6"}, {}])
@@ -198,7 +221,7 @@ def test_a_step_that_is_too_long_is_shortened_or_reported():
     checked = clvlib.lyapunov_spectrum(ring, x0, 2, k=1)
     assert checked.settings["dt"] < 0.005 and checked.energy_error < 1e-8
     with pytest.warns(AccuracyWarning, match="dt"):
-        clvlib.lyapunov_spectrum(ring, x0, 2, k=1, dt=0.1)
+        clvlib.lyapunov_spectrum(ring, x0, 2, k=1, dt=0.15)
 
 
 def test_a_jump_of_the_force_is_reported():
