@@ -1,0 +1,329 @@
+# ---
+# jupyter:
+#   clvlib:
+#     cost: 15
+#     paper:
+#       lengths: [8, 12, 16, 24, 32, 48, 64]
+#       n_orbits: 4
+#       t_back: 1e6
+#   jupytext:
+#     cell_metadata_filter: tags,-all
+#     formats: ipynb,py:percent
+#     notebook_metadata_filter: clvlib,-jupytext.text_representation
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Long chains: does the paper's advice still hold?
+#
+# > **Beyond the paper.** The paper stops at three degrees of freedom. The experiments in this
+# > notebook are ours.
+#
+# [The paper](../docs/bibliography.md#du-plessis-2025) gives two pieces of advice. Stop a transient
+# when two [twins](../docs/glossary.md#twin) agree, and keep the center vectors orthonormal. A chain
+# of oscillators is a harder test of both. Its exponents are crowded, and its center can have four
+# dimensions where the paper's has two. We try each piece of advice in turn, and then look at the
+# vectors themselves. You need the ideas of [notebook 07](07_center_correction.ipynb).
+
+# %%
+import numpy as np
+
+import clvlib
+
+# %% tags=["parameters"]
+lengths: list[int] = [8, 12, 16, 24, 32]  # of the rings whose transients we measure
+n_orbits: int = 2  # for each length
+n_ring: int = 12  # sites of the ring that we examine closely
+t_back: float = 1e5  # how far back we follow its center
+n_sites: int = 128  # of the disordered chain
+seed: int = 0  # for the starts, the disorder and the random vectors
+
+# %% tags=["hide-input"]
+import matplotlib.pyplot as plt
+
+from clvlib import plots
+from clvlib.plots import ACCENT, CENTER, GREY
+from clvlib.running import start
+
+plots.use_style()
+report = start("16_long_chains", globals())
+
+# %% [markdown]
+# ## 1. A crowded spectrum
+#
+# Put $n$ unit masses on a ring, and join each to the next by a spring that stiffens as it
+# stretches. This is the chain of Fermi, Pasta, Ulam and Tsingou. With the extensions
+# $r_i = q_{i+1} - q_i$, its energy is
+#
+# $$ H = \sum_{i=1}^n \frac{p_i^2}{2} + \frac{r_i^2}{2} + \frac{r_i^4}{4}. $$
+#
+# A `Chain` needs only the potential of one bond. We start with every mass in its place, and give
+# them random momenta that add up to zero. Every ring gets the same energy *for each site*, so a
+# longer ring is just more of the same material.
+
+
+# %%
+def ring(n):
+    return clvlib.Chain(n, bond="r^2/2 + r^4/4")
+
+
+def kicked(n, energy, orbit=0):
+    p = np.random.default_rng([seed, n, orbit]).random(n)
+    p -= p.mean()
+    return np.append(np.zeros(n), p * np.sqrt(2 * energy / np.mean(p**2)))
+
+
+options = {"dt": 0.05, "interval": 1, "burn_in": 200, "seed": seed}
+spectra = {n: clvlib.lyapunov_spectrum(ring(n), kicked(n, 10), 5000, **options) for n in lengths}
+for n, spectrum in spectra.items():
+    chi_1, error = spectrum.exponents[0], spectrum.energy_error
+    print(f"{n:3} sites: largest exponent {chi_1:.2f}, relative energy error {error:.0e}")
+
+# %% tags=["hide-input"]
+fig, ax = plt.subplots(figsize=(6.5, 3.6))
+ax.axhline(0, color=GREY, lw=0.5)
+for n, look in (min(lengths), {"color": ACCENT, "marker": "o"}), (max(lengths), {"color": "k"}):
+    place = (np.arange(2 * n) + 0.5) / (2 * n)
+    ax.plot(place, spectra[n].exponents, ".", label=f"{n} sites", **look)
+ax.set(xlabel="place in the spectrum, from first to last", ylabel=r"$\chi_j$")
+ax.legend()
+report.figure(
+    fig,
+    "chain_spectra",
+    alt="The exponents of a short and a long ring fall along nearly the same line. Those of the "
+    "long ring lie much closer together. Each ring has four at zero.",
+    **{f"sites_{n}": spectrum.exponents for n, spectrum in spectra.items()},
+)
+
+# %% [markdown]
+# A longer ring has more exponents, but hardly any more room for them. So its
+# [gaps](../docs/glossary.md#spectral-gap) are smaller. Notice also the flat step in the middle,
+# where four exponents are zero. We come back to those in section 4.
+#
+# ## 2. Can we still trust the twins?
+#
+# Small gaps mean slow convergence, and with so many subspaces there are many chances for twins to
+# agree by accident. So we repeat the paper's test. The *direct* method compares a random frame with
+# a reference that has had a long head start. The *indirect* method, which we would like to use,
+# compares it only with its twin. A transient is over when its *slowest* subspace has converged.
+
+# %%
+x0 = kicked(n_ring, 10)
+times = np.arange(0, 200 * n_ring, 10)
+forward = clvlib.forward_convergence(ring(n_ring), x0, times, t_inf=1e4, n_seeds=5, **options)
+for method in "direct", "indirect":
+    print(f"{method:>8} method stops at", *(f"{t:.0f}" for t in forward.stopping_times(method)))
+
+# %% tags=["hide-input"]
+slowest = {method: forward.delta(method).max(axis=-1) for method in ("direct", "indirect")}
+fig, ax = plt.subplots(figsize=(6.5, 3.6))
+for (method, delta), color, dashes in zip(slowest.items(), ("k", ACCENT), ("-", "--"), strict=True):
+    plots.ensemble(forward.times, delta, color=color, linestyle=dashes, label=method, ax=ax)
+plots.tolerance_line(1e-12, ax=ax)
+ax.set(xlabel="$t$", ylabel=r"$\Delta$ of the slowest subspace")
+ax.legend()
+alt = "The curves of the direct and the indirect method fall together, from 1 to below 1e-12."
+report.figure(fig, "chain_twins", alt=alt, times=forward.times, **slowest)
+
+# %% [markdown]
+# The two methods fall together, and stop at nearly the same times. On this ring, as in the paper,
+# the twins tell us what the expensive reference would.
+#
+# ## 3. How long is the wait?
+#
+# Let us guess before we measure. Twins approach each other like $e^{-gt}$, where $g$ is the gap, so
+# they reach $10^{-12}$ after a time of $27.6 / g$. There are $n - 2$ positive exponents between
+# $\chi_1$ and zero. If they were evenly spaced, every gap would be $\chi_1 / (n - 2)$, and we would
+# wait for
+#
+# $$ T = \frac{27.6 \, (n - 2)}{\chi_1}. $$
+#
+# Should the real wait be longer or shorter than this? Decide, and then run the cell. It lets the
+# stopping rule end both transients, for all the vectors of each ring.
+
+
+# %%
+def transients(n, orbit):
+    result = clvlib.covariant_vectors(ring(n), kicked(n, 10, orbit), 1, **options)
+    return result.forward_transient, result.backward_transient
+
+
+waits = np.array([[transients(n, orbit) for orbit in range(n_orbits)] for n in lengths])
+guesses = np.array([27.6 * (n - 2) / spectra[n].exponents[0] for n in lengths])
+print("sites  guess  forward  backward")
+for n, guess, (ahead, back) in zip(lengths, guesses, waits.mean(axis=1), strict=True):
+    print(f"{n:5} {guess:6.0f} {ahead:8.0f} {back:9.0f}")
+
+# %% tags=["hide-input"]
+report.record(lengths=lengths, mean_transients=waits.mean(axis=(1, 2)).tolist())
+fig, ax = plt.subplots(figsize=(6.5, 3.6))
+sizes = np.repeat(lengths, n_orbits)
+ax.plot(sizes, waits[..., 0].ravel(), "o", color=ACCENT, mfc="none", label="forward")
+ax.plot(sizes, waits[..., 1].ravel(), "kx", label="backward")
+ax.plot(lengths, guesses, "k:", label="if the gaps were even")
+ax.set(xlabel="sites $n$", ylabel="length of the transient", xlim=(0, None), ylim=(0, None))
+ax.legend()
+alt = "Both transients grow with the number of sites, and lie above the guess from even gaps."
+report.figure(fig, "chain_transients", alt=alt, lengths=lengths, waits=waits, guesses=guesses)
+
+# %% [markdown]
+# The guess has the right trend, but it is too short. The gaps are not even, and we wait for the
+# *smallest*. Over these lengths, twice the sites need somewhat more than twice the time. A fixed
+# transient that was generous for the shortest ring would be far too short for the longest, so the
+# stopping rule matters more on a chain than it did in the paper.
+#
+# ## 4. A center of dimension four
+#
+# Two of the four zero exponents come with the energy, as in the paper. The other two come with the
+# total momentum, and we know their vectors exactly. The *translation* $\mathbf d$ moves every mass
+# by the same distance, and the *boost* $\mathbf b$ gives every mass the same extra velocity.
+# Neither stretches a spring, so after a time $t$
+#
+# $$ \mathbf d \to \mathbf d, \qquad \mathbf b \to \mathbf b + t\,\mathbf d. $$
+#
+# That is a [shear](../docs/glossary.md#shear), like the one that squeezed the paper's two center
+# vectors together. The natural remedy is to keep all four orthonormal, and the engine does so,
+# because a `Chain` knows when it conserves momentum.
+#
+# This time we need not rely on twins. A true center contains $\mathbf d$ and $\mathbf b$, so we can
+# measure by what angle the computed one misses them. We go far back, with and without the
+# correction.
+
+# %%
+translation = np.repeat([1.0, 0.0], n_ring)
+boost = np.repeat([0.0, 1.0], n_ring)
+center = slice(n_ring - 2, n_ring + 2)
+back_times = np.geomspace(10, t_back, 60)
+
+errors = {}
+for name, correct in ("uncorrected", False), ("corrected", True):
+    backward = clvlib.backward_convergence(
+        ring(n_ring), x0, back_times, n_seeds=3, center_correction=correct, **options
+    )
+    computed = backward.vectors[..., center]
+    errors[name] = {
+        "between twins": backward.indirect[..., n_ring - 2],
+        "to the translation": clvlib.principal_angles(computed, translation)[..., 0],
+        "to the boost": clvlib.principal_angles(computed, boost)[..., 0],
+    }
+
+# %% tags=["hide-input"]
+fig, axes = plots.panels("Between twins", "To the translation", "To the boost", sharey=True)
+arrays = {}
+for name, color, dashes in ("uncorrected", GREY, "-"), ("corrected", CENTER, "--"):
+    for ax, (test, values) in zip(axes, errors[name].items(), strict=True):
+        plots.ensemble(backward.times, values, color=color, linestyle=dashes, label=name, ax=ax)
+        ax.set(xscale="log", xlabel="$t_b$")
+        arrays[f"{test}, {name}"] = values
+axes[0].set_ylabel("angle")
+report.figure(
+    plots.legend_below(fig),
+    "chain_center",
+    alt="All the angles fall at first. Without the correction, those between twins and to the "
+    "boost then climb again. With it they stay low. The angle to the translation is low in both.",
+    times=backward.times,
+    **arrays,
+)
+
+# %% [markdown]
+# CENTER TEXT
+#
+# ## 5. Where does the chaos live?
+#
+# Now for a long chain in which no two sites are alike. Each mass sits in a well of its own, with a
+# random stiffness $\epsilon_i$, and is tied to its neighbours by weak linear springs. This is the
+# disordered Klein-Gordon chain. The wells hold it in place, so it does not conserve momentum.
+#
+# We ask for only the first four vectors. The *weight* of a unit vector on a site is
+# $\delta q_i^2 + \delta p_i^2$, and the weights add up to 1.
+
+
+# %%
+def weights_in(chain):
+    """For each time, site and vector."""
+    options = {"dt": 0.1, "burn_in": 1000, "every": 5, "seed": seed}
+    result = clvlib.covariant_vectors(chain, kicked(n_sites, 1), 4000, k=4, **options)
+    print(
+        f"transients: forward {result.forward_transient:.0f}, back {result.backward_transient:.0f}"
+    )
+    return result.vectors[:, :n_sites] ** 2 + result.vectors[:, n_sites:] ** 2
+
+
+eps = 0.5 + np.random.default_rng(seed).random(n_sites)
+disordered = clvlib.Chain(
+    n_sites, onsite="eps*q^2/2 + q^4/4", bond="r^2/8", parameters={"eps": eps}, ends="fixed"
+)
+weights = weights_in(disordered)
+
+# %% tags=["hide-input"]
+fig, axes = plots.panels("Vector 1", "Vector 4", sharey=True, height=3.8)
+digits = np.log10(weights[..., [0, 3]] + 1e-300)
+for j, ax in enumerate(axes):
+    extent = (0.5, n_sites + 0.5, 0, 4000)
+    image = ax.imshow(digits[..., j], "Greys", extent=extent, origin="lower", aspect="auto")
+    image.set_clim(-6, 0)
+    ax.set_xlabel("site")
+axes[0].set_ylabel("time in the window")
+fig.colorbar(image, label=r"$\log_{10}$ of weight", extend="min")
+alt = "Each vector is a narrow dark track over sites and time, which wanders and sometimes jumps."
+report.figure(fig, "chain_vectors", alt=alt, digits=digits)
+
+# %% [markdown]
+# The energy is spread over the whole chain, but at any moment a vector is not. It sits on a few
+# sites, wanders among their neighbours, and now and then jumps to another place. To count those
+# sites we use $1 / \sum_i w_i^2$, which is $m$ if $m$ sites share the weight evenly.
+
+
+# %%
+def print_widths(weights):
+    widths = (1 / (weights**2).sum(axis=1)).mean(axis=0)
+    print(f"of {n_sites} sites, the four vectors cover", *(f"{width:.1f}" for width in widths))
+
+
+print_widths(weights)
+
+# %% [markdown]
+# ## Exercises
+#
+# **Exercise 1.** Disorder is famous for trapping waves. Is it the disorder that confines these
+# vectors? Design a control experiment, and run it.
+#
+# <details><summary>Solution</summary>
+#
+# Make all the wells alike, and change nothing else. The vectors are about as narrow as before, so
+# at this energy the disorder is not the cause. The chaos confines them by itself, as it did on the
+# lattice of [notebook 12](12_large_models.ipynb).
+#
+# </details>
+
+# %% tags=["solution"]
+print_widths(weights_in(disordered.with_parameters(eps=np.ones(n_sites))))
+
+# %% [markdown]
+# **Exercise 2.** Cut the ring open, so that its ends are free. How many exponents are zero now?
+# And how many if each end is tied to a wall?
+#
+# <details><summary>Solution</summary>
+#
+# A free chain can still be moved or boosted as a whole, so it keeps all four. Walls push back, so
+# the momentum is no longer conserved, and only the pair that comes with the energy is left.
+#
+# </details>
+
+# %% tags=["solution"]
+for ends in "free", "fixed":
+    chain = clvlib.Chain(5, bond="r^2/2 + r^4/4", ends=ends)
+    exponents = clvlib.lyapunov_spectrum(chain, kicked(5, 10), 2e4, **options).exponents
+    print(f"{ends:>5}:", *(f"{value:z5.2f}" for value in exponents))
+
+# %% [markdown]
+# ## Three things to remember
+#
+# 1. A longer chain has smaller gaps, so its transients are longer. Let the twins end them, and do
+#    not carry a length over from a smaller system.
+# 2. The correction also keeps a center of dimension four. Where a symmetry gives you exact vectors,
+#    test against them, because twins can share an error.
+# 3. In a long chaotic chain the leading vectors sit on a few sites, with or without disorder.
