@@ -3,8 +3,8 @@
 #   clvlib:
 #     cost: 15
 #     paper:
-#       lengths: [8, 12, 16, 24, 32, 48, 64]
-#       n_orbits: 4
+#       lengths: [6, 12, 24, 36, 48]
+#       n_orbits: 5
 #       t_back: 1e6
 #   jupytext:
 #     cell_metadata_filter: tags,-all
@@ -34,10 +34,11 @@ import numpy as np
 import clvlib
 
 # %% tags=["parameters"]
-lengths: list[int] = [8, 12, 16, 24, 32]  # of the rings whose transients we measure
-n_orbits: int = 2  # for each length
-n_ring: int = 12  # sites of the ring that we examine closely
-t_back: float = 1e5  # how far back we follow its center
+lengths: list[int] = [6, 9, 12, 18, 24]  # of the rings whose transients we measure
+n_orbits: int = 3  # for each length
+tolerance: float = 1e-8  # at which the transients stop
+n_ring: int = 12  # sites of the ring whose center we examine
+t_back: float = 1e5  # how far back we follow that center
 n_sites: int = 128  # of the disordered chain
 seed: int = 0  # for the starts, the disorder and the random vectors
 
@@ -85,9 +86,9 @@ for n, spectrum in spectra.items():
 # %% tags=["hide-input"]
 fig, ax = plt.subplots(figsize=(6.5, 3.6))
 ax.axhline(0, color=GREY, lw=0.5)
-for n, look in (min(lengths), {"color": ACCENT, "marker": "o"}), (max(lengths), {"color": "k"}):
+for n, marker, color in (min(lengths), "o", ACCENT), (max(lengths), ".", "k"):
     place = (np.arange(2 * n) + 0.5) / (2 * n)
-    ax.plot(place, spectra[n].exponents, ".", label=f"{n} sites", **look)
+    ax.plot(place, spectra[n].exponents, marker, color=color, label=f"{n} sites")
 ax.set(xlabel="place in the spectrum, from first to last", ylabel=r"$\chi_j$")
 ax.legend()
 report.figure(
@@ -111,35 +112,55 @@ report.figure(
 # compares it only with its twin. A transient is over when its *slowest* subspace has converged.
 
 # %%
-x0 = kicked(n_ring, 10)
-times = np.arange(0, 200 * n_ring, 10)
-forward = clvlib.forward_convergence(ring(n_ring), x0, times, t_inf=1e4, n_seeds=5, **options)
-for method in "direct", "indirect":
-    print(f"{method:>8} method stops at", *(f"{t:.0f}" for t in forward.stopping_times(method)))
+experiments = {}
+for n in min(lengths), max(lengths):
+    sizes = [1] * (n - 2) + [4] + [1] * (n - 2)  # of the subspaces, as we have just seen them
+    times = np.linspace(0, 300 * n, 151)
+    experiments[n] = clvlib.forward_convergence(
+        ring(n), kicked(n, 10), times, t_inf=300 * n, n_seeds=2, multiplicities=sizes, **options
+    )
+
+for n, found in experiments.items():
+    direct, indirect = (found.stopping_times(m, tolerance).mean() for m in ("direct", "indirect"))
+    floor = np.median(found.indirect[:, -40:].max(axis=-1))
+    print(
+        f"{n:3} sites: direct stops at {direct:.0f}, indirect at {indirect:.0f}; floor {floor:.0e}"
+    )
 
 # %% tags=["hide-input"]
-slowest = {method: forward.delta(method).max(axis=-1) for method in ("direct", "indirect")}
-fig, ax = plt.subplots(figsize=(6.5, 3.6))
-for (method, delta), color, dashes in zip(slowest.items(), ("k", ACCENT), ("-", "--"), strict=True):
-    plots.ensemble(forward.times, delta, color=color, linestyle=dashes, label=method, ax=ax)
-plots.tolerance_line(1e-12, ax=ax)
-ax.set(xlabel="$t$", ylabel=r"$\Delta$ of the slowest subspace")
-ax.legend()
-alt = "The curves of the direct and the indirect method fall together, from 1 to below 1e-12."
-report.figure(fig, "chain_twins", alt=alt, times=forward.times, **slowest)
+fig, axes = plots.panels(*(f"{n} sites" for n in experiments), sharey=True)
+arrays = {}
+for ax, (n, found) in zip(axes, experiments.items(), strict=False):
+    for method, color, dashes in ("direct", "k", "-"), ("indirect", ACCENT, "--"):
+        slowest = arrays[f"{method}_{n}"] = found.delta(method).max(axis=-1)
+        plots.ensemble(found.times, slowest, color=color, linestyle=dashes, label=method, ax=ax)
+    plots.tolerance_line(tolerance, ax=ax)
+    ax.set_xlabel("$t$")
+axes[0].set_ylabel(r"$\Delta$ of the slowest subspace")
+report.figure(
+    plots.legend_below(fig),
+    "chain_twins",
+    alt="On both rings the direct and the indirect method fall together, and then level off. On "
+    "the longer ring they fall more slowly, and level off higher, near 1e-12.",
+    **arrays,
+)
 
 # %% [markdown]
-# The two methods fall together, and stop at nearly the same times. On this ring, as in the paper,
-# the twins tell us what the expensive reference would.
+# The two methods fall together, and stop at nearly the same times. As in the paper, the twins tell
+# us what the expensive reference would.
+#
+# But look at where the curves level off. Rounding keeps adding small errors, and this *floor* is
+# higher on the longer ring. There it has reached the paper's threshold of $10^{-12}$, so a rule
+# with that threshold would have to wait for a lucky dip. That is why our `tolerance` is $10^{-8}$.
 #
 # ## 3. How long is the wait?
 #
 # Let us guess before we measure. Twins approach each other like $e^{-gt}$, where $g$ is the gap, so
-# they reach $10^{-12}$ after a time of $27.6 / g$. There are $n - 2$ positive exponents between
-# $\chi_1$ and zero. If they were evenly spaced, every gap would be $\chi_1 / (n - 2)$, and we would
-# wait for
+# they reach a tolerance $\delta$ after a time of $\ln(1/\delta) / g$. There are $n - 2$ positive
+# exponents between $\chi_1$ and zero. If they are evenly spaced, every gap is $\chi_1 / (n - 2)$,
+# and we wait for
 #
-# $$ T = \frac{27.6 \, (n - 2)}{\chi_1}. $$
+# $$ T = \frac{n - 2}{\chi_1} \, \ln \frac{1}{\delta}. $$
 #
 # Should the real wait be longer or shorter than this? Decide, and then run the cell. It lets the
 # stopping rule end both transients, for all the vectors of each ring.
@@ -147,12 +168,14 @@ report.figure(fig, "chain_twins", alt=alt, times=forward.times, **slowest)
 
 # %%
 def transients(n, orbit):
-    result = clvlib.covariant_vectors(ring(n), kicked(n, 10, orbit), 1, **options)
+    result = clvlib.covariant_vectors(
+        ring(n), kicked(n, 10, orbit), 1, tolerance=tolerance, **options
+    )
     return result.forward_transient, result.backward_transient
 
 
 waits = np.array([[transients(n, orbit) for orbit in range(n_orbits)] for n in lengths])
-guesses = np.array([27.6 * (n - 2) / spectra[n].exponents[0] for n in lengths])
+guesses = -np.log(tolerance) * np.array([(n - 2) / spectra[n].exponents[0] for n in lengths])
 print("sites  guess  forward  backward")
 for n, guess, (ahead, back) in zip(lengths, guesses, waits.mean(axis=1), strict=True):
     print(f"{n:5} {guess:6.0f} {ahead:8.0f} {back:9.0f}")
@@ -160,20 +183,20 @@ for n, guess, (ahead, back) in zip(lengths, guesses, waits.mean(axis=1), strict=
 # %% tags=["hide-input"]
 report.record(lengths=lengths, mean_transients=waits.mean(axis=(1, 2)).tolist())
 fig, ax = plt.subplots(figsize=(6.5, 3.6))
-sizes = np.repeat(lengths, n_orbits)
-ax.plot(sizes, waits[..., 0].ravel(), "o", color=ACCENT, mfc="none", label="forward")
-ax.plot(sizes, waits[..., 1].ravel(), "kx", label="backward")
-ax.plot(lengths, guesses, "k:", label="if the gaps were even")
+sites = np.repeat(lengths, n_orbits)
+ax.plot(sites, waits[..., 0].ravel(), "o", color=ACCENT, mfc="none", label="forward")
+ax.plot(sites, waits[..., 1].ravel(), "kx", label="backward")
+ax.plot(lengths, guesses, "k:", label="the guess")
 ax.set(xlabel="sites $n$", ylabel="length of the transient", xlim=(0, None), ylim=(0, None))
 ax.legend()
 alt = "Both transients grow with the number of sites, and lie above the guess from even gaps."
 report.figure(fig, "chain_transients", alt=alt, lengths=lengths, waits=waits, guesses=guesses)
 
 # %% [markdown]
-# The guess has the right trend, but it is too short. The gaps are not even, and we wait for the
-# *smallest*. Over these lengths, twice the sites need somewhat more than twice the time. A fixed
-# transient that was generous for the shortest ring would be far too short for the longest, so the
-# stopping rule matters more on a chain than it did in the paper.
+# The wait grows roughly in proportion to the length, as we guessed, but it is about twice as long.
+# The guess describes an average gap. We have to wait for the unluckiest of many, and its luck
+# differs from one orbit to the next. A fixed transient that was generous for the shortest ring
+# would be far too short for the longest.
 #
 # ## 4. A center of dimension four
 #
@@ -196,6 +219,7 @@ report.figure(fig, "chain_transients", alt=alt, lengths=lengths, waits=waits, gu
 translation = np.repeat([1.0, 0.0], n_ring)
 boost = np.repeat([0.0, 1.0], n_ring)
 center = slice(n_ring - 2, n_ring + 2)
+x0 = kicked(n_ring, 10)
 back_times = np.geomspace(10, t_back, 60)
 
 errors = {}
@@ -210,6 +234,13 @@ for name, correct in ("uncorrected", False), ("corrected", True):
         "to the boost": clvlib.principal_angles(computed, boost)[..., 0],
     }
 
+is_late = backward.times >= t_back / 10
+for name, angles in errors.items():
+    twins, truth = (
+        np.median(angles[test][:, is_late]) for test in ("between twins", "to the boost")
+    )
+    print(f"{name:>11}, at late times: {twins:.0e} between twins, {truth:.0e} to the boost")
+
 # %% tags=["hide-input"]
 fig, axes = plots.panels("Between twins", "To the translation", "To the boost", sharey=True)
 arrays = {}
@@ -222,14 +253,20 @@ axes[0].set_ylabel("angle")
 report.figure(
     plots.legend_below(fig),
     "chain_center",
-    alt="All the angles fall at first. Without the correction, those between twins and to the "
-    "boost then climb again. With it they stay low. The angle to the translation is low in both.",
+    alt="All the angles fall at first, and then level off. The correction lowers that between "
+    "twins by four powers of ten, that to the boost by one, and that to the translation not at all.",
     times=backward.times,
     **arrays,
 )
 
 # %% [markdown]
-# CENTER TEXT
+# Read the panels from left to right. Between twins, the correction gains about four digits. The
+# translation is found equally well either way, because the shear pushes the vectors *toward* it.
+# The boost is the direction that they lose, so it is the real test, and there the correction gains
+# about one digit.
+#
+# So the correction works on this center too, but the twins flatter it. They share one forward pass,
+# and with it that pass's rounding errors, which no backward step can undo.
 #
 # ## 5. Where does the chaos live?
 #
@@ -238,17 +275,14 @@ report.figure(
 # disordered Klein-Gordon chain. The wells hold it in place, so it does not conserve momentum.
 #
 # We ask for only the first four vectors. The *weight* of a unit vector on a site is
-# $\delta q_i^2 + \delta p_i^2$, and the weights add up to 1.
+# $w_i = \delta q_i^2 + \delta p_i^2$, and the weights add up to 1.
 
 
 # %%
 def weights_in(chain):
     """For each time, site and vector."""
-    options = {"dt": 0.1, "burn_in": 1000, "every": 5, "seed": seed}
-    result = clvlib.covariant_vectors(chain, kicked(n_sites, 1), 4000, k=4, **options)
-    print(
-        f"transients: forward {result.forward_transient:.0f}, back {result.backward_transient:.0f}"
-    )
+    window = {"dt": 0.1, "burn_in": 1000, "every": 5, "tolerance": tolerance, "seed": seed}
+    result = clvlib.covariant_vectors(chain, kicked(n_sites, 1), 4000, k=4, **window)
     return result.vectors[:, :n_sites] ** 2 + result.vectors[:, n_sites:] ** 2
 
 
@@ -264,7 +298,7 @@ digits = np.log10(weights[..., [0, 3]] + 1e-300)
 for j, ax in enumerate(axes):
     extent = (0.5, n_sites + 0.5, 0, 4000)
     image = ax.imshow(digits[..., j], "Greys", extent=extent, origin="lower", aspect="auto")
-    image.set_clim(-6, 0)
+    image.set_clim(-4, 0)
     ax.set_xlabel("site")
 axes[0].set_ylabel("time in the window")
 fig.colorbar(image, label=r"$\log_{10}$ of weight", extend="min")
@@ -272,9 +306,9 @@ alt = "Each vector is a narrow dark track over sites and time, which wanders and
 report.figure(fig, "chain_vectors", alt=alt, digits=digits)
 
 # %% [markdown]
-# The energy is spread over the whole chain, but at any moment a vector is not. It sits on a few
-# sites, wanders among their neighbours, and now and then jumps to another place. To count those
-# sites we use $1 / \sum_i w_i^2$, which is $m$ if $m$ sites share the weight evenly.
+# We kicked the whole chain, but at any moment most of a vector's weight is on a few sites. Its peak
+# wanders, and now and then jumps to another place. To count those sites we use $1 / \sum_i w_i^2$,
+# which is $m$ if $m$ sites share the weight evenly.
 
 
 # %%
@@ -322,8 +356,8 @@ for ends in "free", "fixed":
 # %% [markdown]
 # ## Three things to remember
 #
-# 1. A longer chain has smaller gaps, so its transients are longer. Let the twins end them, and do
-#    not carry a length over from a smaller system.
+# 1. A longer chain has smaller gaps, so its transients are longer. Let the twins end them, with a
+#    tolerance that lies well above the floor.
 # 2. The correction also keeps a center of dimension four. Where a symmetry gives you exact vectors,
 #    test against them, because twins can share an error.
 # 3. In a long chaotic chain the leading vectors sit on a few sites, with or without disorder.

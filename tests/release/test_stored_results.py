@@ -50,11 +50,21 @@ def test_scans_cycles_and_sections_in_files_and_pickles(release):
                     assert_allclose(value, getattr(new, field.name), atol=1e-9)
 
 
+def typed_again(system):
+    half = system.dim // 2
+    q, p = system.names[:half], system.names[half:]
+    return clvlib.Hamiltonian(system.equations["H"], q, p, system.parameters)
+
+
 @each_release
 def test_pickled_systems(release):
     stored, fresh = pickle.loads((release / "systems.pickle").read_bytes()), all_systems()
     assert len(stored) >= 6
     for name, pair in stored.items():
         old, new = clvlib.orbit(*pair, 1).states, clvlib.orbit(*fresh[name], 1).states
+        if name == "fput" and not isinstance(pair[0], clvlib.Chain):
+            # The catalogue's ring is now a `Chain`, which rounds differently. The typed one remains.
+            assert_allclose(old, new, rtol=0, atol=1e-13)
+            new = clvlib.orbit(typed_again(pair[0]), pair[1], 1, dt=0.02, interval=1).states
         # This pickle holds values of NumPy's exp, whose last bit depends on the processor.
         assert_allclose(old, new, rtol=0, atol=1e-14 if name == "kuramoto" else 0, equal_nan=False)

@@ -224,6 +224,15 @@ def test_a_step_that_is_too_long_is_shortened_or_reported():
         clvlib.lyapunov_spectrum(ring, x0, 2, k=1, dt=0.15)
 
 
+def test_a_model_of_dna_gets_no_false_alarm():
+    """Its bond depends on both positions, and its derivatives are checked along the orbit."""
+    depth = np.random.default_rng(0).choice([0.5, 0.75], 200)
+    stacking = "(1 + 2*exp(-(2*q + r)/3))*r^2/2"
+    dna = Chain(200, "D*(exp(-q) - 1)^2", stacking, {"D": depth}, "free")
+    spectrum = clvlib.lyapunov_spectrum(dna, start(dna) / 3, 20, k=1)
+    assert spectrum.warnings == () and spectrum.energy_error < 1e-9
+
+
 def test_a_jump_of_the_force_is_reported():
     chain = Chain(60, "abs(q)", "r^2/2")
     with pytest.warns(AccuracyWarning) as caught:
@@ -261,7 +270,7 @@ def test_the_center_of_a_ring_holds_the_translation_and_the_boost():
 @pytest.mark.parametrize("options", [{"dt": 0.05}, {}, {"scheme": "dop853"}])
 def test_nothing_is_of_size_n_by_n(options):
     def compute(n):
-        chain = klein_gordon(n)
+        chain = disordered(n, "periodic")
         lengths = {"forward_transient": 0.5, "backward_transient": 0.5}
         clvlib.lyapunov_spectrum(chain, start(chain), 1, k=2, **options)
         with pytest.warns(AccuracyWarning, match="transient"):
