@@ -15,7 +15,8 @@ from measuring import best_seconds, seconds
 DT = 0.02  # the catalogue's
 STEPS = 50  # between two QR steps, as in the catalogue
 TOLERANCE = 1e-9  # heyoka's
-ENERGY_DURATION = 100  # over which the energy error is measured, at every time unit
+OUR_STEPS = {"scheme": "srkn14a", "dt": 0.05}  # whose energy error is below that of heyoka
+ENERGY_DURATION = 30  # over which the energy error is measured, at every time unit
 
 # A code gives two functions of the duration: the timed call, and the energy error.
 Contender = tuple[Callable[[int], Any], Callable[[int], float]]
@@ -38,8 +39,8 @@ def ours(n: int, k: int) -> Contender:
 
     ring = clvlib.systems.fput_chain(n)
     return (
-        lambda duration: clvlib.lyapunov_spectrum(ring, start(n), duration, k=k),
-        lambda duration: energy_error(clvlib.orbit(ring, start(n), duration).states),
+        lambda duration: clvlib.lyapunov_spectrum(ring, start(n), duration, k=k, **OUR_STEPS),
+        lambda duration: energy_error(clvlib.orbit(ring, start(n), duration, **OUR_STEPS).states),
     )
 
 
@@ -81,7 +82,10 @@ def with_pynamicalsys(n: int, k: int) -> Contender:
 
 
 def with_heyoka(n: int, k: int) -> Contender:
-    """The orbit and k tangent vectors, written out as equations, with no QR."""
+    """The orbit and k tangent vectors, written out as equations, with no QR.
+
+    Without `compact_mode`, even 128 sites with one vector compile for more than a minute.
+    """
     import heyoka
 
     q, p, *rows = ([heyoka.expression(f"x{j}_{i}") for i in range(n)] for j in range(2 * k + 2))

@@ -22,9 +22,17 @@ import clvlib
 from clvlib.paper import DRIFTS, KICKS
 
 SHORTEST = 200  # time units, so that the checks at the end of a call have their usual small share
-PEER_ROWS = [(128, 1), (128, 8), (128, 32), (1024, 1), (1024, 8), (1024, 32), (8192, 1)]
-MOST_FOR_PYNAMICALSYS = 1024  # sites; beyond that, each of its Hessians takes half a gigabyte
-MOST_FOR_HEYOKA = 20_000  # equations; beyond that, it compiles for minutes
+# The sites, k and the peers. pynamicalsys has dense Hessians, of half a gigabyte at 8,192 sites.
+PEER_ROWS = [
+    (128, 1, "pynamicalsys", "heyoka"),
+    (128, 8, "pynamicalsys", "heyoka"),
+    (128, 32, "pynamicalsys", "heyoka"),
+    (1024, 1, "pynamicalsys", "heyoka"),
+    (1024, 8, "heyoka"),
+    (1024, 32, "heyoka"),
+    (8192, 1, "heyoka"),
+    (8192, 8, "heyoka"),
+]
 
 
 @njit(fastmath={"contract"}, error_model="numpy")
@@ -105,13 +113,10 @@ def _contender(code: str, n: int, k: int, duration: int) -> dict[str, float]:
 def chain_peers() -> None:
     columns = "Sites", "k", "Peer", "Its setup, s", "Its time", "Its energy error"
     table("Microseconds for each site and time unit", *columns, "clvlib", "Error", "Ratio", "Ahead")
-    for n, k in PEER_ROWS:
+    for n, k, *peers in PEER_ROWS:
         ours = _contender("clvlib", n, k, SHORTEST)
-        durations = {"pynamicalsys": 1 + 10**5 // n**2} if n <= MOST_FOR_PYNAMICALSYS else {}
-        if 2 * n * (k + 1) <= MOST_FOR_HEYOKA:
-            durations["heyoka"] = 20
-        for peer, duration in durations.items():
-            theirs = _contender(peer, n, k, duration)
+        for peer in peers:
+            theirs = _contender(peer, n, k, 10 if peer == "heyoka" else 1 + 10**5 // n**2)
             ratio = theirs["time"] / ours["time"]
             row(
                 *(n, k, peer, f"{theirs['setup']:.0f}"),
