@@ -12,14 +12,7 @@ from ..errors import InputError
 from ..inputs import real_array, whole
 from ..integrators.schemes import schemes_for
 from .base import number
-from .chain_dynamics import (
-    FORMULAS,
-    POTENTIALS,
-    ChainDynamics,
-    Potentials,
-    formula,
-    vanishes,
-)
+from .chain_dynamics import FORMULAS, POTENTIALS, ChainDynamics, Potentials, formula, vanishes
 from .formulas import Formulas
 from .hamiltonian import ROUNDING, Hamiltonian
 from .symbolic import Named
@@ -60,8 +53,8 @@ class Chain(Hamiltonian):
     A chain is a `Hamiltonian`, with the same schemes and the same methods. Its code is compiled
     once for all lengths, and the cost of a step is proportional to the length.
 
-    If the ends are not fixed and no potential depends on ``q``, the total momentum is conserved.
-    The center subspace then has dimension 4, and `covariant_vectors` knows that.
+    If the ends are not fixed and no potential depends on ``q`` or ``t``, the energy and the total
+    momentum are conserved. The center then has dimension 4, and `covariant_vectors` knows that.
 
     Examples
     --------

@@ -62,7 +62,7 @@ class Potentials(NamedTuple):
         return np.pad(values, (1, 0), "wrap" if self.ends == "periodic" else "edge")
 
     def at(self, t: Any, q: np.ndarray) -> Callable[..., np.ndarray]:
-        """From the name of a formula to its values at the n sites, or at the n + 1 bonds."""
+        """From a formula's name to its values, or those of a part, at n sites or n + 1 bonds."""
         t = np.asarray(t)[..., None]
         places = self.with_ghosts(q)
         r = np.diff(places)
@@ -85,7 +85,8 @@ class Potentials(NamedTuple):
         """All the numbers whose sum is H, in the last axis."""
         q, p = np.split(states, 2, axis=-1)
         at = self.at(t, q)
-        onsite, bond = (self.formulas.summands(formula(self.formulas, n)) for n in POTENTIALS)
+        onsite = self.formulas.summands(formula(self.formulas, "onsite"))
+        bond = self.formulas.summands(formula(self.formulas, "bond"))
         first_bond = 1 if self.ends == "periodic" else 0  # bond 0 of a ring is a copy of bond n
         of_sites = [at("onsite", part) for part in onsite]
         of_bonds = [at("bond", part)[..., first_bond:] for part in bond]
@@ -130,7 +131,7 @@ class ChainDynamics(Dynamics):
 
     def magnitudes(self, x: np.ndarray) -> np.ndarray:
         """The far tails of a wave packet are tiny, and no step could follow them to nine digits."""
-        return np.full(self.n, np.abs(x).max())
+        return np.full(self.n, np.abs(x).max() or 1.0)  # a chain at rest may be driven
 
     @np.errstate(all="ignore")
     def field(self, times: np.ndarray, states: np.ndarray) -> np.ndarray:
@@ -205,7 +206,7 @@ def _in_lanes(formulas: Formulas, names: Sequence[str], by_site: Sequence[bool])
 
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             position, extension, time = (Value(builder, number) for number in arguments[:3])
-            constants = _read_parameters(builder, *arguments[3:], by_site, q.width)
+            constants = _read_parameters(builder, arguments[3], arguments[4], by_site, q.width)
             at = Point(formulas.terms, constants, time, [position, extension])
             found = [position.align([position, at(formula(formulas, name))])[1] for name in names]
             return context.make_tuple(builder, result, found)
@@ -218,6 +219,7 @@ def _in_lanes(formulas: Formulas, names: Sequence[str], by_site: Sequence[bool])
 def _read_parameters(
     builder: Any, sites: Any, place: Any, by_site: Sequence[bool], width: int
 ) -> list[Value]:
+    """A register of each that differs from site to site, and one number of each of the others."""
     stride, numbers, tables = (
         builder.extract_value(sites, Sites._fields.index(name))
         for name in ("stride", "numbers", "tables")

@@ -191,7 +191,7 @@ def of_hamiltonian(energy: Expr, n: int) -> Formulas:
 def of_chain(potentials: Mapping[str, Expr], wanted: Sequence[str]) -> Formulas:
     """Its `sides` are the derivatives that are wanted: "bond qr" is that of the bond by q and r."""
     variables = dict(zip("qr", _symbols(STATE, 2), strict=True))
-    identity = of_sides([*potentials.values()], False).identity
+    identity = of_sides([*potentials.values()], False).identity  # this also checks them
     terms = Terms()
     sides = []
     for name in wanted:
