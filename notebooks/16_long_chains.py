@@ -254,7 +254,7 @@ report.figure(
     plots.legend_below(fig),
     "chain_center",
     alt="All the angles fall at first, and then level off. The correction lowers that between "
-    "twins by four powers of ten, that to the boost by one, and that to the translation not at all.",
+    "twins by four powers of ten, that to the boost by one, and the other not at all.",
     times=backward.times,
     **arrays,
 )

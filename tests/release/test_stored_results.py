@@ -63,7 +63,7 @@ def test_pickled_systems(release):
     for name, pair in stored.items():
         old, new = clvlib.orbit(*pair, 1).states, clvlib.orbit(*fresh[name], 1).states
         if name == "fput" and not isinstance(pair[0], clvlib.Chain):
-            # The catalogue's ring is now a `Chain`, which rounds differently. The typed one remains.
+            # The catalogue's ring is now a `Chain`, which rounds differently. The pickle does not.
             assert_allclose(old, new, rtol=0, atol=1e-13)
             new = clvlib.orbit(typed_again(pair[0]), pair[1], 1, dt=0.02, interval=1).states
         # This pickle holds values of NumPy's exp, whose last bit depends on the processor.
