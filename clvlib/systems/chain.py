@@ -229,12 +229,12 @@ class Chain(Hamiltonian):
         terms = self._potentials().energy_terms(0.0, state)
         return float(terms.sum()), float(np.abs(terms).sum())
 
-    def _momenta_with(self, energy: float, state: np.ndarray, i: int) -> Iterator[float]:
+    def _momenta_with(self, energy: float, state: np.ndarray, i: int, sign: int) -> Iterator[float]:
         at_rest, scale = self.energy_and_scale(state)
         if abs(energy - at_rest) <= ROUNDING * scale:
             yield 0.0
         elif 0 < energy - at_rest < math.inf:
-            yield math.sqrt(2 * (energy - at_rest))
+            yield sign * math.sqrt(2 * (energy - at_rest))
 
     def __repr__(self) -> str:
         lines = [f"{name} = {self.equations[name]}" for name in POTENTIALS]

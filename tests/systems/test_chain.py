@@ -306,6 +306,16 @@ def test_files_pickles_and_copies(tmp_path):
     assert len(repr(klein_gordon(1000))) < 200
 
 
+@pytest.mark.parametrize("options", [{"dt": 0.05}, {}])
+def test_a_run_goes_on_with_the_same_chain_only(options):
+    chain = klein_gordon(60)
+    whole = clvlib.lyapunov_spectrum(chain, start(chain), 20, k=2, **options)
+    half = clvlib.lyapunov_spectrum(chain, start(chain), 10, k=2, **options)
+    assert_allclose(clvlib.lyapunov_spectrum(chain, half, 10).exponents, whole.exponents, 1e-12)
+    with pytest.raises(InputError, match="eps"):
+        clvlib.lyapunov_spectrum(chain.with_parameters(eps=chain.parameters["eps"][::-1]), half, 10)
+
+
 def test_scans_and_sections_with_a_parameter_for_each_site():
     chain = klein_gordon(9)
     x0 = start(chain)
