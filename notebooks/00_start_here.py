@@ -820,5 +820,6 @@ report.figure(
 # [Wolfe and Samelson (2007)](../docs/bibliography.md#wolfe-2007) and
 # [Kuptsov and Parlitz (2012)](../docs/bibliography.md#kuptsov-2012). It does not test them,
 # but [notebook 15](15_rival_algorithms.ipynb) compares both with Ginelli's.
+# [Notebook 16](16_long_chains.ipynb) tries the paper's advice on long chains of oscillators.
 #
 # Next: [a toy model](01_toy_model.ipynb).

@@ -12,7 +12,7 @@ import pytest
 from clvlib.running.files import SHIPPED, visible
 
 COURSE = visible(SHIPPED, "notebooks/0[0-7]_*.ipynb")
-SEQUELS = visible(SHIPPED, "notebooks/0[89]_*.ipynb") + visible(SHIPPED, "notebooks/1[145]_*.ipynb")
+SEQUELS = visible(SHIPPED, "notebooks/0[89]_*.ipynb") + visible(SHIPPED, "notebooks/1[1456]_*.ipynb")
 
 
 def each(paths):
