@@ -259,14 +259,17 @@ def test_it_knows_whether_it_keeps_its_momentum(chain, center):
     assert chain()._center == center
 
 
-def test_the_center_of_a_ring_holds_the_translation_and_the_boost():
+@pytest.mark.parametrize("option", ["at_x0", "error_bars"])
+def test_the_center_of_a_ring_holds_the_translation_and_the_boost(option):
     ring = systems.fput_chain(6)
-    result = clvlib.covariant_vectors(ring, ring.x0, 10, at_x0=True, error_bars=True)
+    result = clvlib.covariant_vectors(ring, ring.x0, 10, **{option: True})
     assert result.multiplicities == (1, 1, 1, 1, 4, 1, 1, 1, 1)
-    assert_array_equal(result.states[0], ring.x0)
     exact = np.kron(np.eye(2), np.ones((6, 1)))
     assert clvlib.principal_angles(result.vectors[..., 4:8], exact).max() < 1e-9
-    assert result.errors.max() < 1e-9
+    if option == "at_x0":
+        assert_array_equal(result.states[0], ring.x0)
+    else:
+        assert result.errors.max() < 1e-9
 
 
 @pytest.mark.parametrize("options", [{"dt": 0.05}, {}, {"scheme": "dop853"}])
