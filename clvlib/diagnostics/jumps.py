@@ -35,6 +35,7 @@ MOST_IN_A_ROW = 256  # if there are few points; each is a call from Python
 MOST_NUMBERS = 2**15  # in the states of those steps
 LINES = 32  # between points of the orbit, along which the energy is followed
 LINE_POINTS = 257  # on each, so that a jump stands out from the slope
+MOST_ON_LINES = 2**22  # numbers on all the lines, so that a long chain gets fewer lines or none
 
 
 def crosses_a_jump(evidence: Evidence) -> str:
@@ -144,7 +145,10 @@ def energy_jumps(run: Run, states: np.ndarray) -> str:
     system = run.system
     if not (isinstance(system, Hamiltonian) and system.may_jump()):
         return ""
-    corners = np.vstack([run.x0, states[spread_over(len(states), LINES)]])
+    count = min(LINES, MOST_ON_LINES // (LINE_POINTS * run.n))
+    if not count:
+        return ""
+    corners = np.vstack([run.x0, states[spread_over(len(states), count)]])
     lines = np.linspace(corners[:-1], corners[1:], LINE_POINTS, axis=1)
     energies = system.energy(lines)
     changes = np.nan_to_num(np.diff(energies))
