@@ -89,7 +89,7 @@ bench: $(INSTALLED) .venv-peers/.installed ## Benchmarks, against peers installe
 	touch $@
 
 pins: ## Bring requirements.txt in step with pyproject.toml (needs uv on PATH)
-	uv pip compile pyproject.toml --extra dev --extra distributed --universal --python-version 3.11 \
+	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
 		--no-annotate --custom-compile-command "make pins" --quiet --output-file requirements.txt
 
 help: ## This list

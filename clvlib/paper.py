@@ -12,7 +12,7 @@ from collections.abc import Callable
 from itertools import accumulate, pairwise
 
 import numpy as np
-from numba import njit
+from numba import TypingError, njit
 from numpy import ndarray as Array
 from numpy.random import Generator
 
@@ -25,7 +25,8 @@ UNCORRECTED = slice(0, 0)  # as a `center`, it selects no columns
 
 
 # A system has the state (q, p) and the energy H = sum(w p²) / 2 + U(q). To add one, write a
-# function that returns w, U, the gradient of U and its Hessian. In these tuples, write 0 as 0.0.
+# function of the positions q that returns w, U, the gradient of U and its Hessian. In these tuples,
+# write 0 as 0.0.
 @njit
 def henon_heiles(q: Array) -> tuple:
     """Sect. II C 1: the Hénon-Heiles system."""
@@ -49,23 +50,25 @@ def three_oscillators(q: Array) -> tuple:
 
 def energy(system: Callable, x: Array) -> float:
     """Sect. II C: the Hamiltonian H."""
-    w, U, _, _ = system(x)
-    return np.sum(w * x[len(w) :] ** 2) / 2 + U
+    n = len(x) // 2
+    w, U, _, _ = system(x[:n])
+    return np.sum(w * x[n:] ** 2) / 2 + U
 
 
 @njit
 def aba864(system: Callable, orbit: Array, propagators: Array, steps: int) -> None:
     """Sect. III: fill both arrays from the state orbit[0], with this many steps in a time unit."""
-    w = system(orbit[0])[0]
+    w = system(orbit[0, : orbit.shape[1] // 2])[0]
     n, dt = len(w), 1 / steps
     for t in range(len(propagators)):
         x, M = orbit[t].copy(), np.eye(2 * n)
+        q = x[:n]  # a view of the positions, which moves with x
         for _ in range(steps):
             for stage in range(8):
                 a, b = DRIFTS[stage] * dt, KICKS[stage] * dt
                 for i in range(n):
                     x[i] += a * w[i] * x[n + i]  # a drift moves the positions
-                _, _, gradient, hessian = system(x)
+                _, _, gradient, hessian = system(q)
                 for i in range(n):
                     x[n + i] -= b * gradient[i]  # a kick changes the momenta
                 for k in range(orbit.shape[1]):  # the same drift and kick, for each column of M
@@ -81,11 +84,12 @@ def aba864(system: Callable, orbit: Array, propagators: Array, steps: int) -> No
 def integrate(system: Callable, x0: Array, dt: float, length: int) -> tuple[Array, Array]:
     """Sect. II: the states x at t = 0, 1, ..., `length`, and the propagators M between them."""
     x, M = np.tile(np.array(x0, float), (length + 1, 1)), np.empty((length, len(x0), len(x0)))
-    if len(x0) != 2 * len(system(x[0])[0]) or not 0 < dt <= 1:
-        raise ValueError("x0 must hold every position and momentum, and dt must be in (0, 1].")
-    aba864(system, x, M, round(1 / dt))  # dt is rounded, so that whole steps fill a time unit
-    if not np.isclose(energy(system, x[-1]), energy(system, x[0]), rtol=1e-3, atol=1e-6):
-        raise ValueError("The energy is not conserved: the orbit escapes, or dt is too long.")
+    _check_start(system, x[0], dt)
+    try:
+        aba864(system, x, M, round(1 / dt))  # dt is rounded, so that whole steps fill a time unit
+    except TypingError as error:
+        raise ValueError("The system needs @njit, and only floats in its tuples.") from error
+    _check_orbit(system, x)
     return x, M
 
 
@@ -219,26 +223,33 @@ def random_coefficients(k: int, rng: Generator) -> Array:
 
 def forward_transient(M: Array, twins: tuple, sizes: tuple, tol: float) -> tuple[int, Array]:
     """Sect. IV: go forward until two frames agree. Returns the time taken, and the first frame."""
-    (Q, twin), subspaces = twins, filtration(sizes)
+    Q, twin = twins
+    _check_sizes(sizes, Q.shape[1])
+    subspaces = filtration(sizes)
     for t, m in enumerate(M, start=1):
         Q, twin = qr(product(m, Q))[0], qr(product(m, twin))[0]
         if all(delta(Q[:, s], twin[:, s]) < tol for s in subspaces):
             return t, Q
-    raise ValueError("The forward transient did not end: the orbit is too short, or not chaotic.")
+    missing_gaps = [s.stop for s in subspaces if not delta(Q[:, s], twin[:, s]) < tol]
+    raise _no_end("forward", sizes, missing_gaps)
 
 
 def backward_transient(R: Array, twins: tuple, sizes: tuple, center: slice, tol: float) -> tuple:
     """Sect. IV: the same, backward. The first subspace is known from the forward pass."""
-    (C, twin), subspaces = twins, splitting(sizes)[1:]
+    C, twin = twins
+    _check_sizes(sizes, C.shape[1])
+    subspaces = splitting(sizes)[1:]
     for t_b, r in enumerate(R[::-1], start=1):
         C, twin = backward_step(r, C, center), backward_step(r, twin, center)
         if all(delta(C[:, s], twin[:, s]) < tol for s in subspaces):
             return t_b, C
-    raise ValueError("The backward transient did not end: the orbit is too short, or not chaotic.")
+    missing_gaps = [s.start for s in subspaces if not delta(C[:, s], twin[:, s]) < tol]
+    raise _no_end("backward", sizes, missing_gaps)
 
 
 def ginelli(M: Array, sizes: tuple, rng: Generator, tol: float = 1e-12) -> tuple[int, int, Array]:
     """Sect. II A, Fig. 1: both stopping times, and the CLVs at each time between the transients."""
+    _check_sizes(sizes, M.shape[1])
     N, k = M.shape[1], sum(sizes)
     center = splitting(sizes)[np.argmax(sizes)]  # the subspace with the most columns
     twins = random_frame(N, k, rng), random_frame(N, k, rng)
@@ -258,6 +269,7 @@ def distances(first: Array, second: Array, subspaces: list[slice]) -> Array:
 
 def forward_methods(M: Array, sizes: tuple, t_inf: int, times: Array, rng: Generator) -> list:
     """Sects. II B 1 and 2: the direct and the indirect Delta, at these times after t_inf."""
+    _check_sizes(sizes, M.shape[1])
     N, k = M.shape[1], sum(sizes)
     reference = forward_pass(M, random_frame(N, k, rng))[0][t_inf:][times]
     estimate = forward_pass(M[t_inf:], random_frame(N, k, rng))[0][times]
@@ -269,11 +281,68 @@ def backward_methods(
     R: Array, sizes: tuple, t_inf: int, times: Array, center: slice, rng: Generator
 ) -> list:
     """Sects. II B 1 and 2: the same, backward. The reference starts from the end of R."""
+    _check_sizes(sizes, R.shape[1])
     k, start = sum(sizes), len(R) - t_inf
+    if k < R.shape[1]:
+        raise ValueError(f"sizes={sizes} must add up to {R.shape[1]}, the number of columns of R.")
     reference = backward_pass(R, random_coefficients(k, rng), center)[start::-1][times]
     estimate = backward_pass(R[:start], random_coefficients(k, rng), center)[::-1][times]
     twin = backward_pass(R[:start], random_coefficients(k, rng), center)[::-1][times]
     return [distances(estimate, other, splitting(sizes)) for other in (reference, twin)]
+
+
+# The checks of the input. They are no part of the method, and you can skip them.
+def _check_start(system: Callable, x0: Array, dt: float) -> None:
+    n = len(x0) // 2
+    misfit = ValueError("x0 must hold every position and momentum, and dt must be in (0, 1].")
+    try:
+        w, _, gradient, hessian = system(x0[:n])
+    except ValueError as error:  # as from `x, y = q` with three positions
+        raise misfit from error
+    if len(x0) != 2 * len(w) or not 0 < dt <= 1:
+        raise misfit
+    if np.shape(gradient) != (n,):
+        raise ValueError(f"The gradient must have {n} entries, one for each position.")
+    if np.array(hessian, dtype=object).shape != (n, n):
+        raise ValueError(f"The Hessian must have {n} rows of {n} entries.")
+
+
+def _check_orbit(system: Callable, x: Array) -> None:
+    positions = x[:, : x.shape[1] // 2]
+    early = positions[:2][-1]  # not the start, whose round numbers can hide a wrong term
+    if not np.isclose(energy(system, x[-1]), energy(system, x[0]), rtol=1e-3, atol=1e-6):
+        if np.isclose(early, positions[0], rtol=10, atol=10).all():  # it has not yet escaped
+            _check_derivative("gradient", lambda q: system(q)[1], system(early)[2], early)
+        raise ValueError("The energy is not conserved: the orbit escapes, or dt is too long.")
+    for point in early, positions[-1]:
+        _check_derivative("Hessian", lambda q: system(q)[2], system(point)[3], point)
+
+
+def _check_derivative(name: str, function: Callable, derivative: tuple, q: Array) -> None:
+    """Compare with central differences. The best step depends on the units, so try several."""
+    allowed = 1e-4 * np.abs(derivative).max() + 1e-9
+    for h in 1e-9, 1e-7, 1e-3, 1e-5:
+        changes = [np.subtract(function(q + d), function(q - d)) for d in h * np.eye(len(q))]
+        estimate = np.array(changes) / (2 * h)
+        if np.abs(estimate - derivative).max() <= allowed:
+            return
+    given = np.array(derivative)
+    raise ValueError(f"The {name} is wrong. At q = {q} it is\n{given}\nbut should be\n{estimate}")
+
+
+def _check_sizes(sizes: tuple, columns: int) -> None:
+    whole = all(isinstance(size, int | np.integer) and size > 0 for size in sizes)
+    if not whole or not 0 < sum(sizes) <= columns:
+        raise ValueError(f"sizes={sizes} must be positive integers with a sum of {columns} or less")
+
+
+def _no_end(direction: str, sizes: tuple, missing_gaps: list[int]) -> ValueError:
+    pairs = ", nor ".join(f"{j} and {j + 1}" for j in missing_gaps)
+    return ValueError(
+        f"The {direction} transient did not end: it found no gap between exponents {pairs}. "
+        f"If they are equal, then sizes={sizes} is wrong, and must keep them in one subspace. "
+        "Otherwise the orbit is too short, or not chaotic."
+    )
 
 
 def results(name: str, system: Callable, x0: Array, dt: float, sizes: tuple) -> None:

@@ -39,6 +39,17 @@ def draws(hits: np.ndarray) -> str:
     return f"{hits.sum()} of {len(hits)} orbits give the paper's result, so it {answer}"
 
 
+# Tuples stay in the processor's registers, where slices of an array would not.
+@njit
+def _two_positions(x: np.ndarray, k: int) -> tuple[float, float]:
+    return x[0, k], x[1, k]
+
+
+@njit
+def _three_positions(x: np.ndarray, k: int) -> tuple[float, float, float]:
+    return x[0, k], x[1, k], x[2, k]
+
+
 def largest_energy_errors(
     system: Callable, scheme: tuple[np.ndarray, np.ndarray], starts: np.ndarray, dt: float, end: int
 ) -> np.ndarray:
@@ -75,20 +86,25 @@ def largest_energy_errors(
     True
     """
     drifts, kicks = scheme  # The loop is twice as fast with these as constants.
+    misfit = "There must be 40 starts, each with two or three degrees of freedom."
+    if starts.shape not in ((ORBITS, 4), (ORBITS, 6)):
+        raise ValueError(misfit)
+    freedoms = starts.shape[1] // 2
+    if len(system(starts[0, :freedoms])[0]) != freedoms:
+        raise ValueError(misfit)
+    positions = _two_positions if freedoms == 2 else _three_positions
 
     @njit(error_model="numpy")
     def follow(system: Callable, starts: np.ndarray, dt: float, end: int) -> np.ndarray:
-        w = system(starts[0])[0]
+        w = system(positions(starts.T, 0))[0]
         n, steps = len(w), round(1 / dt)
-        if n not in (2, 3) or starts.shape != (ORBITS, 2 * n):
-            raise ValueError("There must be 40 starts, each with two or three degrees of freedom.")
         x, first, worst = np.empty((2 * n, ORBITS)), np.zeros(ORBITS), np.zeros(ORBITS)
         for k in range(ORBITS):
             for i in range(2 * n):
                 x[i, k] = starts[k, i]
         for t in range(end + 1):
             for k in range(ORBITS):
-                energy = system((x[0, k], x[1, k], x[2, k]))[1]  # It reads only the positions.
+                energy = system(positions(x, k))[1]
                 for i in range(n):
                     energy += w[i] * x[n + i, k] ** 2 / 2
                 if t == 0:
@@ -100,7 +116,7 @@ def largest_energy_errors(
                     for k in range(ORBITS):
                         for i in range(n):
                             x[i, k] += a * w[i] * x[n + i, k]
-                        gradient = system((x[0, k], x[1, k], x[2, k]))[2]
+                        gradient = system(positions(x, k))[2]
                         for i in range(n):
                             x[n + i, k] -= b * gradient[i]
         return worst
