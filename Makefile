@@ -22,7 +22,8 @@ all: $(INSTALLED) ## Run the notebooks and build the book, in build/
 
 install: $(INSTALLED) ## Only create .venv from the pinned versions
 
-$(INSTALLED): pyproject.toml requirements.txt
+# pip copies the extension for JupyterLab, so an edit to it needs a new installation.
+$(INSTALLED): pyproject.toml requirements.txt clvlib/running/in_notebook/jupyterlab/static/extension.js
 	@$(PYTHON) -c 'import sys; sys.exit(None if (3, 11) <= sys.version_info < (3, 15) else "The pinned versions need Python 3.11 to 3.14: make PYTHON=python3.13")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --requirement requirements.txt --editable .
@@ -41,9 +42,8 @@ sweep: $(INSTALLED) ## Run the example sweeps, in build/sweeps/
 		case $$? in 0) ;; 130) exit 130 ;; *) status=1 ;; esac; \
 	done; exit $$status
 
-lab: $(INSTALLED) ## Install JupyterLab and open the notebooks
-	$(BIN)/python -m pip install --quiet --requirement requirements.txt --editable '.[lab]'
-	$(BIN)/jupyter lab notebooks
+lab: $(INSTALLED) ## Open the notebooks in JupyterLab
+	$(BIN)/jupyter lab --notebook-dir . notebooks/00_start_here.ipynb
 
 # The notebooks and the unit tests share one pool, so that no core waits between the two.
 test: lint ## Lint, types, unit tests and notebooks
@@ -73,7 +73,7 @@ test-lowest: ## Unit tests at the lower bounds of pyproject.toml, in .venv-lowes
 	$(PYTHON) -m venv --clear .venv-lowest
 	grep -oE '[a-z0-9-]+>=[0-9.]+' pyproject.toml | sed 's/>=/==/' > .venv-lowest/bounds.txt
 	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/bounds.txt \
-		--editable '.[dev,distributed]'
+		--editable '.[dev,distributed,lab]'
 	.venv-lowest/bin/python -m pytest -q
 
 refresh: $(INSTALLED) ## Rebuild the executed .ipynb files from the .py (NOTEBOOKS=... for some)

@@ -118,13 +118,6 @@ if kind == "hamiltonian" and not (list(equations) == ["H"] and q and p):
 if kind != "hamiltonian" and (q or p):
     raise clvlib.InputError(f"q and p are for a hamiltonian, but kind is {kind}")
 
-# The settings above, gathered for the calls below.
-steps = {"dt": dt, "rtol": rtol, "scheme": scheme, "interval": interval}
-common = {"k": k, "burn_in": burn_in, "seed": seed}
-settings = steps | common | {"tolerance": tolerance, "max_transient": max_transient}
-settings |= {"multiplicities": multiplicities, "center_correction": center_correction}
-settings |= {"at_x0": at_x0, "every": every}
-
 # %% [markdown]
 # ## Start from your function
 #
@@ -153,9 +146,16 @@ print(clvlib.lyapunov_spectrum(my_system, my_start, 1000, burn_in=100))
 #
 # ## From a system to a picture
 #
-# One call does the whole computation. Check that the system printed here is the one you meant.
+# We gather the settings, and one call does the whole computation. Check that the system printed
+# here is the one you meant.
 
 # %%
+steps = {"dt": dt, "rtol": rtol, "scheme": scheme, "interval": interval}
+common = {"k": k, "burn_in": burn_in, "seed": seed}
+settings = steps | common | {"tolerance": tolerance, "max_transient": max_transient}
+settings |= {"multiplicities": multiplicities, "center_correction": center_correction}
+settings |= {"at_x0": at_x0, "every": every}
+
 if use_function:
     system, x0 = my_system, my_start
 elif kind == "hamiltonian":

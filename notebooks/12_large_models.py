@@ -42,7 +42,7 @@ long_length: float = 0.0  # of a second, longer ring; 0 leaves it out, and `make
 n_sites: int = 256  # of the lattice
 seed: int = 0  # for the random starting vectors, and the lattice's start
 
-# %% tags=["hide-cell"]
+# %% tags=["hide-input"]
 report = start("12_large_models", globals())
 
 # %% [markdown]

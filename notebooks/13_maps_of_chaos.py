@@ -47,7 +47,7 @@ tolerance: float = 1e-12  # two estimates agree when they are this close
 plane_pixels: int = 400  # along each side of the plane of parameters
 seed: int = 0  # for the random starting vectors
 
-# %% tags=["hide-cell"]
+# %% tags=["hide-input"]
 report = start("13_maps_of_chaos", globals())
 
 # %% [markdown]

@@ -3,18 +3,35 @@
 import sys
 import time
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any, TextIO
 
 from ..inputs import switch
 
-SLICE_SECONDS, DELAY_SECONDS = 0.025, 2.0  # too short to notice; and before a bar appears unasked
+if TYPE_CHECKING:
+    from tqdm import tqdm
+
+SLICE_SECONDS = 0.025  # too short to notice
+DELAY_SECONDS = 2.0  # before a bar appears unasked
+
+
+def _kernel() -> Any:
+    ipython = sys.modules.get("IPython")
+    return getattr(ipython.get_ipython(), "kernel", None) if ipython else None
+
+
+def in_live_notebook() -> bool:
+    """Whether a person runs this in a notebook; papermill and nbval do not allow input."""
+    return getattr(_kernel(), "_allow_stdin", False)
+
+
+def bar_stream() -> TextIO:
+    """Where a bar is drawn. A notebook would show stderr in red, even after the bar has gone."""
+    return sys.stdout if in_live_notebook() else sys.stderr
 
 
 def _someone_is_watching() -> bool:
-    """True in a terminal or a live notebook; papermill and nbval do not allow input."""
-    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
-    if kernel := getattr(shell, "kernel", None):
-        return bool(getattr(kernel, "_allow_stdin", False))
+    if _kernel():
+        return in_live_notebook()
     return sys.stderr is not None and sys.stderr.isatty()
 
 
@@ -22,10 +39,9 @@ class Progress:
     """One bar, which starts again for each phase."""
 
     def __init__(self, show: bool | None) -> None:
-        delay = DELAY_SECONDS if show is None else 0.0
-        self._style: dict[str, Any] = {"delay": delay, "leave": False, "unit_scale": True}
+        self._delay = DELAY_SECONDS if show is None else 0.0
         self._show = _someone_is_watching() if show is None else switch("progress", show)
-        self._bar: Any = None
+        self._bar: tqdm | None = None
         self._slice = 1
 
     def phase(self, name: str, total: int | None = None, unit: str = "intervals") -> None:
@@ -33,13 +49,24 @@ class Progress:
         if self._show:
             from tqdm import tqdm
 
-            self._bar = tqdm(desc=name, total=total, unit=f" {unit}", **self._style)
+            self._bar = tqdm(
+                desc=name,
+                total=total,
+                unit=f" {unit}",
+                unit_scale=True,
+                delay=self._delay,
+                leave=False,
+                file=bar_stream(),
+            )
 
     def update(self, count: int) -> None:
-        if self._bar is not None:
-            # A total does not foresee what is done twice, and beyond it tqdm would drop the bar.
-            total = self._bar.total
-            self._bar.update(min(count, total - self._bar.n) if total else count)
+        if self._bar is None:
+            return
+        if self._bar.n == 0:
+            self._bar.unpause()  # The first step may have compiled, which must not set the pace.
+        # A total does not foresee what is done twice, and beyond it tqdm would drop the bar.
+        total = self._bar.total
+        self._bar.update(min(count, total - self._bar.n) if total else count)
 
     def remark(self, text: str) -> None:
         if self._bar is not None:

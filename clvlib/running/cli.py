@@ -39,7 +39,7 @@ def _dispatch(options: argparse.Namespace) -> None:
         case "notebooks":
             for path in pairs.copy_notebooks(options.folder):
                 print(f"Kept {path}, which differs from the shipped file")
-            print(f"The notebooks are in {options.folder}")
+            print(f"The notebooks are in {options.folder}. Run `jupyter lab` in that folder.")
         case "check":
             pairs.check_pairs(options.paths)
         case "refresh":
@@ -81,7 +81,9 @@ def _parser() -> argparse.ArgumentParser:
     sweep = command("sweep", "run one notebook over a grid of parameters")
     sweep.add_argument("file", type=Path, help="the sweep, in YAML")
     sweep.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    notebooks = command("notebooks", "copy the notebooks to a folder, replacing no file")
+    notebooks = command(
+        "notebooks", "copy the notebooks and the manual to a folder, replacing no file"
+    )
     notebooks.add_argument("folder", type=Path)
     check = command("check", "check that each .ipynb is the executed form of its .py")
     refresh = command("refresh", "rebuild each executed .ipynb from its .py")

@@ -1,5 +1,6 @@
 """Copy, check and refresh pairs of notebooks: a .py source and its executed .ipynb."""
 
+import json
 import shutil
 import tempfile
 from contextlib import closing
@@ -11,24 +12,66 @@ from typing import Any
 import nbformat
 
 from ...errors import ClvError, InputError
-from ..files import SHIPPED, copy_file, visible, write_text
+from ..files import (
+    PACKAGE,
+    SHIPPED,
+    read_bytes,
+    read_json,
+    visible,
+    write_files,
+    write_json,
+    write_text,
+)
+from ..in_notebook.changes import DEFAULTS
+from ..in_notebook.parameters import Parameter
 from ..notebooks import Notebook, read_notebook
 from ..sweeps.execution import NotebookRun, RunOutcome, execute, without_colours
 from ..sweeps.pool import in_parallel
 
+# The copies take the manual and paper.py along in a folder `docs`, since JupyterLab can open
+# nothing above the folder in which it was started.
+LINKS_OF_COPIES = {
+    b"../docs/": b"docs/",
+    b"../clvlib/paper.py": b"docs/paper.py",
+}
+LINKS_OF_COPIED_DOCS = {
+    b"../notebooks/": b"../",
+    b"../clvlib/paper.py": b"paper.py",
+}
+
 
 def copy_notebooks(destination: Path) -> list[Path]:
     """Copy the shipped notebooks, replacing nothing. Return the files that were found edited."""
-    source, edited = SHIPPED / "notebooks", []
-    for pattern in ("*.py", "*.ipynb", "sweeps/*.*"):
-        for path in visible(source, pattern):
-            target = destination / path.relative_to(source)
-            if not (target.exists() or target.is_symlink()):
-                copy_file(path, target)
-                _backdate_behind_partner(target)
-            elif target.read_bytes() != path.read_bytes():
-                edited.append(target)
+    edited = []
+    for name, content in _copies().items():
+        target = destination / name
+        if not (target.exists() or target.is_symlink()):
+            write_files(destination, {name: content})
+            _backdate_behind_partner(target)
+        elif target.read_bytes() != content:
+            edited.append(target)
     return edited
+
+
+def _copies() -> dict[str, bytes]:
+    """Return the notebooks and all that they link to, by their names in the folder of copies."""
+    notebooks = SHIPPED / "notebooks"
+    copies = {}
+    for pattern in ("*.py", "*.ipynb", "sweeps/*.*"):
+        for path in visible(notebooks, pattern):
+            copies[path.relative_to(notebooks).as_posix()] = _relinked(path, LINKS_OF_COPIES)
+    for path in visible(SHIPPED, "docs/**/*.*"):
+        links = LINKS_OF_COPIED_DOCS if path.suffix == ".md" else {}
+        copies[path.relative_to(SHIPPED).as_posix()] = _relinked(path, links)
+    return copies | {"docs/paper.py": read_bytes(PACKAGE / "paper.py")}
+
+
+def _relinked(path: Path, links: dict[bytes, bytes]) -> bytes:
+    content = read_bytes(path)
+    for old, new in links.items():
+        for opening in (b"](", b"](<"):
+            content = content.replace(opening + old, opening + new)
+    return content
 
 
 def _backdate_behind_partner(path: Path) -> None:
@@ -51,6 +94,8 @@ def refresh_pairs(paths: list[Path], jobs: int | None = None) -> None:
     notebooks = sorted(map(read_notebook, _sources(paths)), key=lambda n: -n.cost)
     runs = [NotebookRun(notebook, files=notebook.companions()) for notebook in notebooks]
     outcomes: dict[Path, RunOutcome] = {}
+    if outdated := _outdated_defaults(notebooks):
+        write_json(DEFAULTS, dict(sorted((read_json(DEFAULTS) | outdated).items())))
 
     def work(run: NotebookRun, stop: Event) -> None:
         with tempfile.TemporaryDirectory() as name:
@@ -69,6 +114,29 @@ def refresh_pairs(paths: list[Path], jobs: int | None = None) -> None:
             print(outcomes[run.notebook.path].describe(run.notebook.name), flush=True)
     if failed := [path.stem for path, outcome in outcomes.items() if outcome.error]:
         raise ClvError(f"not refreshed: {', '.join(failed)}")
+
+
+def _outdated_defaults(notebooks: list[Notebook]) -> dict[str, dict[str, Any]]:
+    """Return the defaults of the shipped notebooks among these, where `DEFAULTS` has others."""
+    recorded = read_json(DEFAULTS)
+    outdated = {}
+    for notebook in notebooks:
+        has_parameters = any("parameters" in tags for _, _, tags in notebook.cells)
+        if has_parameters and notebook.path.resolve().parent == SHIPPED / "notebooks":
+            declared = notebook.parameters().items()
+            defaults = {name: each.default for name, each in declared if _is_plain(each)}
+            if defaults != recorded.get(notebook.name):
+                outdated[notebook.name] = defaults
+    return outdated
+
+
+def _is_plain(parameter: Parameter) -> bool:
+    """Whether `start` knows the parameter, and its default is a literal."""
+    try:
+        json.dumps(parameter.default)
+    except TypeError:
+        return False
+    return parameter.annotated
 
 
 def _traceback(executed: Any) -> str:
@@ -97,6 +165,8 @@ def _problem(source: Path) -> str | None:
     for number, (one, other) in enumerate(zip_longest(written.cells, executed.cells), 1):
         if one != other:
             return f"cell {number} differs between the .py and the .ipynb"
+    if _outdated_defaults([written]):
+        return f"{DEFAULTS.name} has other defaults for it"
     code = [c for c in executed.document.cells if c.cell_type == "code" and c.source.strip()]
     if [cell.execution_count for cell in code] != list(range(1, len(code) + 1)):
         return "the .ipynb was not executed from top to bottom"

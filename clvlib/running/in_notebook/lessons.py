@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Sequence
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -50,7 +51,7 @@ def check_answer(
         The reader's function. While it returns None, the exercise counts as not yet begun.
     cases : sequence of tuple
         Pairs of a tuple of arguments and the right answer for them. An answer is a number, an
-        array, or a tuple of these.
+        array, or a tuple of these. The reader's answer must have the same shape in each part.
     within : float, optional
         The largest error that passes.
     distance : callable, optional
@@ -69,7 +70,10 @@ def check_answer(
         if found is None:
             print(f"Not solved yet: {function.__name__} returns nothing.")
             return
-        fits = _numbers(found).shape == _numbers(expected).shape
+        # The right numbers in another arrangement would fail wherever the function is used.
+        fits = _arrangement(found) == _arrangement(expected)
+        if fits and isinstance(expected, np.ndarray):
+            found = np.asarray(found)
         if not (fits and distance(found, expected) <= within):
             print(f"Not right yet. In case {number}, {function.__name__} returns\n{found}")
             print(f"but a right answer is\n{expected}")
@@ -77,9 +81,18 @@ def check_answer(
     print(f"Correct in all {len(cases)} cases.")
 
 
+def _arrangement(answer: Any) -> list | bool:
+    """Return the answer as nested lists, with True for each entry that is a number."""
+    if isinstance(answer, np.ndarray):
+        answer = answer.tolist()
+    if isinstance(answer, tuple | list):
+        return [_arrangement(part) for part in answer]
+    return isinstance(answer, Number | np.bool_)
+
+
 def _numbers(answer: Any) -> np.ndarray:
     if isinstance(answer, tuple | list):
-        return np.concatenate([np.ravel(part) for part in answer] + [np.empty(0)])
+        return np.concatenate([_numbers(part).ravel() for part in answer] + [np.empty(0)])
     return np.atleast_1d(answer)
 
 

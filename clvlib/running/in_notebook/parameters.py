@@ -22,7 +22,6 @@ from typing import Any, NamedTuple, get_args, get_origin
 import yaml
 
 from ...errors import InputError
-from ..files import SHIPPED
 
 _TYPES: dict[str, Any] = {kind.__name__: kind for kind in (bool, int, float, str, list, dict)}
 UNREADABLE = object()  # The default of a parameter that only running the notebook would tell.
@@ -34,6 +33,7 @@ _DECIMAL = r"[-+]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?"
 _NUMBER = re.compile(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL}))?")
 _WITH_COMMA = re.compile(r"[-+−]?\d+,\d+([eE][-+]?\d+)?")
 _TRUE, _FALSE = ("true", "yes", "on", "1"), ("false", "no", "off", "0")
+_PAPERMILL_PATHS = ("PAPERMILL_INPUT_PATH", "PAPERMILL_OUTPUT_PATH")  # from --inject-paths
 _NONE = ("none", "null", "~")
 _EXPECTED = {
     bool: "true or false",
@@ -127,11 +127,12 @@ def type_like(default: Any) -> Any:
     return int | float if type(default) is int else _TYPES.get(type(default).__name__, Any)
 
 
-def settle_parameters(namespace: dict[str, Any]) -> None:
+def settle_parameters(namespace: dict[str, Any]) -> list[str]:
     """Give each parameter of the running notebook its declared type, and refuse a misspelt one.
 
     This reads the cells that have run. The namespace alone cannot tell a misspelt parameter from
     any other variable, nor give the default of a parameter that papermill has overwritten.
+    Return the names of the parameters.
     """
     declared: dict[str, Parameter] = {}
     injected: list[str] = []
@@ -142,7 +143,7 @@ def settle_parameters(namespace: dict[str, Any]) -> None:
             continue
         typed = {name: parameter for name, parameter in found.items() if parameter.annotated}
         if declared and not typed and source.startswith("# Parameters\n"):  # papermill's cell
-            injected = list(found)
+            injected = [name for name in found if name not in _PAPERMILL_PATHS or name in declared]
         else:  # The first plain assignment counts, but the latest annotation.
             declared = found | declared | typed
     annotated = [name for name, parameter in declared.items() if parameter.annotated]
@@ -152,6 +153,7 @@ def settle_parameters(namespace: dict[str, Any]) -> None:
     own = namespace.setdefault("_parameter_names", [n for n in annotated if n in namespace])
     names = own + [name for name in injected if name in declared]
     namespace.update({name: convert(namespace[name], declared[name].kind, name) for name in names})
+    return names
 
 
 def _code_so_far(namespace: dict[str, Any]) -> list[str]:
@@ -162,15 +164,6 @@ def _code_so_far(namespace: dict[str, Any]) -> list[str]:
     # nbval turns IPython's history off, but the kernel still keeps each cell for its tracebacks.
     cells = [name for name in list(linecache.cache) if f"ipykernel_{os.getpid()}" in name]
     return namespace["_ih"][:-1] or ["".join(linecache.getlines(name)) for name in cells[:-1]]
-
-
-def changed_parameters(name: str, namespace: dict[str, Any]) -> list[str]:
-    """Return those that differ from the defaults of the shipped notebook of this name, if any."""
-    shipped = SHIPPED / "notebooks" / f"{name}.py"
-    source = shipped.read_text("utf-8") if os.path.isfile(shipped) else ""
-    declared = declared_parameters(source.partition("report = start(")[0])
-    defaults = {key: value.default for key, value in declared.items() if value.annotated}
-    return [key for key, default in defaults.items() if namespace.get(key, default) != default]
 
 
 class Unquoted(str):

@@ -16,12 +16,15 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 
 from ...drafts import replacing
+from ...engine.progress import in_live_notebook
 from ...errors import InputError
 from ...inputs import positive, whole
 from ..files import read_json, visible, write_files, write_json
-from .parameters import changed_parameters, settle_parameters
+from .changes import Watch, changed_parameters
+from .parameters import settle_parameters
 
 if TYPE_CHECKING:
+    from IPython.display import DisplayHandle
     from matplotlib.figure import Figure
 
 OUTPUT_VARIABLE = "CLVLIB_OUT"
@@ -31,11 +34,16 @@ MAX_FPS = 100  # Few screens show more.
 VERDICTS = {True: "agrees", False: "differs", None: "undecided"}
 
 
+class _Stopped(BaseException):
+    """Halts "Run All". IPython would show a `SystemExit`, which papermill needs, in a red box."""
+
+
 def start(name: str, namespace: dict[str, Any]) -> "Report":
     """Check and convert a notebook's parameters, and return its report.
 
     Each parameter gets the type that its annotation declares, and a misspelt one is refused. A
-    shipped notebook also prints a note if its parameters differ from the defaults.
+    shipped notebook also prints a note if its parameters differ from the defaults. From here
+    on, a cell prints a note if it uses a result that was computed before a parameter changed.
 
     Parameters
     ----------
@@ -57,7 +65,11 @@ def start(name: str, namespace: dict[str, Any]) -> "Report":
     >>> report.name
     'my_notebook'
     """
-    settle_parameters(namespace)
+    parameters = settle_parameters(namespace)
+    if parameters and (shell := _shell()) and shell.user_ns is namespace:
+        if "_watch" not in namespace:
+            namespace["_watch"] = Watch(shell)
+        namespace["_watch"].take_values(parameters)
     if changes := ", ".join(changed_parameters(name, namespace)):
         print(f"Note: the text describes the default parameters, but this run changes {changes}.")
         print("Where the text and the output disagree, trust the output.")
@@ -123,7 +135,7 @@ class Report:
             describes the figure to a reader who cannot see it.
         """
         alt = arrays.get("alt")
-        _show(name, self._keep(figure, name, arrays), alt if isinstance(alt, str) else "", {})
+        _show(name, self._keep(figure, name, arrays), alt if isinstance(alt, str) else "")
 
     def animation(
         self,
@@ -153,7 +165,7 @@ class Report:
             A description of what happens, for a reader who cannot see it.
         still : int, optional
             The position in `frames` of the picture that is saved, and that is shown where nothing
-            can move. ``clvlib refresh`` and nbval draw no other. By default it is the last.
+            can move. ``clvlib refresh`` draws no other. By default it is the last.
         fps : float, optional
             The number of frames in a second.
         """
@@ -166,14 +178,15 @@ class Report:
         if (fps := positive("fps", fps)) > MAX_FPS:
             raise InputError(f"fps must be at most {MAX_FPS}, not {fps:g}")
         draw(frames[still])
-        png, forms = self._keep(figure, name, {}), {}
-        # `clvlib refresh` sets the variable to empty text, and nbval runs under pytest without it.
-        folder = os.environ.get(OUTPUT_VARIABLE)
-        if in_kernel() and (folder or (folder is None and "PYTEST_CURRENT_TEST" not in os.environ)):
+        # The still is shown at once. It is all that nbval compares, since nbval ignores an update.
+        png = self._keep(figure, name, {})
+        shown = _show(name, png, alt)
+        if shown and os.environ.get(OUTPUT_VARIABLE) != "":  # `clvlib refresh` makes it empty.
             figure.set(dpi=ANIMATION_DPI, facecolor="white")
             pictures = render_frames(figure, draw, frames)
+            forms, metadata = _picture(name, png, alt)
             forms["text/html"] = player(pictures, still, fps, alt)
-        _show(name, png, alt, forms)
+            shown.update(forms, metadata=metadata, raw=True)
 
     def stop(self, reason: str) -> NoReturn:
         """End the notebook here, without failing it.
@@ -188,6 +201,9 @@ class Report:
         self.stopped_because = reason
         self._save()
         print(f"Stopped early. {reason}")
+        if in_live_notebook():
+            _shell().set_custom_exc((_Stopped,), lambda *_, **__: [])  # It shows no traceback.
+            raise _Stopped(reason)
         warnings.filterwarnings("ignore", "To exit: use")  # IPython's advice on leaving it.
         raise SystemExit from None
 
@@ -262,7 +278,7 @@ class Report:
             ``results`` of the working folder, or in a temporary folder under nbval.
         """
         folder = self.folder / "data" if self.folder else Path("results")
-        if not self.folder and "PYTEST_CURRENT_TEST" in os.environ:
+        if not self.folder and "PYTEST_CURRENT_TEST" in os.environ:  # Spare the reader's files.
             self._scratch = self._scratch or tempfile.TemporaryDirectory(prefix="clvlib-")
             folder = Path(self._scratch.name)
         folder.mkdir(parents=True, exist_ok=True)
@@ -303,17 +319,28 @@ def read_reports(folder: Path) -> tuple[dict[str, Any], list[dict[str, str]]]:
 
 
 def in_kernel() -> bool:
+    return _shell() is not None
+
+
+def _shell() -> Any:
     ipython = sys.modules.get("IPython")
-    return bool(ipython and ipython.get_ipython())
+    return ipython.get_ipython() if ipython else None
 
 
-def _show(name: str, png: bytes, alt: str, other_forms: dict[str, str]) -> None:
-    if in_kernel():
-        from IPython.display import display
+def _show(name: str, png: bytes, alt: str) -> "DisplayHandle | None":
+    if not in_kernel():
+        return None
+    from IPython.display import display
 
-        image = base64.b64encode(small_png(png)).decode()
-        forms = {"image/png": image, "text/plain": f"<Figure {name}>"} | other_forms
-        display(forms, metadata={"image/png": {"alt": alt}} if alt else {}, raw=True)
+    forms, metadata = _picture(name, png, alt)
+    return display(forms, metadata=metadata, raw=True, display_id=True)
+
+
+def _picture(name: str, png: bytes, alt: str) -> tuple[dict[str, str], dict[str, Any]]:
+    """Return the forms and the metadata of a picture, as Jupyter wants them."""
+    image = base64.b64encode(small_png(png)).decode()
+    metadata = {"image/png": {"alt": alt}} if alt else {}
+    return {"image/png": image, "text/plain": f"<Figure {name}>"}, metadata
 
 
 def small_png(png: bytes) -> bytes:
