@@ -10,6 +10,7 @@ depends on the processor, so that every machine prints the same digits.
 
 from collections.abc import Callable
 from itertools import accumulate, pairwise
+from warnings import warn
 
 import numpy as np
 from numba import TypingError, njit
@@ -85,10 +86,12 @@ def integrate(system: Callable, x0: Array, dt: float, length: int) -> tuple[Arra
     """Sect. II: the states x at t = 0, 1, ..., `length`, and the propagators M between them."""
     x, M = np.tile(np.array(x0, float), (length + 1, 1)), np.empty((length, len(x0), len(x0)))
     _check_start(system, x[0], dt)
+    steps = round(1 / dt)  # dt is rounded, so that whole steps fill a time unit
     try:
-        aba864(system, x, M, round(1 / dt))  # dt is rounded, so that whole steps fill a time unit
-    except TypingError as error:
-        raise ValueError("The system needs @njit, and only floats in its tuples.") from error
+        aba864(system, x, M, steps)
+    except TypingError:
+        warn("This will be slow: the system needs @njit, and floats in its tuples.", stacklevel=2)
+        aba864.py_func(system, x, M, steps)
     _check_orbit(system, x)
     return x, M
 
@@ -281,10 +284,8 @@ def backward_methods(
     R: Array, sizes: tuple, t_inf: int, times: Array, center: slice, rng: Generator
 ) -> list:
     """Sects. II B 1 and 2: the same, backward. The reference starts from the end of R."""
-    _check_sizes(sizes, R.shape[1])
+    _check_sizes(sizes, R.shape[1], least=R.shape[1])
     k, start = sum(sizes), len(R) - t_inf
-    if k < R.shape[1]:
-        raise ValueError(f"sizes={sizes} must add up to {R.shape[1]}, the number of columns of R.")
     reference = backward_pass(R, random_coefficients(k, rng), center)[start::-1][times]
     estimate = backward_pass(R[:start], random_coefficients(k, rng), center)[::-1][times]
     twin = backward_pass(R[:start], random_coefficients(k, rng), center)[::-1][times]
@@ -294,13 +295,12 @@ def backward_methods(
 # The checks of the input. They are no part of the method, and you can skip them.
 def _check_start(system: Callable, x0: Array, dt: float) -> None:
     n = len(x0) // 2
-    misfit = ValueError("x0 must hold every position and momentum, and dt must be in (0, 1].")
     try:
         w, _, gradient, hessian = system(x0[:n])
-    except ValueError as error:  # as from `x, y = q` with three positions
-        raise misfit from error
+    except (ValueError, IndexError) as error:  # as from `x, y = q` with three positions
+        raise ValueError(f"The system must turn the {n} positions of x0 into 4 results.") from error
     if len(x0) != 2 * len(w) or not 0 < dt <= 1:
-        raise misfit
+        raise ValueError("x0 must hold every position and momentum, and dt must be in (0, 1].")
     if np.shape(gradient) != (n,):
         raise ValueError(f"The gradient must have {n} entries, one for each position.")
     if np.array(hessian, dtype=object).shape != (n, n):
@@ -330,10 +330,11 @@ def _check_derivative(name: str, function: Callable, derivative: tuple, q: Array
     raise ValueError(f"The {name} is wrong. At q = {q} it is\n{given}\nbut should be\n{estimate}")
 
 
-def _check_sizes(sizes: tuple, columns: int) -> None:
-    whole = all(isinstance(size, int | np.integer) and size > 0 for size in sizes)
-    if not whole or not 0 < sum(sizes) <= columns:
-        raise ValueError(f"sizes={sizes} must be positive integers with a sum of {columns} or less")
+def _check_sizes(sizes: tuple, most: int, least: int = 1) -> None:
+    if not all(isinstance(size, int | np.integer) and size > 0 for size in sizes):
+        raise ValueError(f"sizes={sizes} must hold positive integers.")
+    if not least <= sum(sizes) <= most:
+        raise ValueError(f"sizes={sizes} asks for {sum(sizes)} vectors, but there are {most}.")
 
 
 def _no_end(direction: str, sizes: tuple, missing_gaps: list[int]) -> ValueError:

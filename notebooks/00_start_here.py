@@ -7,7 +7,7 @@
 #     formats: ipynb,py:percent
 #     notebook_metadata_filter: clvlib,-jupytext.text_representation
 #   kernelspec:
-#     display_name: Python 3
+#     display_name: Python 3 (ipykernel)
 #     language: python
 #     name: python3
 # ---
@@ -28,13 +28,14 @@
 # [glossary](../docs/glossary.md).
 #
 # Notebooks 00 to 07 all work in the same way. We build an idea in a few lines of NumPy. We then
-# find it in [`paper.py`](../clvlib/paper.py), which holds the paper's whole method in 300 lines,
-# and use that file for a short experiment. Last, one call to the fast engine of `clvlib` repeats
-# the experiment at full length.
+# find it in [`paper.py`](../clvlib/paper.py), which holds the paper's whole method in a single
+# file, and use it for a short experiment. Last, one call to the fast engine of `clvlib` repeats the
+# experiment at full length.
 #
 # The code of every experiment is in view. The folded cells draw figures and illustrations, check
-# the settings and keep records, and you can skip them. The next two cells hold the imports and the
-# settings. You need not study the settings now. The text describes their default values.
+# the settings and keep records, and you need not read them. They must still run, so in JupyterLab
+# begin with *Run > Run All Cells*. The next two cells hold the imports and the settings. You need
+# not study the settings now. The text describes their default values.
 
 # %%
 import numpy as np

@@ -38,9 +38,10 @@ def test_every_dependency_is_pinned_once_within_its_range(system, machine, pytho
         assert exactly.operator == "==" and pin.name not in pins, pin
         pins[pin.name] = exactly.version
     extras = PROJECT["optional-dependencies"]
-    for wanted in applying(PROJECT["dependencies"] + extras["dev"] + extras["distributed"]):
+    for wanted in applying(
+        PROJECT["dependencies"] + extras["dev"] + extras["distributed"] + extras["lab"]
+    ):
         assert pins[canonicalize_name(wanted.name)] in wanted.specifier, wanted
-    assert "jupyterlab" not in pins
 
 
 def test_conda_installs_what_make_does():
@@ -65,4 +66,6 @@ def test_the_wheel_carries_the_library_notebooks_and_docs(tmp_path):
     shipped |= matching("README.md", "docs/**/*.md", "docs/figures/*.png", "docs/archive/*")
     library = {name for name in matching("clvlib/**/*.*") if "__pycache__" not in name}
     assert "clvlib/running/book/skeleton/static/book.css" in library
-    assert carried == library | {f"clvlib/shipped/{name}" for name in shipped}
+    shared = f"clv_notebooks-{clvlib.__version__}.data/data/share/jupyter/labextensions"
+    extension = {f"{shared}/clv-notebooks/{n}" for n in ("package.json", "static/extension.js")}
+    assert carried == library | extension | {f"clvlib/shipped/{name}" for name in shipped}

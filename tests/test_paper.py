@@ -43,8 +43,9 @@ def largest_delta(first, second, sizes):
 def test_it_is_short_and_each_step_names_its_place_in_the_paper():
     text = SOURCE.read_text("utf-8")
     functions = [node for node in ast.parse(text).body if isinstance(node, ast.FunctionDef)]
-    unplaced = {f.name for f in functions if not ast.get_docstring(f).startswith("Sect")}
-    assert len(text.splitlines()) <= 300
+    steps = [function for function in functions if not function.name.startswith("_")]
+    unplaced = {f.name for f in steps if not ast.get_docstring(f).startswith("Sect")}
+    assert len(text.splitlines()) <= 375
     assert unplaced == {"store", "product", "dot", "qr", "solve"}  # plain linear algebra
 
 
@@ -195,3 +196,56 @@ def test_errors_name_their_cause(rng):
             paper.integrate(paper.henon_heiles, x0, dt, 5)
     with pytest.raises(ValueError, match="shapes"):
         paper.forward_pass(M, np.eye(3))
+
+
+def quartic(q):
+    """As a reader might answer the exercise of notebook 03."""
+    x, y = q
+    gradient = (x + 2 * x * y * y, y + 2 * x * x * y)
+    hessian = ((1 + 2 * y * y, 4 * x * y), (4 * x * y, 1 + 2 * x * x))
+    return (1, 1), (x * x + y * y) / 2 + x * x * y * y, gradient, hessian
+
+
+def test_a_system_gets_only_the_positions_and_needs_numba_only_for_speed():
+    x0 = [1, 0, 1, 3]
+    system = clvlib.Hamiltonian("(a^2 + b^2 + x^2 + y^2)/2 + x^2*y^2", ["x", "y"], ["a", "b"])
+    state, propagator = clvlib.propagator(system, x0, 1, rtol=1e-12)
+    compiled = paper.integrate(njit(quartic), x0, 0.01, 1)
+    with pytest.warns(UserWarning, match="njit"):
+        plain = paper.integrate(quartic, x0, 0.01, 1)
+    for states, M in compiled, plain:
+        assert np.abs(states[1] - state).max() < 1e-8 and np.abs(M[0] - propagator).max() < 1e-8
+
+
+@pytest.mark.filterwarnings("ignore:This will be slow")
+@pytest.mark.parametrize(
+    ("spoil", "named"),
+    [
+        (lambda w, U, g, h: (w, U, g, np.diag(np.diag(h))), "Hessian is wrong"),
+        (lambda w, U, g, h: (w, U, g, np.ravel(h)), "Hessian must have 2 rows"),
+        (lambda w, U, g, h: (w, U, (g[0], 2 * g[1]), h), "gradient is wrong"),
+        (lambda w, U, g, h: (w, U, g[:1], h), "gradient must have 2"),
+        (lambda w, U, g, h: (w, U, g), "4 results"),
+    ],
+)
+def test_a_wrong_part_of_a_system_is_named(spoil, named):
+    with pytest.raises(ValueError, match=named):
+        paper.integrate(lambda q: spoil(*quartic(q)), [1, 0, 1, 3], 0.05, 3)
+
+
+@pytest.mark.filterwarnings("ignore:This will be slow")
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+def test_a_right_hessian_passes_in_any_units(unit):
+    def rescaled(q):
+        w, U, gradient, hessian = quartic(q / unit)
+        return w, U * unit**2, np.multiply(gradient, unit), hessian
+
+    states, _ = paper.integrate(rescaled, unit * np.array([1, 0, 1, 3]), 0.05, 3)
+    assert paper.energy(rescaled, states[-1]) == pytest.approx(5.5 * unit**2, rel=1e-5)
+
+
+@pytest.mark.parametrize("sizes", [(1, 1, 1, 1), (1, 1), (1, 2, 2), (1, 0, 1), (1, 2.0, 1), ()])
+def test_wrong_sizes_are_named(sizes, rng):
+    _, M = paper.integrate(paper.henon_heiles, HH.x0, HH.dt, 2000)
+    with pytest.raises(ValueError, match=re.escape(f"sizes={sizes}")):
+        paper.ginelli(M, sizes, rng)

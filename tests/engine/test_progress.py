@@ -24,3 +24,15 @@ def test_a_remark_reaches_the_bar(capsys):
     progress._bar.refresh()
     progress.close()
     assert "a small gap" in capsys.readouterr().err
+
+
+def test_the_forecast_leaves_out_the_time_for_compiling(monkeypatch, capsys):
+    now = [0.0]
+    monkeypatch.setattr("tqdm.std.time", lambda: now[0])
+    progress = Progress(show=True)
+    progress.phase("spectrum", 10_000)
+    for seconds, count in (30, 1), (1, 999):
+        now[0] += seconds
+        progress.update(count)
+    progress.close()
+    assert re.findall(r"<([\d:]+)", capsys.readouterr().err) == ["00:09"]

@@ -54,6 +54,17 @@ def test_a_refreshed_notebook_keeps_only_a_still_and_passes_nbval(write_notebook
     assert "3 passed" in result.stdout, result.stdout
 
 
+def test_nbval_draws_every_frame_as_a_reader_does(write_notebook, tmp_path):
+    failing = ANIMATION.replace(
+        "    return dot", "    assert n != 4, 'a bad frame'\n    return dot"
+    )
+    source = write_notebook(tmp_path / "n.py", "n = 1", failing)
+    refresh_pairs([source])
+    command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "n.ipynb"]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert "1 failed" in result.stdout and "a bad frame" in result.stdout
+
+
 @pytest.mark.parametrize(
     ("frames", "options", "message"),
     [

@@ -21,6 +21,10 @@ CASES = [((np.array([1.0, 2.0]),), (3, [1, 2])), ((np.zeros(2),), (0, [0, 0]))]
         (lambda v: (3, [1, 2]), "Not right yet. In case 2"),
         (lambda v: (np.nan, v), "Not right yet. In case 1"),
         (lambda v: v.sum(), "Not right yet. In case 1"),
+        (lambda v: [v.sum(), tuple(v)], "Correct in all 2 cases"),
+        (lambda v: (v.sum(), *v), "Not right yet. In case 1"),
+        (lambda v: (v.sum(keepdims=True), v), "Not right yet. In case 1"),
+        (lambda v: (None, v), "Not right yet. In case 1"),
     ],
 )
 def test_an_answer_is_judged(function, verdict, capsys):

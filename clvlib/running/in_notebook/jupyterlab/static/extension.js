@@ -8,15 +8,17 @@
     "hide-cell": "Show the code",
     "hide-input": "Show the code",
   };
+  const STOPPED = /^Stopped early\./m; // as `report.stop` prints it
   const STYLE = `
-    [data-clv-fold] .jp-InputPlaceholder .jp-Placeholder-content > span { font-size: 0; }
-    [data-clv-fold] .jp-InputPlaceholder .jp-Placeholder-content > span::before {
+    [data-clv-fold] .jp-InputPlaceholder .jp-PlaceholderText { font-size: 0; }
+    [data-clv-fold] .jp-InputPlaceholder .jp-PlaceholderText::before {
       content: var(--clv-fold);
       font: var(--jp-ui-font-size1) var(--jp-ui-font-family);
     }
     [data-clv-stopped] .jp-OutputArea-child:has([data-mime-type$="jupyter.stderr"]):last-child {
       display: none;
-    }`;
+    }
+    .jp-RenderedMarkdown a code { color: inherit; }`;
 
   const tagsOf = (cell) => cell.model.getMetadata("tags") ?? [];
 
@@ -45,34 +47,38 @@
     });
   }
 
-  // papermill knows an intended stop by its SystemExit, which therefore stays in the saved copy.
-  function hideIntendedExit(cell) {
-    const mark = () => {
-      const [reason, exit] = outputsOf(cell).slice(-2);
-      const stopped = exit?.ename === "SystemExit" && /^Stopped early\./m.test(reason.text);
-      cell.node.toggleAttribute("data-clv-stopped", stopped);
-    };
-    cell.model.outputs.changed.connect(mark);
+  // Run All leaves the reader at the end of the notebook, far from the reason for an early stop.
+  // papermill knows such a stop by a SystemExit, which stays in its copy and would be shown in red.
+  function presentStop(cell, notebook) {
+    const hasStopped = () => outputsOf(cell).some((output) => STOPPED.test(output.text ?? ""));
+    const hasExited = () => outputsOf(cell).at(-1)?.ename === "SystemExit";
+    const mark = () => cell.node.toggleAttribute("data-clv-stopped", hasStopped() && hasExited());
     mark();
+    cell.model.outputs.changed.connect(mark);
+    cell.model.stateChanged.connect((_, change) => {
+      if (change.name !== "executionCount" || !change.newValue || !hasStopped()) return;
+      notebook.activeCellIndex = notebook.widgets.indexOf(cell);
+      notebook.scrollToCell(cell, "center");
+    });
   }
 
   function extendNotebook(panel) {
     const known = new WeakSet();
     const extendNewCells = () => {
       for (const cell of panel.content.widgets) {
-        if (known.has(cell) || cell.model.type !== "code") continue;
+        if (known.has(cell) || cell.model.isDisposed || cell.model.type !== "code") continue;
         known.add(cell);
         nameFold(cell);
         foldOutputWithCode(cell);
-        hideIntendedExit(cell);
+        presentStop(cell, panel.content);
       }
     };
     panel.content.modelContentChanged.connect(extendNewCells);
     panel.context.ready.then(extendNewCells);
   }
 
-  // Links name a heading as code hosts and the book do: "Lorenz (1963)" is #lorenz-1963.
-  // JupyterLab knows it only as #Lorenz-(1963).
+  // Links name a heading as code hosts and the book do: "Lorenz 1963" is #lorenz-1963.
+  // JupyterLab knows it only as #Lorenz-1963.
   function findHeading(page, fragment) {
     const anchor = (heading) =>
       heading.textContent.toLowerCase().replace(/[^\p{L}\p{N}_ -]/gu, "").replaceAll(" ", "-");
