@@ -35,4 +35,5 @@ def test_the_forecast_leaves_out_the_time_for_compiling(monkeypatch, capsys):
         now[0] += seconds
         progress.update(count)
     progress.close()
-    assert re.findall(r"<([\d:]+)", capsys.readouterr().err) == ["00:09"]
+    [forecast] = re.findall(r"<([\d:]+)", capsys.readouterr().err)
+    assert forecast in ("00:08", "00:09")  # 9,000 intervals are left, at about 1,000 a second

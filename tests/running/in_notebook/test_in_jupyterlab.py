@@ -1,4 +1,4 @@
-"""The notebooks in a real JupyterLab: in a clone as `make lab` starts it, and in a folder of copies."""
+"""The notebooks in a real JupyterLab: as `make lab` starts it, and in a folder of copies."""
 
 import os
 import re

@@ -36,13 +36,14 @@ def printed(text):
 def test_every_way_to_give_a_value_works_with_the_other_options(run, tmp_path):
     (tmp_path / "values.yaml").write_text("d: [1e-3, 1/2]")
     (tmp_path / "elsewhere").mkdir()
+    log = tmp_path / "printed.txt"
     values = ["-p", "a", "1/4", "-y", "b: 1e2", "-r", "c", "007", "-f", "values.yaml"]
     values += ["-b", base64.b64encode(b"e: off").decode()]
-    options = "--inject-paths --cwd elsewhere --report-mode --log-output --stdout-file out.txt"
-    result = run("n.ipynb", "out.ipynb", *values, *options.split())
+    options = "--inject-paths --cwd elsewhere --report-mode --log-output"
+    result = run("n.ipynb", "out.ipynb", *values, *options.split(), "--stdout-file", log)
     expected = "values 0.25 100 007 [0.001, 0.5] False elsewhere\n"
     assert printed((tmp_path / "out.ipynb").read_text("utf-8")) == expected
-    assert expected in result.stderr and (tmp_path / "out.txt").read_text() == expected
+    assert expected in result.stderr and log.read_text() == expected
 
 
 def test_a_prepared_notebook_runs_later_through_pipes(run, tmp_path):
