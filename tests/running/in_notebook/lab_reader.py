@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import secrets
 import subprocess
 import sys
 import time
@@ -11,7 +10,7 @@ from contextlib import contextmanager, suppress
 
 import psutil
 
-PATIENCE = 600  # seconds; only so that a fault cannot hang the suite
+PATIENCE = 150  # seconds; only so that a fault cannot hang the suite
 NOTEBOOK = "jupyterapp.shell.currentWidget.content"
 RED = "[data-mime-type='application/vnd.jupyter.stderr']:visible"
 
@@ -19,10 +18,8 @@ RED = "[data-mime-type='application/vnd.jupyter.stderr']:visible"
 @contextmanager
 def server(arguments, folder, home, **variables):
     """Run `jupyter ARGUMENTS` in `folder` with settings of its own, and yield its first address."""
-    token = secrets.token_hex()
     settings = {
         "ServerApp": {"ip": "127.0.0.1", "port": 0, "allow_root": True, "open_browser": False},
-        "IdentityProvider": {"token": token},
         "LabApp": {
             "expose_app_in_browser": True,
             "open_browser": False,
@@ -51,7 +48,7 @@ def server(arguments, folder, home, **variables):
 def _first_address(process, home):
     """Where JupyterLab sends the browser. It writes that in a page, and would open that page."""
     deadline = time.monotonic() + PATIENCE
-    while "is running at" not in (log := (home / "server.log").read_text()):
+    while "To access the server" not in (log := (home / "server.log").read_text()):
         assert process.poll() is None and time.monotonic() < deadline, log
         time.sleep(0.1)
     page, *_ = [*home.glob("jpserver-file-to-run-*.html"), *home.glob("jpserver-*-open.html")]

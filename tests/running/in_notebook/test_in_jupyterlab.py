@@ -45,7 +45,7 @@ def clone(tmp_path_factory):
     """It has its own library, so that a save in JupyterLab changes the shipped notebooks."""
     folder = tmp_path_factory.mktemp("clone")
     for name in "clvlib", "docs", "notebooks":
-        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns(".*", "results"))
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns(".*"))
     return folder
 
 
@@ -92,7 +92,8 @@ def follow_each(reader, root, notebook, links):
         reader.open(notebook)
         file, _, anchor = link.partition("#")
         path = (root / notebook).parent.joinpath(file).resolve().relative_to(root.resolve())
-        follow(reader, reader.document.get_by_text(link, exact=True), path.as_posix(), anchor)
+        shown = reader.document.get_by_role("link", name=link, exact=True)
+        follow(reader, shown, path.as_posix(), anchor)
     (root / notebook).unlink()
 
 
