@@ -4,9 +4,9 @@
 #     cost: 30
 #     paper:
 #       n_pixels: 240
+#       n_timed: 60000
 #       plane_pixels: 900
 #       t_section: 3000000.0
-#       n_timed: 60000
 #   jupytext:
 #     cell_metadata_filter: tags,-all
 #     formats: ipynb,py:percent

@@ -4,12 +4,12 @@ import ast
 import builtins
 import itertools
 import re
-import symtable
 
 import nbformat
 import pytest
 
 from clvlib.running.files import SHIPPED, visible
+from clvlib.running.in_notebook.changes import global_names
 
 COURSE = visible(SHIPPED, "notebooks/0[0-7]_*.ipynb")
 SEQUELS = visible(SHIPPED, "notebooks/0[89]_*.ipynb") + visible(SHIPPED, "notebooks/1[145]_*.ipynb")
@@ -36,28 +36,17 @@ def printed(cell):
     return "".join(output.get("text", "") for output in cell.outputs)
 
 
-def names_of(source):
-    """The global names that this code sets, and those that it reads."""
-    top = symtable.symtable(source, "cell", "exec")
-    sets = {s.get_name() for s in top.get_symbols() if s.is_assigned() or s.is_imported()}
-    reads, tables = set(), [top]
-    for table in tables:
-        reads |= {s.get_name() for s in table.get_symbols() if s.is_global() and s.is_referenced()}
-        tables += table.get_children()
-    return sets, reads
-
-
 def needs(source):
     """The names that must have a value before this code runs."""
-    sets, reads = names_of(source)
+    sets, reads = global_names(source)
     needed = reads - sets
     set_so_far = set()
     for statement in ast.parse(source).body:  # `x = x + 1` sets x, but needs it too.
         if isinstance(statement, ast.Assign | ast.AugAssign | ast.Expr):
-            needed |= names_of(ast.unparse(statement.value))[1] - set_so_far
+            needed |= global_names(ast.unparse(statement.value))[1] - set_so_far
         if isinstance(statement, ast.AugAssign):
-            needed |= names_of(ast.unparse(statement.target))[1] - set_so_far
-        set_so_far |= names_of(ast.unparse(statement))[0]
+            needed |= global_names(ast.unparse(statement.target))[1] - set_so_far
+        set_so_far |= global_names(ast.unparse(statement))[0]
     return needed
 
 
@@ -65,7 +54,7 @@ def needs(source):
 def test_an_open_cell_uses_only_names_from_open_cells(path):
     in_view, from_solutions = set(dir(builtins)), set()
     for cell in code_cells(path):
-        sets, _ = names_of(cell.source)
+        sets, _ = global_names(cell.source)
         if is_folded(cell):
             in_view -= sets  # it has given them a meaning that the reader has not seen
             from_solutions -= sets
@@ -75,6 +64,21 @@ def test_an_open_cell_uses_only_names_from_open_cells(path):
         else:
             assert not needs(cell.source) - in_view, cell.source
             in_view |= sets
+
+
+@each(visible(SHIPPED, "notebooks/*.ipynb"))
+def test_no_folded_cell_builds_settings_from_the_parameters_for_an_open_one(path):
+    """The reader would change a parameter, run the open cell, and get the old result."""
+    cells = code_cells(path)
+    [parameters] = [global_names(cell.source)[0] for cell in cells if "parameters" in tags(cell)]
+    built_out_of_sight = set()
+    for cell in cells:
+        sets, reads = global_names(cell.source)
+        if not is_folded(cell):
+            assert not needs(cell.source) & built_out_of_sight, cell.source
+            built_out_of_sight -= sets
+        elif reads & parameters:
+            built_out_of_sight |= sets - {"report"}
 
 
 @each(COURSE)

@@ -22,7 +22,6 @@ ONLY_LOOPBACK = [
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
 KERNEL = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
-PATIENTLY = {"timeout": 1000 * PATIENCE}
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +35,9 @@ def browser():
             if path or os.environ.get("CLVLIB_NEED_BROWSER") == "yes":
                 raise
             pytest.skip("these tests need Chromium or Chrome: try `apt-get install chromium`")
+        expect.set_options(timeout=1000 * PATIENCE)
         yield browser
+        expect.set_options(timeout=None)
         browser.close()
 
 
@@ -83,7 +84,7 @@ def follow(reader, link, path, anchor):
     if anchor:
         words = r"\W+".join(anchor.split("-"))
         heading = reader.document.get_by_role("heading", name=re.compile(rf"^{words}\W*$", re.I))
-        expect(heading.first).to_be_in_viewport(**PATIENTLY)
+        expect(heading.first).to_be_in_viewport()
 
 
 def follow_each(reader, root, notebook, links):
@@ -149,7 +150,7 @@ def test_run_all_shows_nothing_red_and_no_solution_until_it_is_asked_for(reader,
         "(label) => getComputedStyle(label, '::before').content.includes('solution')"
     )
     reader.unfold(solution)
-    expect(solution.get_by_text("Correct in all")).to_be_visible(**PATIENTLY)
+    expect(solution.get_by_text("Correct in all")).to_be_visible()
 
     reader.save()
     assert source.read_text("utf-8") == before
@@ -160,7 +161,7 @@ def test_an_error_in_a_folded_solution_is_shown(reader, clone):
     write(clone / "broken.ipynb", new_code_cell("print(42)\n1 / 0", metadata=folded))
     reader.open("broken.ipynb")
     reader.run_all()
-    expect(reader.document.get_by_text("division by zero")).to_be_visible(**PATIENTLY)
+    expect(reader.document.get_by_text("division by zero")).to_be_visible()
 
 
 def test_the_note_on_changed_parameters_outlasts_a_save(reader, clone):
@@ -175,8 +176,10 @@ def test_the_note_on_changed_parameters_outlasts_a_save(reader, clone):
     expect(reader.output("report = start(")).not_to_contain_text("Note")
 
 
-def test_a_cell_says_that_a_change_has_not_reached_it(reader):
-    reader.open("notebooks/04_henon_heiles_backward.ipynb")
+def test_a_cell_says_that_a_change_has_not_reached_it(reader, clone):
+    for suffix in "py", "ipynb":  # An autosave must not change the notebook of another test.
+        shutil.copy(ROOT / f"notebooks/03_henon_heiles_forward.{suffix}", clone / f"mine.{suffix}")
+    reader.open("mine.ipynb")
     reader.edit("energy: float = 1 / 6", "energy: float = 0.16")
     reader.run("import clvlib", "energy: float", "report = start(", "system.on_shell(")
     reader.add_cell("print(f'H = {system.energy(x0):.3f}')")
@@ -191,7 +194,7 @@ def test_an_intended_stop_is_in_view_and_not_red(reader):
     reader.open("notebooks/03_henon_heiles_forward.ipynb")
     reader.edit("energy: float = 1 / 6", "energy: float = 0.18")
     reader.run_all()
-    expect(reader.document.get_by_text("Stopped early")).to_be_in_viewport(**PATIENTLY)
+    expect(reader.document.get_by_text("Stopped early")).to_be_in_viewport()
     assert reader.red() == []
     expect(reader.output("solution = solve_ivp")).to_have_text("")
     assert "SystemExit" not in reader.document.text_content()
@@ -203,7 +206,7 @@ def test_nor_is_it_red_in_the_copy_that_papermill_saves(reader, clone):
     command = [sys.executable, "-m", "papermill", "stops.ipynb", "stopped.ipynb"]
     subprocess.run(command, cwd=clone, check=True, capture_output=True)
     reader.open("stopped.ipynb")
-    expect(reader.document.get_by_text("Stopped early")).to_be_visible(**PATIENTLY)
+    expect(reader.document.get_by_text("Stopped early")).to_be_visible()
     assert reader.red() == [] and "SystemExit" in reader.document.text_content()
 
 
@@ -215,7 +218,7 @@ def test_a_bar_is_not_red_and_an_interrupted_kernel_goes_on(reader, clone):
     reader.open("long.ipynb")
     reader.run(setup)
     reader.run(endless, wait=False)
-    expect(reader.output(endless)).to_contain_text("intervals/s", **PATIENTLY)
+    expect(reader.output(endless)).to_contain_text("intervals/s")
     assert reader.red() == []
     reader.menu("Kernel", "Interrupt Kernel")
     reader.wait_for_kernel()
