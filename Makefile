@@ -27,6 +27,7 @@ $(INSTALLED): pyproject.toml requirements.txt clvlib/running/in_notebook/jupyter
 	@$(PYTHON) -c 'import sys; sys.exit(None if (3, 11) <= sys.version_info < (3, 15) else "The pinned versions need Python 3.11 to 3.14: make PYTHON=python3.13")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --requirement requirements.txt --editable .
+	@$(BIN)/python -c 'import matplotlib.font_manager'  # Or a notebook reports its first start in red.
 	touch $@
 
 paper: $(INSTALLED) ## The same at the paper's scale, in build/paper/, compared with the archive
