@@ -13,6 +13,7 @@ from typing import Any, get_args, get_origin
 
 from tqdm import tqdm
 
+from ...engine.progress import bar_stream
 from ...errors import InputError
 from ...inputs import switch
 from ..files import read_text, write_json
@@ -99,7 +100,8 @@ def run_sweep(
             pending = store.pending(runs)
             with closing(store.execute(pending, jobs, scheduler)) as ended:
                 done = len(runs) - len(pending)
-                list(tqdm(ended, title, total=len(runs), initial=done, unit="run", disable=quiet))
+                style: dict[str, Any] = {"unit": "run", "disable": quiet, "file": bar_stream()}
+                list(tqdm(ended, title, total=len(runs), initial=done, **style))
             return write_summary(summary, points, runs, store)
         except BaseException:  # This includes a signal that comes while the summary is written.
             write_summary(summary, points, runs, store)

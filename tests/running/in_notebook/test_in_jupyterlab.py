@@ -119,6 +119,10 @@ def test_the_links_of_the_manual_work_within_a_page_and_between_pages(reader):
     reader.open("docs/notebooks.md", "Markdown Preview")
     link = reader.document.get_by_role("link", name="the archive")
     follow(reader, link, "docs/reproduction.md", "the-archive")
+    with reader.page.expect_download() as started:
+        reader.document.locator("a[href*='fig14_principal_angles.npz']").first.click()
+    arrays = ROOT / "docs/archive/fig14_principal_angles.npz"
+    assert started.value.path().read_bytes() == arrays.read_bytes()
 
 
 def test_the_links_of_the_copies_work(browser, tmp_path, tmp_path_factory):

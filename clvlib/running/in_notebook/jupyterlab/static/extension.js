@@ -104,7 +104,15 @@
       event.stopPropagation();
       heading.scrollIntoView();
     };
+    // JupyterLab would try to read the archive's arrays as text.
+    const downloadArrays = (event) => {
+      const link = event.target.closest("a");
+      if (!link?.pathname.endsWith(".npz")) return;
+      link.download = "";
+      event.stopPropagation();
+    };
     page.node.addEventListener("click", followWithinPage, { capture: true });
+    page.node.addEventListener("click", downloadArrays, { capture: true });
   }
 
   const plugin = {
