@@ -15,9 +15,7 @@
       content: var(--clv-fold);
       font: var(--jp-ui-font-size1) var(--jp-ui-font-family);
     }
-    [data-clv-stopped] .jp-OutputArea-child:has([data-mime-type$="jupyter.stderr"]):last-child {
-      display: none;
-    }
+    [data-clv-stopped] :nth-last-child(1 of .jp-OutputArea-child) { display: none; }
     .jp-RenderedMarkdown a code { color: inherit; }`;
 
   const tagsOf = (cell) => cell.model.getMetadata("tags") ?? [];
