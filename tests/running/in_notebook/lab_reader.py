@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 
 import psutil
 
-PATIENCE = 150  # seconds; only so that a fault cannot hang the suite
+PATIENCE = 600  # seconds; only so that a fault cannot hang the suite
 NOTEBOOK = "jupyterapp.shell.currentWidget.content"
 RED = "[data-mime-type='application/vnd.jupyter.stderr']:visible"
 

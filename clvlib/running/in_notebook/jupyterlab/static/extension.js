@@ -45,7 +45,7 @@
     });
   }
 
-  // Run All leaves the reader at the end of the notebook, far from the reason for an early stop.
+  // After Run All, the reason for an early stop may be far from what the reader is looking at.
   // papermill knows such a stop by a SystemExit, which stays in its copy and would be shown in red.
   function presentStop(cell, notebook) {
     const hasStopped = () => outputsOf(cell).some((output) => STOPPED.test(output.text ?? ""));
