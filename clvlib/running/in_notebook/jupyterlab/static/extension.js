@@ -16,7 +16,7 @@
       font: var(--jp-ui-font-size1) var(--jp-ui-font-family);
     }
     [data-clv-stopped] :nth-last-child(1 of .jp-OutputArea-child) { display: none; }
-    .jp-RenderedMarkdown a code { color: inherit; }`;
+    .jp-RenderedMarkdown a[href] > code { color: inherit; }`;
 
   const tagsOf = (cell) => cell.model.getMetadata("tags") ?? [];
 
