@@ -4,15 +4,15 @@
 #     cost: 30
 #     paper:
 #       n_pixels: 240
+#       n_timed: 60000
 #       plane_pixels: 900
 #       t_section: 3000000.0
-#       n_timed: 60000
 #   jupytext:
 #     cell_metadata_filter: tags,-all
 #     formats: ipynb,py:percent
 #     notebook_metadata_filter: clvlib,-jupytext.text_representation
 #   kernelspec:
-#     display_name: Python 3
+#     display_name: Python 3 (ipykernel)
 #     language: python
 #     name: python3
 # ---
@@ -47,7 +47,7 @@ tolerance: float = 1e-12  # two estimates agree when they are this close
 plane_pixels: int = 400  # along each side of the plane of parameters
 seed: int = 0  # for the random starting vectors
 
-# %% tags=["hide-cell"]
+# %% tags=["hide-input"]
 report = start("13_maps_of_chaos", globals())
 
 # %% [markdown]
