@@ -3,7 +3,12 @@
 #   clvlib:
 #     cost: 15
 #     paper:
-#       lengths: [6, 12, 24, 36, 48]
+#       lengths:
+#       - 6
+#       - 12
+#       - 24
+#       - 36
+#       - 48
 #       n_orbits: 5
 #       t_back: 1e6
 #   jupytext:
