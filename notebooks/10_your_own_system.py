@@ -469,8 +469,8 @@ report.figure(
 # 1. A function or equations, and a start, are enough. Print the result, and read its warnings.
 # 2. Exponents say what kind of orbit you have. The vectors say where it is unstable, and where its
 #    directions nearly meet.
-# 3. Error bars cover the transients and rounding. Only a finer integration can show the
-#    integrator's error.
+# 3. Error bars cover the transients and the rounding of the vectors. Only a finer integration can
+#    show the integrator's error.
 #
 # ## Exercises
 #

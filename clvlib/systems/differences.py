@@ -158,7 +158,7 @@ def _step_dwarfs_a_variable(called: Called, times: np.ndarray, states: np.ndarra
         used = called.jacobian(t, x)
         factor = max(1, ENLARGED / sizes[i, is_tiny[i]].max())
         enlarged = np.where(is_tiny[i], factor * x, x)
-        for j in np.flatnonzero(is_tiny[i]):
+        for j in np.flatnonzero(is_tiny[i]).tolist():
             is_wrong = _differs(called, t, x, j, SHORT * abs(x[j]), used[:, j])
             if not is_wrong.any():
                 continue
