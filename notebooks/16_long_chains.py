@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   clvlib:
-#     cost: 15
+#     cost: 30
 #     paper:
 #       lengths: [6, 12, 24, 36, 48]
 #       n_orbits: 5
@@ -263,7 +263,7 @@ report.figure(
 # Read the panels from left to right. Between twins, the correction gains about four digits. The
 # translation is found equally well either way, because the shear pushes the vectors *toward* it.
 # The boost is the direction that they lose, so it is the real test, and there the correction gains
-# about one digit.
+# about one digit. With `t_back = 1e6`, which `make paper` uses, it gains two.
 #
 # So the correction works on this center too, but the twins flatter it. They share one forward pass,
 # and with it that pass's rounding errors, which no backward step can undo.

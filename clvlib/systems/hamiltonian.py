@@ -21,9 +21,9 @@ ROOT_TOLERANCE = 1e-9  # a true root comes this close, and a jump or a pole of H
 MOST_ROOTS = 20  # changes of sign that are tried, since a periodic H has thousands
 
 
-def _few(names: Sequence[str]) -> str:
+def _few(names: Sequence[str]) -> list[str]:
     """A chain has too many to list."""
-    return ", ".join(names if len(names) <= 12 else [*names[:3], "...", names[-1]]) or "none"
+    return [*names] if len(names) <= 12 else [*names[:3], "...", names[-1]]
 
 
 class Hamiltonian(SymbolicSystem):
@@ -191,7 +191,7 @@ class Hamiltonian(SymbolicSystem):
         energy = real("energy", energy)
         missing = [name for name in self.names if name not in coordinates]
         if unknown := coordinates.keys() - set(self.names):
-            raise InputError(f"{min(unknown)!r} is not one of {_few(self.names)}")
+            raise InputError(f"{min(unknown)!r} is not one of {', '.join(_few(self.names))}")
         if len(missing) != 1 or missing[0] not in self.names[self.dim // 2 :]:
             raise InputError(
                 f"leave out exactly one momentum, but the missing names are {_few(missing)}"

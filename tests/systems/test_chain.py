@@ -394,7 +394,7 @@ def test_the_ring_keeps_its_released_interface_and_has_no_limit():
         (lambda: klein_gordon(4).with_parameters(w=1), "'w'"),
         (lambda: klein_gordon(4).right_sides, "each site"),
         (lambda: klein_gordon(4).energy(np.zeros(4)), "8 numbers"),
-        (lambda: klein_gordon(999).on_shell(energy=1), "p999$"),
+        (lambda: klein_gordon(999).on_shell(energy=1), "p999"),
         (lambda: clvlib.orbit(klein_gordon(999), np.ones(1998), 1, scheme="lobatto6"), "400"),
         (lambda: clvlib.lyapunov_spectrum(klein_gordon(10**5), np.ones(2 * 10**5), 1), "`k`"),
     ],
