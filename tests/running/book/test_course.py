@@ -12,7 +12,8 @@ from clvlib.running.files import SHIPPED, visible
 from clvlib.running.in_notebook.changes import global_names
 
 COURSE = visible(SHIPPED, "notebooks/0[0-7]_*.ipynb")
-SEQUELS = visible(SHIPPED, "notebooks/0[89]_*.ipynb") + visible(SHIPPED, "notebooks/1[1456]_*.ipynb")
+SEQUELS = visible(SHIPPED, "notebooks/0[89]_*.ipynb")
+SEQUELS += visible(SHIPPED, "notebooks/1[1456]_*.ipynb")
 
 
 def each(paths):
