@@ -16,7 +16,7 @@ from ..kernels.frames import copy_numbers
 from ..kernels.lanes import intrinsic, pointer_at, shift
 from ..kernels.private_api import borrowed_array
 from ..kernels.tracing import address
-from .probing import nan_if_undefined
+from .probing import is_users
 from .structs import Address, Doubles, Object, pack, unpack
 
 Field = Callable[[float, np.ndarray], np.ndarray]
@@ -61,10 +61,14 @@ def through_python(n: int, k: int, f: Field, jvp: Jvp | None) -> Callback:
     """
     time_and_k, x, parcel = np.zeros(2), np.zeros(n), np.zeros(n * max(k, 1) if jvp else n)
     numbers, value = time_and_k.data, parcel[:n]
-    on_trial = nan_if_undefined(f, (n,))
 
     def field() -> None:
-        value[...] = (on_trial if numbers[1] == TRIAL else f)(numbers[0], x)
+        try:
+            value[...] = f(numbers[0], x)
+        except Exception as error:
+            if numbers[1] != TRIAL or not is_users(error):
+                raise
+            value[...] = np.nan
 
     def product() -> None:
         assert jvp

@@ -18,7 +18,7 @@ import numpy as np
 from ..integrators.step_control import probes
 
 SMALL = 32  # the dimension up to which a Jacobian is built and checked column by column
-SIDES = np.array([-1.0, 1.0])[:, None, None]  # the first axis of all that has two sides
+SIDES = np.array([-1.0, 1.0])[:, None, None]  # below and above
 
 # Steps are relative to the size of a variable.
 USUAL_STEP = 1e-5  # at which a central difference clears most lines at once
@@ -190,15 +190,15 @@ class Slopes:
         return Lines(points.repeat(given.shape[1]), *flat)
 
     def _differences(self, lines: Lines, steps: np.ndarray) -> np.ndarray:
-        """Of the first order, by side, line and row."""
-        steps = SIDES * steps[:, None]
+        """Of the first order, by step, side, line and row. `steps` has a column for each line."""
+        steps = SIDES * steps[:, None, :, None]
         beside = self.states[lines.points] + steps * lines.directions
-        values = self.values(np.tile(lines.points, 2), beside.reshape(-1, self._n))
+        values = self.values(np.tile(lines.points, 2 * len(steps)), beside.reshape(-1, self._n))
         return (values.reshape(beside.shape) - self._centres[lines.points]) / steps
 
     def _is_cleared_at_once(self, lines: Lines) -> np.ndarray:
-        steps = np.full(len(lines.points), USUAL_STEP * self.arithmetic.lengthening)
-        below, above = self._differences(lines, steps)
+        steps = np.full((1, len(lines.points)), USUAL_STEP * self.arithmetic.lengthening)
+        below, above = self._differences(lines, steps)[0]
         is_right = np.abs((below + above) / 2 - lines.given) <= lines.allowed
         is_smooth = np.abs(above - below) <= lines.allowed + lines.bend
         return (is_right & is_smooth).all(axis=1)
@@ -219,7 +219,7 @@ class Slopes:
 
     def _follow_at(self, lines: Lines, scales: np.ndarray) -> Findings:
         steps = np.outer(STEPS * self.arithmetic.lengthening, scales)
-        coarse = np.array([self._differences(lines, step) for step in steps])
+        coarse = self._differences(lines, steps)
         slopes = (RATIO * coarse[1:] - coarse[:-1]) / (RATIO - 1)  # of the second order
         noise = self._rounding[lines.points] / steps[1:, None, :, None]
         misses = _distance(slopes, lines.given)
