@@ -11,7 +11,7 @@ import numpy as np
 
 from ..engine import Run
 from ..integrators.controlled import ControlledSteps, Stall
-from ..integrators.fixed import StepCheck
+from ..integrators.fixed import UNDERFLOW, StepCheck
 from ..integrators.roughness import RoughStep
 from ..integrators.stepper import Timing
 from ..kernels.frames import NOT_ZERO
@@ -110,7 +110,7 @@ def steps_over_a_switch(evidence: Evidence) -> str:
     )
     explained = np.maximum(np.abs(above_low - low), np.abs(high - below_high)) / NUDGE
     felt = LEAST_FELT * np.abs([run.x0, *before]).max(axis=0) / run.clock.dt
-    least = np.maximum(LEAST_JUMP * np.abs(low).max(axis=0), felt)
+    least = np.maximum(LEAST_JUMP * np.abs(low).max(axis=0), felt + UNDERFLOW)
     is_hidden = np.abs(high - low) > UNEXPLAINED * explained + least
     if not is_hidden.any():
         return ""

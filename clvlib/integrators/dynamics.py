@@ -142,6 +142,7 @@ class Dynamics(ABC):
     parameters: np.ndarray  # what the compiled equations read, if there are any
     precision = Precision()
     units: np.ndarray | None = None  # of the variables, if the Jacobian at x0 shows unequal ones
+    has_equations = False  # from which the Jacobian was derived
     is_polynomial = False  # so that nothing narrow can hide between two samples of the field
     has_switches: bool | None = None  # sign, mod or a condition on the state; None if unknown
     is_driven: bool | None = None  # the field depends on time; None if unknown
@@ -191,7 +192,7 @@ class Dynamics(ABC):
 
     def derivatives(self) -> list[Derivative]:
         """Those that must be checked. That of a polynomial has no kink, and divides by nothing."""
-        if self.is_polynomial:
+        if self.is_polynomial or not self.has_equations:
             return []
         advice = "The result is wrong: write that term in another form, with no guard or overflow"
         name = "the exact derivative"

@@ -74,6 +74,8 @@ class Traced(Dynamics):
     has_switches: bool | None = None
     is_driven: bool | None = None
 
+    has_equations = True
+
     @property
     def identity(self) -> tuple[str, int, int]:
         return self.key, self.n, self.parameters.size

@@ -96,6 +96,8 @@ class Potentials(NamedTuple):
 class ChainDynamics(Dynamics):
     """It owns the rows in which its kernels work, so it serves one thread at a time."""
 
+    has_equations = True
+
     def __init__(self, sites: int, potentials: Potentials) -> None:
         self.n = 2 * sites
         self._potentials = potentials

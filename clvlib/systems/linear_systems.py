@@ -16,23 +16,42 @@ HARMLESS = {"assume_a", "check_finite", "overwrite_a", "overwrite_b"}
 
 
 def solve(a: Any, b: Any, **options: Any) -> Any:
-    matrix, right = as_objects([np.array(a, object), np.array(b, object)])
-    if options.keys() - HARMLESS:
-        raise Unreadable(f"it gives solve the option {min(options.keys() - HARMLESS)}")
-    if matrix.ndim != 2 or right.ndim > 2 or any(map(is_complex, matrix.flat)):
-        raise Unreadable("it solves a complex system, or several systems at once")
+    matrix = _checked(a, options)
+    right = as_objects(np.array(b, object))
+    if right.ndim > 2:
+        raise Unreadable("it solves several systems at once")
     if any(map(is_complex, right.flat)):
         return solve(matrix, right.real) + 1j * solve(matrix, right.imag)
-    # The derivative is the inverse times the change in b - a x. Differentiating each step of the
-    # elimination would cost far more.
-    fixed = each(_without_slope, matrix)
-    solution = each(_without_slope, _eliminate(fixed, right))
-    inverse = _eliminate(fixed, np.eye(len(matrix)))
-    return each(_with_slope_of, solution, inverse @ (right - matrix @ solution))
+    solution = each(_without_slope, _eliminate(each(_without_slope, matrix), right))
+    return _with_slopes(solution, _inverse(matrix), right - matrix @ solution)
 
 
 def inv(a: Any, **options: Any) -> Any:
-    return solve(a, np.eye(len(a)), **options)
+    matrix = _checked(a, options)
+    inverse = _inverse(matrix)
+    return _with_slopes(inverse, inverse, -(matrix @ inverse))
+
+
+def _checked(a: Any, options: dict[str, Any]) -> Any:
+    matrix = as_objects(np.array(a, object))
+    if others := options.keys() - HARMLESS:
+        raise Unreadable(f"it solves a linear system with the option {min(others)}")
+    if matrix.ndim != 2 or any(map(is_complex, matrix.flat)):
+        raise Unreadable("it solves a complex system, or several systems at once")
+    return matrix
+
+
+def _inverse(matrix: Any) -> Any:
+    """Its values alone."""
+    return _eliminate(each(_without_slope, matrix), np.eye(len(matrix)))
+
+
+def _with_slopes(solution: Any, inverse: Any, residual: Any) -> Any:
+    """The derivative of a solution x is the inverse times that of b - a x, with x held still.
+
+    Differentiating each step of the elimination would cost far more.
+    """
+    return each(_with_slope_of, solution, inverse @ residual)
 
 
 def _without_slope(entry: Any) -> Any:

@@ -19,5 +19,5 @@ def read_physics() -> None:
         systems = [clvlib.Flow.from_function(f, len(x0), symbolic=True) for f in functions]
         duration = round(dt * STEPS / len(x0) ** 2)
         calls = [partial(clvlib.lyapunov_spectrum, s, x0, duration, dt=dt) for s in systems]
-        ours, plain = best_seconds(*calls, rounds=4, clock=time.process_time)
+        ours, plain = best_seconds(*calls, rounds=7, clock=time.process_time)
         row(name, f"{ours:.2f}", f"{ours / plain:.2f}", f"1.2: {verdict(ours <= 1.2 * plain)}")

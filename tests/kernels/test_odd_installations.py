@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 import clvlib
-from clvlib.kernels.compiler import _ENVIRONMENT
+from clvlib.kernels.cache import _ENVIRONMENT
 from clvlib.running.sweeps.execution import library_versions
 
 
@@ -28,7 +28,7 @@ def test_what_macos_leaves_beside_the_sources_changes_no_version(tmp_path):
     package = tmp_path / "clvlib"
     shutil.copytree(Path(clvlib.__file__).parent, package, ignore=lambda *_: ["__pycache__"])
     code = (
-        "from clvlib.kernels.compiler import _ENVIRONMENT\n"
+        "from clvlib.kernels.cache import _ENVIRONMENT\n"
         f"from {library_versions.__module__} import library_versions\n"
         "print(_ENVIRONMENT, library_versions())"
     )
