@@ -8,10 +8,12 @@ from ..engine import Cursor, Run
 from ..errors import OrbitError
 from ..integrators.probing import probing
 from ..integrators.step_control import probes
-from ..integrators.stepper import Batch, Timing
+from ..integrators.stepper import Batch, Timing, Timings
 from ..kernels.frames import NOT_ZERO, TINY, to_panels
-from .evidence import MOVED, Evidence
+from .evidence import MOVED, Evidence, spread_over
 
+LEAST_NORMAL = np.finfo(float).tiny  # below it, a double loses its digits
+UNDERFLOW_NUMBERS = 2**12  # in the states that are searched for an underflow
 AT_REST = 4e-16  # the relative change in one step that rounding alone can make
 UNSTABLE = 1e-3  # relative growth in an interval, well above the error of a neutral eigenvalue
 HALF = 30  # intervals in each half of a trial; the first lets the vector turn
@@ -46,6 +48,27 @@ def landed_on_unstable_point(evidence: Evidence) -> str:
         f"the orbit has landed on the unstable fixed point {np.array2string(end, threshold=12)}, "
         "probably through rounding, and the results describe that point: try another x0 or a "
         "shorter run"
+    )
+
+
+def recovered_from_underflow(evidence: Evidence) -> str:
+    """A population that falls below the smallest double stops there, and so recovers too early."""
+    run = evidence.run
+    chosen = spread_over(len(evidence.states), 2 + UNDERFLOW_NUMBERS // run.n)
+    sizes = np.abs(evidence.states[chosen])
+    has_underflowed = np.maximum.accumulate((sizes > 0) & (sizes < LEAST_NORMAL), axis=0)
+    recovered = np.argwhere(has_underflowed & (sizes > TINY))
+    if not len(recovered):
+        return ""
+    # That matters only if it grows from its own value, and is not driven up by the others.
+    point, j = chosen[recovered[0, 0]], recovered[0, 1]
+    without = evidence.states[point] * (np.arange(run.n) != j)
+    first = evidence.indices[point] * run.clock.steps
+    if Batch(run.stepper, run.x0)(without[None], Timings(run.clock.dt, 1, first))[0, j] != 0:
+        return ""
+    return (
+        f"{run.system.names[j]} underflows below {LEAST_NORMAL:.0e} and later grows again, so it "
+        "recovers too early and the result is wrong: use its logarithm as the variable"
     )
 
 

@@ -46,6 +46,7 @@ CAUSES = (
     resolution.exponents_outrun_the_step,
     _derivative_is_wrong,
     orbits.landed_on_unstable_point,
+    orbits.recovered_from_underflow,
 )
 # These show only that something is wrong, so they run only if no cause was found.
 SYMPTOMS = (

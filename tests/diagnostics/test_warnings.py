@@ -105,3 +105,17 @@ def test_a_landing_between_the_last_two_points_that_are_kept(compute, options):
     countdown = clvlib.Map({"x": "x - 1 if x > 0.5 else 2*x"})  # it is at 0 after 995 steps
     with pytest.warns(AccuracyWarning, match="fixed point"):
         compute(countdown, 995, 1000, **options)
+
+
+def test_a_population_that_underflows_in_a_bad_season():
+    """Its logarithm falls by about twice the amplitude, and a double ends at -745."""
+    seasons = clvlib.Flow({"y": "y*(a*sin(t) + 0.5 - y)", "z": "cos(t) - z"}, {"a": 400})
+    with pytest.warns(clvlib.AccuracyWarning, match="y underflows"):
+        clvlib.lyapunov_spectrum(seasons, [1, 0], 20 * np.pi, burn_in=4 * np.pi)
+    milder = seasons.with_parameters(a=300)
+    assert not clvlib.lyapunov_spectrum(milder, [1, 0], 20 * np.pi, burn_in=4 * np.pi).warnings
+
+
+def test_a_variable_that_is_driven_up_from_an_underflow_is_right():
+    reset = clvlib.Flow({"y": "max(t - 8, 0) - 100*y"})
+    assert not clvlib.lyapunov_spectrum(reset, 1, 12, dt=0.001).warnings
