@@ -15,18 +15,17 @@ SWITCH_WIDTH = 1  # of tanh; a step that changes its argument by more may pass o
 def has_doubtful_equations(
     run: Run, parameters: np.ndarray, times: np.ndarray, states: np.ndarray, starts: np.ndarray
 ) -> np.ndarray:
-    """For each orbit, whether it needs the checks of a single call. `parameters` has its column."""
+    """Whether each orbit needs the checks of a single call. `parameters` has a column for each."""
     dynamics = run.dynamics
     assert isinstance(dynamics, Traced)
+    dynamics = replace(dynamics, parameters=parameters)
     is_doubtful = np.zeros(len(states), dtype=bool)
     if isinstance(dynamics, Read):  # one call beside the orbit tests both the value and the slope
-        is_doubtful |= replace(dynamics, parameters=parameters).differs(times, beside(states))
+        is_doubtful |= dynamics.differs(times, beside(states))
     if dynamics.is_polynomial:
         return is_doubtful
     if dynamics.arguments and not run.system.discrete:
-        later = states + run.clock.dt * replace(dynamics, parameters=parameters).field(
-            times, states
-        )
+        later = states + run.clock.dt * dynamics.field(times, states)
         ends = (dynamics.arguments(list(parameters), times, list(x.T)) for x in (states, later))
         for before, after in zip(*ends, strict=True):
             is_doubtful |= np.abs(after - before) > SWITCH_WIDTH
